@@ -1,0 +1,51 @@
+// Package store owns durability: an ordered key-value space for each target,
+// written in atomic batches. What the keys and values mean is the engine's
+// business; the packages beneath this one keep them on disk or in etcd.
+package store
+
+import (
+	"context"
+	"errors"
+)
+
+// ErrLost means that this process may no longer write a space, or cannot tell
+// whether its last write took effect. Its user must stop, and load again.
+var ErrLost = errors.New("this node no longer holds the target's store")
+
+// A Store holds the spaces of all targets.
+type Store interface {
+	// Space returns the target's space, which is empty if it is new.
+	Space(target string) Space
+	// Targets lists, in order, the targets whose spaces hold anything.
+	Targets(ctx context.Context) ([]string, error)
+	// Purge empties a target's space.
+	Purge(ctx context.Context, target string) error
+	// Dump visits one consistent state of all spaces, in order.
+	Dump(ctx context.Context, visit func(target string, p Pair) error) error
+	Close() error
+}
+
+// A Space holds one target's data. Its calls never overlap.
+type Space interface {
+	// Scan visits the pairs whose keys start with prefix, in order.
+	// A value is valid only during its visit.
+	Scan(ctx context.Context, prefix string, visit func(Pair) error) error
+	// Write applies all of b or none. After any error but ErrLost, it is none.
+	// It may keep b's values, so the caller leaves them alone.
+	Write(ctx context.Context, b Batch) error
+}
+
+// Pair is a key and its value.
+type Pair struct {
+	Key   string
+	Value []byte
+}
+
+// Batch is one atomic write.
+type Batch struct {
+	// Pairs has no key twice. A nil value deletes its key.
+	Pairs []Pair
+	// Lazy lets Write return once the batch would survive the death of the
+	// process, a few milliseconds before it would survive a power cut.
+	Lazy bool
+}
