@@ -1,0 +1,124 @@
+package bolt
+
+import (
+	"encoding/binary"
+	"errors"
+	"iter"
+	"slices"
+	"strings"
+)
+
+// An entry is a joined key and its cell. A nil cell is a deletion.
+type entry struct {
+	key  string
+	cell cell
+}
+
+// A layer holds the batches of one generation of the journal.
+type layer struct {
+	entries []entry  // sorted
+	garbage []uint64 // value files that are dead once this layer is checkpointed
+	upTo    mark     // where the generation ended, once it has
+}
+
+func (l *layer) find(key string) (int, bool) {
+	return slices.BinarySearchFunc(l.entries, key, func(e entry, key string) int { return strings.Compare(e.key, key) })
+}
+
+// put lays sorted entries over l.
+func (l *layer) put(entries []entry) {
+	if len(entries) > 16 {
+		l.entries = merge(l.entries, entries)
+		return
+	}
+	for _, e := range entries {
+		if i, found := l.find(e.key); found {
+			l.entries[i] = e
+		} else {
+			l.entries = slices.Insert(l.entries, i, e)
+		}
+	}
+}
+
+// under returns the entries whose keys start with prefix. A nil layer has none.
+func (l *layer) under(prefix string) []entry {
+	if l == nil {
+		return nil
+	}
+	from, _ := l.find(prefix)
+	to := from
+	for to < len(l.entries) && strings.HasPrefix(l.entries[to].key, prefix) {
+		to++
+	}
+	return l.entries[from:to]
+}
+
+// overlay yields two sorted runs as one, in which newer wins.
+func overlay(older iter.Seq2[entry, error], newer []entry) iter.Seq2[entry, error] {
+	return func(yield func(entry, error) bool) {
+		for old, err := range older {
+			hidden := false
+			for ; err == nil && len(newer) > 0 && newer[0].key <= old.key; newer = newer[1:] {
+				hidden = newer[0].key == old.key
+				if !yield(newer[0], nil) {
+					return
+				}
+			}
+			if !hidden && !yield(old, err) {
+				return
+			}
+		}
+		for _, e := range newer {
+			if !yield(e, nil) {
+				return
+			}
+		}
+	}
+}
+
+// merge returns the overlay of two sorted slices, in a new one.
+func merge(older, newer []entry) []entry {
+	merged := make([]entry, 0, len(older)+len(newer))
+	for e := range overlay(func(yield func(entry, error) bool) {
+		for _, e := range older {
+			if !yield(e, nil) {
+				return
+			}
+		}
+	}, newer) {
+		merged = append(merged, e)
+	}
+	return merged
+}
+
+// encodeEntries writes each key and each cell after its length.
+func encodeEntries(entries []entry) []byte {
+	size := 0
+	for _, e := range entries {
+		size += len(e.key) + len(e.cell) + 2*binary.MaxVarintLen16
+	}
+	b := make([]byte, 0, size)
+	for _, e := range entries {
+		b = append(binary.AppendUvarint(b, uint64(len(e.key))), e.key...)
+		b = append(binary.AppendUvarint(b, uint64(len(e.cell))), e.cell...)
+	}
+	return b
+}
+
+func decodeEntries(b []byte) ([]entry, error) {
+	var entries []entry
+	for len(b) > 0 {
+		var fields [2][]byte
+		for i := range fields {
+			size, n := binary.Uvarint(b)
+			if n <= 0 || size > uint64(len(b)-n) {
+				return nil, errors.New("a record is malformed")
+			}
+			if b = b[n:]; size > 0 {
+				fields[i], b = slices.Clone(b[:size]), b[size:]
+			}
+		}
+		entries = append(entries, entry{string(fields[0]), fields[1]})
+	}
+	return entries, nil
+}

@@ -1,0 +1,216 @@
+package bolt
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/opstate/opstate/internal/fault"
+)
+
+const (
+	databaseName = "opstate.db"
+	journalName  = "journal"
+	valuesName   = "values"
+	unfinished   = ".new" // the suffix of a file while the store is being made
+)
+
+// errRecovered taints the journal at the start: past its last sound record may
+// lie others, of a torn tail, which new records must not bring back to life.
+var errRecovered = errors.New("the journal was recovered")
+
+// Open opens the store in dir, or makes one there. It refuses a store that is
+// in use, damaged or of a newer format, and leaves such a store as it is.
+func Open(dir string) (*Store, error) {
+	s := &Store{
+		values:  &valueDir{path: filepath.Join(dir, valuesName)},
+		journal: new(journal),
+		active:  new(layer),
+		files:   map[string]uint64{},
+		tainted: errRecovered,
+	}
+	s.changed.L = &s.mu
+	if err := s.open(dir); err != nil {
+		_ = s.release() // err says more
+		if _, ok := errors.AsType[*fault.Error](err); !ok {
+			err = fmt.Errorf("cannot open the store in %s: %w", dir, err)
+		}
+		return nil, err
+	}
+	s.lazyTimer = time.AfterFunc(time.Hour, s.flushLazy)
+	s.lazyTimer.Stop()
+	return s, nil
+}
+
+func (s *Store) open(dir string) error {
+	if err := s.lock(dir); err != nil {
+		return err
+	}
+	if err := create(dir); err != nil {
+		return err
+	}
+	database := filepath.Join(dir, databaseName)
+	info, err := os.Stat(database)
+	if err != nil {
+		return refusal(dir, databaseName, err)
+	}
+	large := map[string]cell{}
+	note := func(e entry) {
+		delete(large, e.key)
+		if _, ok := e.cell.file(); ok {
+			large[e.key] = slices.Clone(e.cell)
+		}
+	}
+	st, err := verifyDatabase(database, info.Size(), note)
+	if err != nil {
+		return refusal(dir, databaseName, err)
+	}
+	for key, c := range large {
+		s.files[key], _ = c.file()
+	}
+	if err := s.recover(filepath.Join(dir, journalName), st); err != nil {
+		return refusal(dir, journalName, err)
+	}
+	for _, e := range s.active.entries {
+		note(e)
+	}
+	for _, c := range large {
+		if _, err := s.values.load(c); err != nil {
+			return refusal(dir, valuesName, err)
+		}
+	}
+
+	// What was replayed is about to be acted on, so it must outlast a power cut.
+	if err := s.journal.file.Flush(); err != nil {
+		return err
+	}
+	if err := s.values.sweep(slices.AppendSeq(slices.Clone(s.active.garbage), maps.Values(s.files))); err != nil {
+		return err
+	}
+	s.db, err = openDatabase(database, info.Size())
+	return err
+}
+
+func (s *Store) lock(dir string) (err error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	if s.dir, err = os.Open(dir); err != nil {
+		return err
+	}
+	err = syscall.Flock(int(s.dir.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
+	if errors.Is(err, syscall.EWOULDBLOCK) {
+		return fault.New(fault.Locked, "the store in %s is in use by another process", dir).
+			WithFix("stop that one, or give this one another --data directory")
+	}
+	return err
+}
+
+// recover opens the journal, and applies the records that the database lacks.
+func (s *Store) recover(path string, st state) error {
+	f, err := os.OpenFile(path, os.O_RDWR, 0)
+	if err != nil {
+		return err
+	}
+	s.journal.file = diskFile{f}
+	image, err := io.ReadAll(io.LimitReader(f, 2*journalSize))
+	if err != nil {
+		return err
+	}
+	return s.journal.replay(image, st.id, st.saved, func(body cell) error {
+		encoded, err := s.values.load(body)
+		if err != nil {
+			return err
+		}
+		entries, err := decodeEntries(encoded)
+		s.apply(&write{entries: entries, body: body})
+		return err
+	})
+}
+
+// release closes whatever is open, the lock last.
+func (s *Store) release() (err error) {
+	if s.db != nil {
+		err = s.db.Close()
+	}
+	if s.journal.file != nil {
+		err = errors.Join(err, s.journal.file.Close())
+	}
+	if s.dir != nil {
+		err = errors.Join(err, s.dir.Close())
+	}
+	return err
+}
+
+// refusal explains why the named part of a store cannot be used.
+func refusal(dir, name string, cause error) error {
+	if newer, ok := errors.AsType[newerFormat](cause); ok {
+		return fault.New(fault.Unsupported, "the store in %s cannot be used: %v", dir, newer).WithFix("run a newer opstate")
+	}
+	if errors.Is(cause, fs.ErrPermission) {
+		return cause
+	}
+	return fault.New(fault.Internal, "the store in %s is damaged, and was left as it is: %s: %v", dir, name, cause).
+		WithFix("move the directory away, and bring a backup back with opstate restore")
+}
+
+// create makes a store if dir has no part of one. The store exists once the
+// database has its name; a crash just after that is made good here too.
+func create(dir string) error {
+	database, journal := filepath.Join(dir, databaseName), filepath.Join(dir, journalName)
+	if !exists(database) && !exists(journal) && !exists(filepath.Join(dir, valuesName)) {
+		if err := createFiles(dir, database, journal); err != nil {
+			return err
+		}
+	}
+	if exists(journal) || !exists(database) || !exists(journal+unfinished) {
+		return nil
+	}
+	if err := os.Rename(journal+unfinished, journal); err != nil {
+		return err
+	}
+	if err := os.MkdirAll(filepath.Join(dir, valuesName), 0o700); err != nil {
+		return err
+	}
+	return flushDir(dir)
+}
+
+func createFiles(dir, database, journal string) error {
+	// A directory that holds other things is not ours to close to others,
+	// and one that belongs to someone else cannot be. The files are private anyway.
+	if others, err := os.ReadDir(dir); err == nil && len(others) == 0 {
+		_ = os.Chmod(dir, 0o700)
+		_ = flushDir(filepath.Dir(filepath.Clean(dir)))
+	}
+	var id storeID
+	rand.Read(id[:])
+	if err := writeDurably(journal+unfinished, emptyJournal(id), journalSize); err != nil {
+		return err
+	}
+	if err := os.RemoveAll(database + unfinished); err != nil {
+		return err
+	}
+	if err := createDatabase(database+unfinished, id); err != nil {
+		return err
+	}
+	if err := flushDir(dir); err != nil {
+		return err
+	}
+	if err := os.Rename(database+unfinished, database); err != nil {
+		return err
+	}
+	return flushDir(dir)
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return !errors.Is(err, fs.ErrNotExist)
+}

@@ -1,0 +1,134 @@
+package bolt
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"sync/atomic"
+)
+
+const (
+	maxInlineValue = 32 << 10
+	maxInlineBatch = 128 << 10
+	// flushEvery keeps a large value from filling the disk's queue ahead of the journal.
+	flushEvery = 2 << 20
+)
+
+var (
+	order      = binary.LittleEndian
+	castagnoli = crc32.MakeTable(crc32.Castagnoli)
+)
+
+// A cell is a value as it is kept: inlineCell and the value itself,
+// or fileCell, the id of a value file and that file's checksum.
+type cell []byte
+
+const (
+	inlineCell = iota
+	fileCell
+)
+
+func (c cell) file() (id uint64, ok bool) {
+	if len(c) != 1+8+4 || c[0] != fileCell {
+		return 0, false
+	}
+	return order.Uint64(c[1:]), true
+}
+
+// valueDir holds the value files. Each is written once, and named by its id.
+type valueDir struct {
+	path string
+	last atomic.Uint64 // the highest id so far
+}
+
+func (d *valueDir) name(id uint64) string {
+	return filepath.Join(d.path, strconv.FormatUint(id, 10))
+}
+
+// keep returns a cell for value. One larger than limit goes into a durable file.
+func (d *valueDir) keep(value []byte, limit int) (cell, error) {
+	if len(value) <= limit {
+		return append(append(make(cell, 0, 1+len(value)), inlineCell), value...), nil
+	}
+	id := d.last.Add(1)
+	err := writeDurably(d.name(id), value, flushEvery)
+	if err == nil {
+		err = flushDir(d.path)
+	}
+	if err != nil {
+		d.remove([]uint64{id})
+		return nil, err
+	}
+	return order.AppendUint32(order.AppendUint64(cell{fileCell}, id), crc32.Checksum(value, castagnoli)), nil
+}
+
+func (d *valueDir) load(c cell) ([]byte, error) {
+	id, ok := c.file()
+	if !ok {
+		return c[1:], nil
+	}
+	value, err := os.ReadFile(d.name(id))
+	if err == nil && crc32.Checksum(value, castagnoli) != order.Uint32(c[1+8:]) {
+		err = fmt.Errorf("%s fails its checksum", d.name(id))
+	}
+	return value, err
+}
+
+func (d *valueDir) remove(ids []uint64) {
+	for _, id := range ids {
+		_ = os.Remove(d.name(id)) // what is left over goes at the next start
+	}
+}
+
+// sweep removes every file but those needed, such as one that a crash cut short.
+func (d *valueDir) sweep(needed []uint64) error {
+	if err := os.MkdirAll(d.path, 0o700); err != nil {
+		return err
+	}
+	files, err := os.ReadDir(d.path)
+	if err != nil {
+		return err
+	}
+	slices.Sort(needed)
+	if len(needed) > 0 {
+		d.last.Store(needed[len(needed)-1])
+	}
+	for _, f := range files {
+		id, err := strconv.ParseUint(f.Name(), 10, 64)
+		if _, found := slices.BinarySearch(needed, id); err == nil && !found {
+			d.remove([]uint64{id})
+		}
+	}
+	return nil
+}
+
+// writeDurably makes a private file of data, flushing it piece by piece.
+func writeDurably(path string, data []byte, piece int) (err error) {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, f.Close()) }()
+	for p := range slices.Chunk(data, piece) {
+		if _, err := f.Write(p); err != nil {
+			return err
+		}
+		if err := (diskFile{f}).Flush(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func flushDir(path string) error {
+	d, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(d.Sync(), d.Close())
+}
