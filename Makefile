@@ -1,0 +1,48 @@
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+GOOS ?= $(shell go env GOOS)
+GOARCH ?= $(shell go env GOARCH)
+
+BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+TOOL := go tool -modfile=tools/go.mod
+RELEASE := opstate-$(VERSION)-$(GOOS)-$(GOARCH)
+GNMI_PROTOS := .protodeps/github.com/openconfig/gnmi
+
+.PHONY: run build test lint generate dist clean
+
+# Serve one simulated target on loopback. Flags go in ARGS.
+run:
+	go build -o bin/opstate ./cmd/opstate
+	exec bin/opstate serve $(ARGS)
+
+build:
+	$(BUILD) -o bin/opstate ./cmd/opstate
+
+test:
+	go test -race ./...
+
+lint:
+	@files=$$(gofmt -l .); test -z "$$files" || { echo "run gofmt -w on: $$files"; exit 1; }
+	go vet ./...
+	$(TOOL) golangci-lint run ./...
+
+# Rewrite the protobuf stubs and the examples' structs. Both are committed.
+generate:
+	go mod download github.com/openconfig/gnmi
+	gnmi=$$(go list -m -f '{{.Dir}}' github.com/openconfig/gnmi); \
+	for f in proto/gnmi/gnmi.proto proto/gnmi_ext/gnmi_ext.proto; do \
+		mkdir -p $(GNMI_PROTOS)/$$(dirname $$f) && cat "$$gnmi/$$f" > $(GNMI_PROTOS)/$$f || exit 1; \
+	done
+	$(TOOL) buf lint
+	$(TOOL) buf generate
+	go generate ./...
+
+# Build a release archive in dist/, for GOOS and GOARCH.
+dist:
+	rm -rf dist/$(RELEASE)
+	GOOS=$(GOOS) GOARCH=$(GOARCH) $(BUILD) -o dist/$(RELEASE)/ ./cmd/opstate
+	cp -R LICENSE README.md docs $(wildcard deploy) dist/$(RELEASE)/
+	tar -C dist -czf dist/$(RELEASE).tar.gz $(RELEASE)
+	rm -rf dist/$(RELEASE)
+
+clean:
+	rm -rf bin dist .protodeps
