@@ -203,7 +203,7 @@ func (e Editor) applyToValue(root *Node, ed Edit) (*Node, *fault.Error) {
 		if n == nil {
 			n = e.New(s.Parent)
 		}
-		return e.SetValue(e.dropRivals(n, s), s, v, 0)
+		return e.SetValue(e.DropRivals(n, s), s, v, 0)
 	}), nil
 }
 

@@ -179,7 +179,7 @@ func (e Editor) update(n *Node, p Path, intent bool, change func(*Node) *Node) *
 		n = e.New(step.Schema.Parent)
 	}
 	if intent && child != nil {
-		n = e.dropRivals(n, step.Schema)
+		n = e.DropRivals(n, step.Schema)
 	}
 	return e.SetChild(n, step.Schema, child)
 }
@@ -191,7 +191,7 @@ func (e Editor) updateEntry(list *Node, p Path, intent bool, change func(*Node) 
 	if entry != nil {
 		entry = e.withKeys(entry, step.Key)
 		if intent {
-			entry = e.withKeySources(entry)
+			entry = e.WithKeySources(entry)
 		}
 	}
 	if entry == old {

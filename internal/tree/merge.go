@@ -19,10 +19,10 @@ func (e Editor) merge(old, data *Node) *Node {
 	}
 	// Rivals go first, so that data with two cases of its own stays invalid.
 	for s := range data.Leaves() {
-		old = e.dropRivals(old, s)
+		old = e.DropRivals(old, s)
 	}
 	for _, child := range data.children {
-		old = e.dropRivals(old, child.schema)
+		old = e.DropRivals(old, child.schema)
 	}
 	for s, leaf := range data.Leaves() {
 		if s.Kind == schema.LeafList {
@@ -46,7 +46,7 @@ func (e Editor) replace(old, data *Node) *Node {
 	case data.IsList():
 		return e.replaceList(old, data)
 	}
-	data = e.withKeySources(data)
+	data = e.WithKeySources(data)
 	// The loops read what out was, since out may be edited in place.
 	was, out := old, old
 	if old.editor == e {
@@ -73,7 +73,7 @@ func (e Editor) replaceList(old, data *Node) *Node {
 
 // adopt returns data with the key sources that its entries lack.
 func (e Editor) adopt(data *Node) *Node {
-	out := e.withKeySources(data)
+	out := e.WithKeySources(data)
 	data.entries.walk(func(t *treap) bool {
 		if entry := e.adopt(t.entry); entry != t.entry {
 			out = e.SetEntry(out, t.key, entry)
@@ -86,8 +86,8 @@ func (e Editor) adopt(data *Node) *Node {
 	return out
 }
 
-// withKeySources copies an entry's keys to the config leaves that they refer to.
-func (e Editor) withKeySources(entry *Node) *Node {
+// WithKeySources copies an entry's keys to the config leaves that they refer to.
+func (e Editor) WithKeySources(entry *Node) *Node {
 	for _, key := range entry.schema.Keys {
 		source, v := key.KeySource, entry.Leaf(key).Value
 		if source == nil || !v.Exists() {
@@ -105,8 +105,8 @@ func (e Editor) withKeySources(entry *Node) *Node {
 	return entry
 }
 
-// dropRivals removes n's children that lie in another case than s.
-func (e Editor) dropRivals(n *Node, s *schema.Node) *Node {
+// DropRivals removes n's children that lie in another case than s.
+func (e Editor) DropRivals(n *Node, s *schema.Node) *Node {
 	if s.Case == nil {
 		return n
 	}
