@@ -1,0 +1,66 @@
+package gnmiwire
+
+import (
+	"slices"
+
+	"github.com/openconfig/gnmi/proto/gnmi_ext"
+
+	"github.com/opstate/opstate/internal/fault"
+)
+
+// RPC is the name of a gNMI call.
+type RPC string
+
+// The calls that may carry extensions.
+const (
+	Capabilities RPC = "Capabilities"
+	Get          RPC = "Get"
+	Set          RPC = "Set"
+	Subscribe    RPC = "Subscribe"
+)
+
+// Extensions holds the well-known extensions of one request. Those that it lacks are zero.
+type Extensions struct {
+	Depth              int
+	Arbitration        *gnmi_ext.MasterArbitration
+	Commit             *gnmi_ext.Commit
+	History            *gnmi_ext.History
+	ConfigSubscription *gnmi_ext.ConfigSubscription
+}
+
+// ParseExtensions refuses a well-known extension that is repeated or on the
+// wrong call, and one that it does not know. It passes over registered ones.
+func ParseExtensions(rpc RPC, all []*gnmi_ext.Extension) (Extensions, error) {
+	var out Extensions
+	var seen []string
+	for _, extension := range all {
+		name, calls := "", []RPC{Set}
+		switch e := extension.GetExt().(type) {
+		case *gnmi_ext.Extension_RegisteredExt:
+			continue
+		case *gnmi_ext.Extension_MasterArbitration:
+			name, out.Arbitration = "master arbitration", e.MasterArbitration
+		case *gnmi_ext.Extension_Commit:
+			name, out.Commit = "commit", e.Commit
+		case *gnmi_ext.Extension_Depth:
+			name, calls, out.Depth = "depth", []RPC{Get, Subscribe}, int(e.Depth.GetLevel())
+		case *gnmi_ext.Extension_History:
+			name, calls, out.History = "history", []RPC{Subscribe}, e.History
+		case *gnmi_ext.Extension_ConfigSubscription:
+			name, calls, out.ConfigSubscription = "config subscription", []RPC{Subscribe}, e.ConfigSubscription
+		default:
+			if extension == nil || len(extension.ProtoReflect().GetUnknown()) == 0 {
+				continue
+			}
+			return out, fault.New(fault.Unsupported, "the request has a well-known extension that is not supported")
+		}
+		if !slices.Contains(calls, rpc) {
+			return out, fault.New(fault.Invalid, "the %s extension does not apply to %s", name, rpc)
+		}
+		if slices.Contains(seen, name) {
+			return out, fault.New(fault.Invalid, "the %s extension is given twice", name)
+		}
+		seen = append(seen, name)
+	}
+	return out, nil
+}

@@ -1,0 +1,16 @@
+package tree
+
+import "github.com/opstate/opstate/internal/schema"
+
+// NewSized is New with room for exactly so many leaves and children, for a
+// decoder that knows them and wants no memory to spare.
+func (e Editor) NewSized(s *schema.Node, leaves, children int) *Node {
+	n := e.New(s)
+	if leaves > 0 {
+		n.leaves = make([]slot, 0, leaves)
+	}
+	if children > 0 {
+		n.children = make([]*Node, 0, children)
+	}
+	return n
+}
