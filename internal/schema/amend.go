@@ -1,0 +1,80 @@
+package schema
+
+import (
+	"slices"
+	"strings"
+)
+
+// repeats reports whether a further statement with that keyword adds to those
+// that a node has, where any other would replace them.
+func repeats(keyword string) bool {
+	return keyword == "must" || keyword == "unique" || strings.Contains(keyword, ":")
+}
+
+// overlay gives d the properties in s, in place of those for which replaces holds.
+func (d *draft) overlay(s stmt, replaces func(keyword string) bool) {
+	for p := range s.children() {
+		if replaces(p.Keyword) {
+			d.drop(p.Keyword)
+		}
+	}
+	for p := range s.children() {
+		if isProp(p.Keyword) {
+			d.props = append(d.props, p)
+		}
+	}
+}
+
+func (c *compiler) refine(d *draft, s stmt) error {
+	d.overlay(s, func(keyword string) bool { return !repeats(keyword) })
+	on, err := c.enabled(s)
+	d.absent = d.absent || !on
+	return err
+}
+
+func (c *compiler) deviate(root *draft, deviation stmt) error {
+	module := deviation.scope.file.unit.module
+	d, err := findDraft(root, deviation, deviation.Argument, module)
+	if err != nil {
+		return err
+	}
+	if d == nil {
+		return deviation.errorf("the target of deviation %q does not exist", deviation.Argument)
+	}
+	if !slices.Contains(d.module.Deviations, module) {
+		d.module.Deviations = append(d.module.Deviations, module)
+	}
+	if d.opaque() {
+		return nil
+	}
+	for s := range deviation.all("deviate") {
+		switch s.Argument {
+		case "not-supported":
+			d.absent = true
+		case "add":
+			d.overlay(s, func(keyword string) bool {
+				return !repeats(keyword) && (keyword != "default" || d.keyword != "leaf-list")
+			})
+		case "replace":
+			d.overlay(s, isProp)
+		case "delete":
+			c.withdraw(d, s)
+		default:
+			return s.errorf("deviate is %q; use not-supported, add, replace or delete", s.Argument)
+		}
+	}
+	return nil
+}
+
+func (c *compiler) withdraw(d *draft, s stmt) {
+	for p := range s.children() {
+		i := slices.IndexFunc(d.props, func(have stmt) bool {
+			return have.Keyword == p.Keyword && slices.Equal(strings.Fields(have.Argument), strings.Fields(p.Argument))
+		})
+		if i >= 0 {
+			d.props = slices.Delete(d.props, i, i+1)
+		} else if isProp(p.Keyword) {
+			c.warn(p.errorf("%s has no %s %q to delete", d.def.Argument, p.Keyword, p.Argument))
+		}
+	}
+}

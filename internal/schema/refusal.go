@@ -1,0 +1,211 @@
+package schema
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/opstate/opstate/internal/fault"
+)
+
+// How much of a value, a pattern or a list of names a message shows.
+const (
+	shownCharacters = 64
+	shownPattern    = 120
+	shownNames      = 12
+)
+
+func (n *Node) notScalar() error {
+	return fault.New(fault.Invalid, "%s is not a leaf, so it takes no single value", n).
+		WithFix("send its content as a JSON object")
+}
+
+// refusal explains why Accept found no type for an input.
+func (n *Node) refusal(in Input) error {
+	shown := in.String()
+	if n.Secret {
+		shown = "the value"
+	}
+	var wants []string
+	var near []*fault.Error // from the types that the input at least looks like
+	for _, t := range n.Type.concrete {
+		if want := t.want(); !slices.Contains(wants, want) {
+			wants = append(wants, want)
+		}
+		if _, why := n.readLeniently(t, in); why != wrongForm {
+			near = append(near, t.explain(n, in, why, shown))
+		}
+	}
+	if len(near) == 1 && len(n.Type.concrete) == 1 {
+		return near[0]
+	}
+	problem := "is not a valid " + n.Type.Name
+	if n.Type.Name == "union" || n.Type.Name == "leafref" {
+		problem = "is not of the leaf's type"
+	}
+	err := fault.New(fault.Invalid, "%s %s", shown, problem).WithFix("use %s", strings.Join(wants, ", or "))
+	for _, t := range n.Type.concrete {
+		_, why := n.readLeniently(t, in)
+		t.complaint(in, why).addTo(err)
+	}
+	return err
+}
+
+func (t *Type) explain(n *Node, in Input, why flaw, shown string) *fault.Error {
+	problem, fix := "", "use "+t.want()
+	switch why {
+	case tooPrecise:
+		problem = "has too many digits after the point"
+	case outOfRange:
+		problem, fix = "is out of range", "use a value in "+t.rangeText()
+	case badLength:
+		problem, fix = "has the wrong length", "use a length in "+t.lengthType().rangeText()
+	case badCharacter:
+		problem = fmt.Sprintf("has a character that YANG does not allow, at byte %d", illegalCharacter(in.Text))
+		fix = "use UTF-8 with no control characters but tab and line ends"
+	case badPattern:
+		problem, fix = "breaks a pattern of type "+t.Name, "use a string "+t.brokenPattern(in.Text).want()
+	case ambiguous:
+		problem, fix = "is an identity in several modules", "write it as module:name"
+	case badPath:
+		problem = "is not a valid instance-identifier"
+		if _, err := n.Schema().ParseInstanceID(in.Text, in.Prefix); err != nil && !n.Secret {
+			problem += ": " + err.Error()
+		}
+	default:
+		problem = "is not a value of this " + t.Base.String()
+	}
+	err := &fault.Error{Code: fault.Invalid, Problem: shown + " " + problem, Fix: fix}
+	t.complaint(in, why).addTo(err)
+	return err
+}
+
+// complaint returns the model's own words for the rule that an input broke.
+func (t *Type) complaint(in Input, why flaw) Complaint {
+	switch why {
+	case outOfRange:
+		return t.Range.Complaint
+	case badLength:
+		return t.Length.Complaint
+	case badPattern:
+		return t.brokenPattern(in.Text).Complaint
+	default:
+		return Complaint{}
+	}
+}
+
+func (c Complaint) addTo(err *fault.Error) {
+	if c.Message != "" {
+		err.Problem += ": " + c.Message
+	}
+	if err.AppTag == "" {
+		err.AppTag = c.AppTag
+	}
+}
+
+// want describes the values of a concrete type.
+func (t *Type) want() string {
+	switch t.Base {
+	case TypeDecimal64:
+		return fmt.Sprintf("a number in %s with at most %d digits after the point", t.rangeText(), t.FractionDigits)
+	case TypeString:
+		if t.Name != "string" {
+			return "a string of type " + t.Name
+		}
+		if len(t.Patterns) > 0 {
+			return "a string " + t.Patterns[0].want()
+		}
+		return "a string"
+	case TypeBoolean:
+		return "true or false"
+	case TypeEmpty:
+		return "[null], and delete the leaf to clear it"
+	case TypeEnumeration:
+		return "one of " + t.names()
+	case TypeBits:
+		return "any of " + t.names() + ", each once, with spaces between"
+	case TypeBinary:
+		return "base64"
+	case TypeIdentityref:
+		return "an identity derived from " + t.Bases[0].Qualified + ": " + t.names()
+	case TypeInstanceID:
+		return "a path such as /module:list[key='value']/leaf"
+	default:
+		return "an integer in " + t.rangeText()
+	}
+}
+
+func (t *Type) names() string {
+	var names []string
+	if t.identities != nil {
+		for _, same := range t.identities() {
+			for _, id := range same {
+				names = append(names, id.Qualified)
+			}
+		}
+		slices.Sort(names)
+	}
+	for _, item := range t.Enums {
+		names = append(names, item.Name)
+	}
+	switch more := len(names) - shownNames; {
+	case more > 0:
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:shownNames], ", "), more)
+	case names == nil:
+		return "none in the loaded modules"
+	}
+	return strings.Join(names, ", ")
+}
+
+func (t *Type) rangeText() string {
+	var parts []string
+	for _, span := range t.Range.Spans {
+		part := t.number(span.Min).String()
+		if span.Max != span.Min {
+			part += ".." + t.number(span.Max).String()
+		}
+		parts = append(parts, part)
+	}
+	return strings.Join(parts, " | ")
+}
+
+func (p *Pattern) want() string {
+	if p.Inverted {
+		return "that does not match " + shorten(p.Text, shownPattern)
+	}
+	return "that matches " + shorten(p.Text, shownPattern)
+}
+
+// String shows the input as a message may: quoted, and cut if it is long.
+func (in Input) String() string {
+	switch in.Form {
+	case FormNumber:
+		return shorten(in.Text, shownCharacters)
+	case FormBool:
+		return strconv.FormatBool(in.Bool)
+	case FormEmpty:
+		return "[null]"
+	case FormInt:
+		return strconv.FormatInt(in.Int, 10)
+	case FormUint:
+		return strconv.FormatUint(in.Uint, 10)
+	case FormFloat:
+		return strconv.FormatFloat(in.Float, 'g', -1, 64)
+	case FormBytes:
+		return fmt.Sprintf("a value of %d bytes", len(in.Text))
+	default:
+		return quote(in.Text)
+	}
+}
+
+func quote(s string) string { return strconv.Quote(shorten(s, shownCharacters)) }
+
+func shorten(s string, characters int) string {
+	for i := range s {
+		if characters--; characters < 0 {
+			return s[:i] + "…"
+		}
+	}
+	return s
+}
