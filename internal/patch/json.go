@@ -57,25 +57,38 @@ func ParseJSON(data []byte) (*JSONPatch, error) {
 	decoder := json.NewDecoder(bytes.NewReader(data))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(&doc); err != nil {
-		return nil, malformed(err.Error())
+		return nil, Malformed(err.Error())
 	}
 	if _, err := decoder.Token(); !errors.Is(err, io.EOF) {
-		return nil, malformed("something follows it")
+		return nil, Malformed("something follows it")
 	}
-	if doc.Patch == nil || doc.Patch.ID == "" {
-		return nil, malformed("it needs ietf-yang-patch:yang-patch, with a patch-id")
+	if doc.Patch == nil {
+		return nil, Malformed("it needs ietf-yang-patch:yang-patch")
 	}
-	ids := make(map[string]bool, len(doc.Patch.Edits))
-	for _, ed := range doc.Patch.Edits {
+	headers := make([]Header, len(doc.Patch.Edits))
+	for i, ed := range doc.Patch.Edits {
+		headers[i] = ed.Header
+	}
+	return doc.Patch, Check(doc.Patch.ID, headers)
+}
+
+// Check refuses a patch, in whatever format, that lacks what RFC 8072 makes mandatory.
+func Check(id string, edits []Header) error {
+	if id == "" {
+		return Malformed("it needs a patch-id")
+	}
+	ids := make(map[string]bool, len(edits))
+	for _, ed := range edits {
 		if ed.ID == "" || ed.Target == "" || ids[ed.ID] {
-			return nil, malformed("each edit needs a target, and an edit-id of its own")
+			return Malformed("each edit needs a target, and an edit-id of its own")
 		}
 		ids[ed.ID] = true
 	}
-	return doc.Patch, nil
+	return nil
 }
 
-func malformed(why string) error {
+// Malformed returns the fault for a body that is not a YANG Patch.
+func Malformed(why string) error {
 	return &fault.Error{Code: fault.Invalid, Tag: "malformed-message", Problem: "the body is not a YANG Patch: " + why}
 }
 

@@ -161,7 +161,7 @@ func (t *Type) read(n *Node, in Input) (Value, flaw) {
 		if err != nil {
 			return Value{}, badPath
 		}
-		return Value{Kind: InstanceID, Str: formatInstanceID(steps)}, sound
+		return Value{Kind: InstanceID, Str: FormatInstanceID(steps)}, sound
 	default:
 		return t.readNumber(in)
 	}

@@ -24,13 +24,28 @@ func (s *Schema) ParseInstanceID(text string, resolve func(prefix string) *Modul
 		if !r.take("/") {
 			return nil, r.unexpected()
 		}
-		step, err := r.step(at)
+		n, err := r.child(at, r.word())
+		if err != nil {
+			return nil, err
+		}
+		step, err := r.step(n)
 		if err != nil {
 			return nil, err
 		}
 		steps = append(steps, step)
 	}
 	return steps, nil
+}
+
+// ParseKeys reads predicates such as [name='a'] that pick an entry of the list
+// n, and returns its keys in key order. Prefixes are as for ParseInstanceID.
+func (n *Node) ParseKeys(predicates string, resolve func(prefix string) *Module) ([]Value, error) {
+	r := instanceReader{scanner{predicates}, resolve}
+	step, err := r.step(n)
+	if err == nil && !r.done() {
+		err = r.unexpected()
+	}
+	return step.Values, err
 }
 
 type instanceReader struct {
@@ -57,11 +72,9 @@ func (r *instanceReader) child(parent *Node, word string) (*Node, error) {
 	return n, nil
 }
 
-func (r *instanceReader) step(parent *Node) (step InstanceStep, err error) {
-	if step.Node, err = r.child(parent, r.word()); err != nil {
-		return step, err
-	}
-	step.Values = make([]Value, len(step.Node.Keys))
+// step reads the predicates of n.
+func (r *instanceReader) step(n *Node) (InstanceStep, error) {
+	step := InstanceStep{Node: n, Values: make([]Value, len(n.Keys))}
 	for r.take("[") {
 		if err := r.predicate(&step); err != nil {
 			return step, err
@@ -111,8 +124,8 @@ func (r *instanceReader) value(leaf *Node) (Value, error) {
 	return Value{}, r.unexpected()
 }
 
-// formatInstanceID writes the form of RFC 7951, section 6.11.
-func formatInstanceID(steps []InstanceStep) string {
+// FormatInstanceID writes the form of RFC 7951, section 6.11.
+func FormatInstanceID(steps []InstanceStep) string {
 	var b strings.Builder
 	for _, step := range steps {
 		n := step.Node
@@ -122,18 +135,23 @@ func formatInstanceID(steps []InstanceStep) string {
 		}
 		b.WriteString(n.Name)
 		for i, v := range step.Values {
-			name, mark, text := ".", "'", v.String()
+			name := "."
 			if n.Kind == List {
 				name = n.Keys[i].Name
 			}
-			if strings.Contains(text, mark) {
-				mark = `"`
-			}
-			b.WriteString("[" + name + "=" + mark + text + mark + "]")
+			b.WriteString(FormatPredicate(name, v.String()))
 		}
 		if step.Position > 0 {
 			fmt.Fprintf(&b, "[%d]", step.Position)
 		}
 	}
 	return b.String()
+}
+
+// FormatPredicate returns [name='text'], in quotes that text does not hold.
+func FormatPredicate(name, text string) string {
+	if strings.Contains(text, "'") {
+		return "[" + name + `="` + text + `"]`
+	}
+	return "[" + name + "='" + text + "']"
 }
