@@ -164,14 +164,8 @@ func scalar(s *schema.Node, val *gnmi.TypedValue) (schema.Value, *fault.Error) {
 		return schema.Value{}, fault.New(fault.Invalid, "each element of a leaflist_val must be a scalar")
 	}
 	v, err := s.Accept(in)
-	if err == nil {
-		return v, nil
+	if err != nil {
+		return v, fault.From(err)
 	}
-	// PROTO has no value for the type empty, and says true.
-	if in.Bool {
-		if v, err := s.Accept(schema.Input{Form: schema.FormEmpty}); err == nil {
-			return v, nil
-		}
-	}
-	return v, fault.From(err)
+	return v, nil
 }

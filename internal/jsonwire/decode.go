@@ -33,9 +33,9 @@ type Options struct {
 
 const (
 	safeDepth = 10_000
-	// largeInput is the size from which it pays to share equal strings.
-	largeInput = 4 << 10
-	rootName   = "ietf-restconf:data"
+	// large is the size from which it pays to share equal strings, and to grow a buffer ahead.
+	large    = 4 << 10
+	rootName = "ietf-restconf:data"
 )
 
 // Decode reads the JSON value of the node at p, and returns it as a Merge.
@@ -49,7 +49,7 @@ func Decode(root *schema.Node, p tree.Path, data []byte, o Options) (tree.Edit, 
 		scanner: scanner{data: data, maxDepth: cmp.Or(o.MaxDepth, safeDepth)},
 		Options: o, editor: tree.NewEditor(), top: p,
 	}
-	if len(data) >= largeInput {
+	if len(data) >= large {
 		d.recent = new(recentStrings)
 	}
 	m, err := d.document(root)
@@ -228,7 +228,7 @@ func (d *decoder) object(s *schema.Node) (*tree.Node, *fault.Error) {
 // member reads one member of an object whose others begin at d.members[first].
 func (d *decoder) member(parent *schema.Node, first int) *fault.Error {
 	name := d.name()
-	s := parent.Child(string(name))
+	s := parent.Child(d.recent.of(name))
 	if s == nil {
 		if bytes.HasPrefix(name, []byte("@")) {
 			d.skip()

@@ -2,6 +2,7 @@ package jsonwire
 
 import (
 	"encoding/base64"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -97,6 +98,7 @@ func (e *encoder) node(n *tree.Node, outer *schema.Module) {
 		if e.Annotate != nil {
 			e.Path[len(e.Path)-1] = tree.Step{Schema: n.Schema(), Key: key, Keyed: true}
 		}
+		e.reserve()
 		e.comma()
 		e.object(entry, outer)
 	}
@@ -172,6 +174,14 @@ func (e *encoder) name(mark string, s *schema.Node, outer *schema.Module) {
 		out = append(append(out, s.Module.Name...), ':')
 	}
 	e.out = append(append(out, s.Name...), '"', ':')
+}
+
+// reserve doubles a large buffer that is nearly full. Left to append, it would
+// grow by a quarter, and be copied four times as much.
+func (e *encoder) reserve() {
+	if len(e.out) > large && cap(e.out)-len(e.out) < large {
+		e.out = slices.Grow(e.out, len(e.out))
+	}
 }
 
 // comma parts a member or element from the one before it, if there is one.
