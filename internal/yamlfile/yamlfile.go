@@ -23,14 +23,15 @@ func Read(path string) (*yaml.Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	root, err := parse(text)
+	root, err := Parse(text)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return root, nil
 }
 
-func parse(text []byte) (*yaml.Node, error) {
+// Parse is Read for text that is already decoded.
+func Parse(text []byte) (*yaml.Node, error) {
 	root := &yaml.Node{Kind: yaml.MappingNode}
 	dec := yaml.NewDecoder(bytes.NewReader(text))
 	for seen := false; ; {

@@ -24,7 +24,7 @@ func TestRead(t *testing.T) {
 		"x:\n---\ny:":                                       "line 2: a second document; keep all settings in one",
 	} {
 		var got strings.Builder
-		root, err := parse([]byte(text))
+		root, err := Parse([]byte(text))
 		if err == nil {
 			err = Each(root, func(key, value *yaml.Node) error {
 				var one string
