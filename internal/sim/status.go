@@ -1,0 +1,182 @@
+package sim
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/opstate/opstate/internal/schema"
+	"github.com/opstate/opstate/internal/tree"
+)
+
+// A follower brings derived state in line with configuration, at one moment.
+type follower struct {
+	e   tree.Editor
+	now time.Time
+	// fresh holds the state containers of new interfaces, which they can share.
+	fresh map[freshState]*tree.Node
+}
+
+type freshState struct {
+	*status
+	enabled, up bool
+}
+
+// interfaces returns the state of the interfaces now, given that list is their state for was.
+func (f *follower) interfaces(t *table, st *status, list, was, now *tree.Node) *tree.Node {
+	if list == nil {
+		list = f.e.NewList(st.list)
+	}
+	for c := range tree.ChangedEntries(was, now) {
+		if c.New == nil {
+			list = f.e.SetEntry(list, c.Key, nil)
+			continue
+		}
+		up := isOn(c.New, t.enabled, true)
+		entry := f.entry(st, list.Entry(c.Key), c.New, up, up)
+		entry = put(f.e, entry, st.kind, get(c.New, t.kind), f.now.UnixNano())
+		if t.subinterfaces != nil && st.list == c.Schema {
+			entry = f.subinterfaces(t, entry, c)
+		}
+		if entry.Bare() && st.list.Config {
+			entry = nil // the model has no state to show
+		}
+		list = f.e.SetEntry(list, c.Key, entry)
+	}
+	return list
+}
+
+func (f *follower) subinterfaces(t *table, entry *tree.Node, c tree.NodeChange) *tree.Node {
+	at := tree.Path{{Schema: t.subinterfaces.Parent}, {Schema: t.subinterfaces}}
+	was, now, parentUp := c.Old.At(at), c.New.At(at), isOn(c.New, t.enabled, true)
+	follow := func(key tree.Key, sub *tree.Node) {
+		entry = f.e.Update(entry, at.Entry(key), func(old *tree.Node) *tree.Node {
+			if sub == nil || t.subStatus.oper.leaf == nil {
+				return nil
+			}
+			enabled := isOn(sub, t.subEnabled, true)
+			return f.entry(&t.subStatus, old, sub, enabled, enabled && parentUp)
+		})
+	}
+	for sub := range tree.ChangedEntries(was, now) {
+		follow(sub.Key, sub.New)
+	}
+	if parentUp != isOn(c.Old, t.enabled, true) {
+		for key, sub := range now.Entries() {
+			follow(key, sub)
+		}
+	}
+	return entry
+}
+
+// entry returns old, which may be nil, showing how the interface that config describes is.
+func (f *follower) entry(st *status, old, config *tree.Node, enabled, up bool) *tree.Node {
+	if old != nil {
+		return f.show(f.e, st, old, enabled, up)
+	}
+	entry := f.e.SetValue(f.e.New(st.list), st.list.Keys[0], config.Leaf(config.Schema().Keys[0]).Value, f.now.UnixNano())
+	if st.holder == st.list {
+		return f.start(f.e, st, entry, enabled, up)
+	}
+	kind := freshState{st, enabled, up}
+	if f.fresh == nil {
+		f.fresh = map[freshState]*tree.Node{}
+	}
+	if f.fresh[kind] == nil {
+		e := tree.NewEditor() // not f.e, which would change the shared node in place
+		f.fresh[kind] = f.start(e, st, e.New(st.holder), enabled, up)
+	}
+	return f.e.SetChild(entry, st.holder, f.fresh[kind])
+}
+
+// start fills in the holder of a new interface's state.
+func (f *follower) start(e tree.Editor, st *status, holder *tree.Node, enabled, up bool) *tree.Node {
+	for _, r := range st.rates {
+		holder = put(e, holder, r.leaf, r.zero, f.now.UnixNano())
+	}
+	return f.show(e, st, holder, enabled, up)
+}
+
+// show sets the status in n, which is an entry or its holder.
+func (f *follower) show(e tree.Editor, st *status, n *tree.Node, enabled, up bool) *tree.Node {
+	now := f.now.UnixNano()
+	if get(n, st.oper.leaf) != st.oper.value(up) {
+		moment := parseAny(st.lastChange, strconv.FormatInt(now, 10), f.now.UTC().Format(time.RFC3339))
+		n = put(e, put(e, n, st.oper.leaf, st.oper.value(up), now), st.lastChange, moment, now)
+	}
+	return put(e, n, st.admin.leaf, st.admin.value(enabled), now)
+}
+
+const (
+	// countersPerTick bounds the work of a tick: longer lists take turns.
+	countersPerTick  = 4096
+	countersPerBatch = 128
+)
+
+// A batch is some interfaces whose counters advance together.
+type batch struct {
+	table  *table
+	status *status
+	keys   []tree.Key
+}
+
+func (c *chassis) dueCounters() []batch {
+	var due []batch
+	for _, t := range c.tables {
+		for _, st := range t.statuses {
+			for keys := range slices.Chunk(st.nextTurn(c.state.At(pathTo(st.list))), countersPerBatch) {
+				due = append(due, batch{t, st, keys})
+			}
+		}
+	}
+	return due
+}
+
+func (st *status) nextTurn(list *tree.Node) []tree.Key {
+	if len(st.rates) == 0 {
+		return nil
+	}
+	if len(st.turn) == 0 {
+		st.turn = list.Keys()
+	}
+	n := min(len(st.turn), countersPerTick)
+	keys := st.turn[:n:n]
+	if st.turn = st.turn[n:]; len(st.turn) == 0 {
+		st.turn = nil
+	}
+	if list.Len() > countersPerTick {
+		for port := range defaultPorts {
+			keys = append(keys, portName(0, port)) // the ones that people watch
+		}
+	}
+	return keys
+}
+
+// advance adds the traffic of one interval to those of b's interfaces that are up.
+func (c *chassis) advance(b batch, interval time.Duration) {
+	e, now, st := tree.NewEditor(), time.Now().UnixNano(), b.status
+	at := tree.Path{{Schema: st.holder}, {Schema: st.counters}}
+	if st.holder == st.list {
+		at = at[1:]
+	}
+	count := func(counters *tree.Node) *tree.Node {
+		for _, r := range st.rates {
+			v := counters.Leaf(r.leaf).Value
+			if v.Num += r.perSecond * uint64(interval.Milliseconds()) / 1000; v.Kind == schema.Uint {
+				v.Num &= math.MaxUint32
+			}
+			counters = e.SetValue(counters, r.leaf, v, now)
+		}
+		return counters
+	}
+	written := c.written.At(b.table.path)
+	c.state = e.Update(c.state, pathTo(st.list), func(list *tree.Node) *tree.Node {
+		for _, key := range b.keys {
+			if entry := list.Entry(key); entry != nil && isOn(written.Entry(key), b.table.enabled, true) {
+				list = e.SetEntry(list, key, e.Update(entry, at, count))
+			}
+		}
+		return list
+	})
+}

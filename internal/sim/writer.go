@@ -1,0 +1,234 @@
+package sim
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/opstate/opstate/internal/device"
+	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/schema"
+	"github.com/opstate/opstate/internal/tree"
+)
+
+const (
+	maxMTU = 9216
+	// usualDepth is room for most paths, so that a walk extends one in place.
+	usualDepth = 12
+)
+
+// A writer is one pass of the hardware over some edits. It decides on each
+// leaf, and on each entry and presence container that comes or goes.
+type writer struct {
+	e     tree.Editor
+	cards [slots]card
+	rules rules
+	stop  bool
+
+	verdicts []device.Verdict
+	waiting  map[string]bool // the entries among the verdicts, by path
+	held     []tree.Edit     // to be tried again
+	stopped  *device.Refusal
+}
+
+func newWriter(cards [slots]card, r rules, stop bool) *writer {
+	return &writer{e: tree.NewEditor(), cards: cards, rules: r, stop: stop}
+}
+
+// write returns root after what the hardware takes of the edits of a push.
+func (w *writer) write(root *tree.Node, edits []tree.Edit) *tree.Node {
+	p := make(tree.Path, 0, usualDepth)
+	for _, ed := range edits {
+		switch {
+		case w.stopped != nil:
+			return root
+		case ed.Op == tree.Remove:
+			root = w.removeAt(root, ed)
+		case ed.Op == tree.Reorder:
+			root = w.reorder(root, ed)
+		default:
+			// With its ancestors the edit is one tree, in which all is judged alike.
+			data := tree.Patch(nil, ed)
+			root = w.e.Graft(root, nil, w.merge(p, root, data))
+		}
+	}
+	return root
+}
+
+// merge returns old with what the hardware takes of data, a container or an entry at p.
+func (w *writer) merge(p tree.Path, old, data *tree.Node) *tree.Node {
+	if data == nil || w.stopped != nil {
+		return old
+	}
+	out := old
+	if old == nil {
+		if data.StandsAlone() && !w.allow(tree.Edit{Op: tree.Merge, Path: p, Node: data}) {
+			return nil
+		}
+		out = w.create(data)
+	}
+	for s, leaf := range data.Leaves() {
+		if s.Same(out.Leaf(s).Value, leaf.Value) {
+			continue
+		}
+		if s.Identifies || w.allow(tree.Edit{Op: tree.Merge, Path: append(p, tree.Step{Schema: s}), Value: leaf.Value}) {
+			out = w.e.SetValue(w.e.DropRivals(out, s), s, leaf.Value, 0)
+		}
+	}
+	for child := range data.Children() {
+		s, merge := child.Schema(), w.merge
+		if child.IsList() {
+			merge = w.mergeList
+		}
+		out = w.e.SetChild(out, s, merge(append(p, tree.Step{Schema: s}), out.Child(s), child))
+		if s.Case != nil && out.Has(s) {
+			out = w.e.DropRivals(out, s)
+		}
+	}
+	return out
+}
+
+// create returns an empty node like data, and gives an entry what identifies it.
+func (w *writer) create(data *tree.Node) *tree.Node {
+	n := w.e.New(data.Schema())
+	for _, key := range data.Schema().Keys {
+		n = w.e.SetValue(n, key, data.Leaf(key).Value, 0)
+	}
+	return w.e.WithKeySources(n)
+}
+
+func (w *writer) mergeList(p tree.Path, list, data *tree.Node) *tree.Node {
+	s := data.Schema()
+	if list == nil {
+		list = w.e.NewList(s)
+	}
+	for key, entry := range data.Entries() {
+		at := append(p.Parent(), tree.Step{Schema: s, Key: key, Keyed: true})
+		if reason, missing := missingCard(w.cards, at.Last()); missing {
+			w.wait(at, reason)
+		} else {
+			list = w.e.SetEntry(list, key, w.merge(at, list.Entry(key), entry))
+		}
+	}
+	return list
+}
+
+func (w *writer) removeAt(root *tree.Node, ed tree.Edit) *tree.Node {
+	switch {
+	case !root.Contains(ed.Path):
+		return root
+	case ed.Path.AtValue():
+		if !w.allow(ed) {
+			return root
+		}
+		return w.e.Remove(root, ed.Path)
+	}
+	before := len(w.held)
+	left := w.remove(slices.Clone(ed.Path), root.At(ed.Path))
+	if len(w.held) > before {
+		// What is kept for the sake of a held leaf has to go with it.
+		w.held = append(w.held[:before], ed)
+	}
+	return w.e.Graft(root, ed.Path, left)
+}
+
+// remove returns what the rules keep of n, which is at p.
+func (w *writer) remove(p tree.Path, n *tree.Node) *tree.Node {
+	if len(w.rules) == 0 {
+		return nil
+	}
+	if w.stopped != nil || n.StandsAlone() && !w.allow(tree.Edit{Op: tree.Remove, Path: p}) {
+		return n
+	}
+	// An editor of its own leaves n as it is for the loops that read it.
+	e, left := tree.NewEditor(), n
+	for s := range n.Leaves() {
+		if !s.Identifies && w.allow(tree.Edit{Op: tree.Remove, Path: append(p, tree.Step{Schema: s})}) {
+			left = e.SetLeaf(left, s, tree.Leaf{})
+		}
+	}
+	for child := range n.Children() {
+		left = e.SetChild(left, child.Schema(), w.remove(append(p, tree.Step{Schema: child.Schema()}), child))
+	}
+	if n.IsList() {
+		for key, entry := range n.Entries() {
+			left = e.SetEntry(left, key, w.remove(p.Entry(key), entry))
+		}
+	}
+	if n.StandsAlone() && left.Bare() {
+		return nil
+	}
+	return left
+}
+
+func (w *writer) reorder(root *tree.Node, ed tree.Edit) *tree.Node {
+	before := len(w.held)
+	if !w.allow(ed) {
+		return root
+	}
+	if before > 0 {
+		w.held = append(w.held, ed) // again, once the held entries are there
+	}
+	return tree.Patch(root, ed)
+}
+
+// allow reports whether the hardware does ed now, and otherwise notes why not.
+func (w *writer) allow(ed tree.Edit) bool {
+	r := w.rules.on(ed.Path)
+	switch {
+	case w.stopped != nil:
+	case r != nil && r.hold:
+		held := ed
+		held.Path = slices.Clone(ed.Path)
+		w.held = append(w.held, held)
+	case r != nil:
+		w.refuse(ed.Path, r.reason)
+	case tooLarge(ed):
+		w.refuse(ed.Path, fmt.Sprintf("The hardware supports an MTU of at most %d", maxMTU))
+	default:
+		return true
+	}
+	return false
+}
+
+func tooLarge(ed tree.Edit) bool {
+	switch v := ed.Value; v.Kind {
+	case schema.Uint, schema.Uint64:
+		return v.Num > maxMTU && ed.Path.Last().Schema.Name == "mtu"
+	case schema.Int, schema.Int64:
+		return int64(v.Num) > maxMTU && ed.Path.Last().Schema.Name == "mtu"
+	default:
+		return false
+	}
+}
+
+func (w *writer) refuse(p tree.Path, reason string) {
+	w.verdicts = append(w.verdicts, device.Verdict{Path: slices.Clone(p), Reason: reason})
+	if w.stop {
+		w.stopped = &device.Refusal{Reason: fmt.Sprintf("Not tried, since %s was refused: %s", p, reason)}
+	}
+}
+
+func (w *writer) wait(entry tree.Path, reason string) {
+	if w.waiting == nil {
+		w.waiting = map[string]bool{}
+	}
+	if name := entry.String(); !w.waiting[name] {
+		w.waiting[name] = true
+		w.verdicts = append(w.verdicts, device.Verdict{Path: slices.Clone(entry), Waiting: true, Reason: reason})
+	}
+}
+
+// writeByHand returns root after edits made at the device itself. No rule
+// governs those, but the hardware takes only what it can.
+func writeByHand(root *tree.Node, edits []tree.Edit, cards [slots]card) (*tree.Node, error) {
+	next, err := tree.Apply(root, edits...)
+	if err != nil {
+		return nil, err
+	}
+	w := newWriter(cards, nil, false)
+	if w.write(root, tree.Diff(root, next)); len(w.verdicts) > 0 {
+		v := w.verdicts[0]
+		return nil, fault.New(fault.Invalid, "%s", v.Reason).At(v.Path.String())
+	}
+	return next, nil
+}
