@@ -18,7 +18,6 @@ type Limits struct {
 	Streams      int           // open subscriptions and sessions, of all protocols together
 	Queue        int           // queued changes of one target
 	MinInterval  time.Duration // sample and heartbeat intervals
-	History      int           // finished changes, and events of each kind, that a target keeps
 }
 
 // Default returns the limits of a gateway that was given none.
@@ -30,7 +29,6 @@ func Default() Limits {
 		Streams:      10_000,
 		Queue:        1_000,
 		MinInterval:  10 * time.Millisecond,
-		History:      1_000,
 	}
 }
 
