@@ -20,6 +20,8 @@ const (
 	Write Role = "write"
 )
 
+func (r Role) allows(need Role) bool { return r == need || r == Write }
+
 // ParseRole returns the role of that name.
 func ParseRole(name string) (Role, error) {
 	if r := Role(name); r == None || r == Read || r == Write {
@@ -51,33 +53,35 @@ func (id Identity) roleOn(target string) Role {
 }
 
 // CheckRead returns a Denied fault unless the caller may read target.
-func (id Identity) CheckRead(target string) error {
-	if r := id.roleOn(target); r == Read || r == Write {
-		return nil
-	}
-	return id.denied(Read, fmt.Sprintf("target %q", target))
-}
+func (id Identity) CheckRead(target string) error { return id.check(Read, target) }
 
 // CheckWrite returns a Denied fault unless the caller may write target.
 // Locks, dry runs and steering the simulator are writes.
-func (id Identity) CheckWrite(target string) error {
-	if id.roleOn(target) == Write {
+func (id Identity) CheckWrite(target string) error { return id.check(Write, target) }
+
+func (id Identity) check(need Role, target string) error {
+	if id.roleOn(target).allows(need) {
 		return nil
 	}
-	return id.denied(Write, fmt.Sprintf("target %q", target))
+	return id.denied(need, fmt.Sprintf("target %q", target))
 }
+
+// CheckReadAll returns a Denied fault unless the caller may read every target.
+func (id Identity) CheckReadAll() error { return id.checkAll(Read) }
 
 // CheckWriteAll returns a Denied fault unless the caller may write every
 // target, also those that are stored but no longer served.
-func (id Identity) CheckWriteAll() error {
-	all := id.Role == Write
+func (id Identity) CheckWriteAll() error { return id.checkAll(Write) }
+
+func (id Identity) checkAll(need Role) error {
+	all := id.Role.allows(need)
 	for _, r := range id.Targets {
-		all = all && r == Write
+		all = all && r.allows(need)
 	}
 	if all {
 		return nil
 	}
-	return id.denied(Write, "every target")
+	return id.denied(need, "every target")
 }
 
 // Masked reports whether the target's secret leaves are hidden from the caller.
