@@ -53,7 +53,8 @@ func (n *Node) refusal(in Input) error {
 }
 
 func (t *Type) explain(n *Node, in Input, why flaw, shown string) *fault.Error {
-	problem, fix := "", "use "+t.want()
+	var problem string
+	fix := "use " + t.want()
 	switch why {
 	case tooPrecise:
 		problem = "has too many digits after the point"
