@@ -1,6 +1,10 @@
 package tree
 
-import "github.com/opstate/opstate/internal/schema"
+import (
+	"slices"
+
+	"github.com/opstate/opstate/internal/schema"
+)
 
 const maxInputs = 5
 
@@ -29,7 +33,7 @@ type Rule struct {
 	Keep func(in Inputs) bool
 	// Finish, if set, has the last word on each container and entry.
 	Finish func(e Editor, in Inputs, out *Node) *Node
-	// Revives says that Whole or Finish may hide an entry, a presence container
+	// Revives says that Whole or Finish may hide a list, an entry, a presence container
 	// or a case for which Leaf gives leaves, so that it is derived afresh on its return.
 	Revives bool
 	// Marks makes the result a tree of remarks on the inputs: entries get no
@@ -113,7 +117,18 @@ func (d *deriver) node(p Path, was, now *Inputs, out *Node) *Node {
 	if d.Finish != nil {
 		out = d.Finish(d.e, *now, out)
 	}
-	return d.settle(p, now, out)
+	out = d.settle(p, now, out)
+	for _, in := range now[:min(2, d.Inputs)] {
+		if out.twin(in) {
+			return in // saves memory, and lets later comparisons skip it
+		}
+	}
+	return out
+}
+
+// twin reports whether two containers or entries hold the very same things.
+func (n *Node) twin(other *Node) bool {
+	return n != nil && other != nil && slices.Equal(n.children, other.children) && slices.Equal(n.leaves, other.leaves)
 }
 
 // stale reports whether out is no base to build on.
@@ -122,7 +137,7 @@ func (d *deriver) stale(model *Node, was *Inputs, out *Node) bool {
 	switch {
 	case firstOf(was[:d.within]...) == nil:
 		return true
-	case out == nil && d.Revives && (s.Case != nil || model.StandsAlone()):
+	case out == nil && d.Revives && (s.Case != nil || s.Presence || s.Kind == schema.List):
 		return true
 	case d.Whole != nil && s.UserOrdered && out.IsList() && out != was[0]:
 		_, borrowed := d.Whole(s, *was) // so its ranks are another list's

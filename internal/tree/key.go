@@ -48,12 +48,15 @@ func (k Key) Text(i int) string {
 	return text
 }
 
+// Len returns the number of keys in k.
+func (k Key) Len() int { return strings.Count(string(k), keySeparator) + 1 }
+
 // Wild reports whether any of k's keys is AnyKey.
 func (k Key) Wild() bool { return strings.Contains(string(k), AnyKey) }
 
 // Matches reports whether the pattern k covers key.
 func (k Key) Matches(key Key) bool {
-	for i := range strings.Count(string(k), keySeparator) + 1 {
+	for i := range k.Len() {
 		if text := k.Text(i); text != AnyKey && text != key.Text(i) {
 			return false
 		}

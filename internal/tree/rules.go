@@ -61,13 +61,30 @@ func (n *Node) excludes(s *schema.Node) bool {
 	return false
 }
 
-// Common is the rule that keeps what its first input has at the paths that its second has too.
-var Common = &Rule{
+// Pick is the rule that keeps what its second input has at the paths that its first has.
+var Pick = &Rule{
 	Inputs: 2, Within: 1,
 	Whole: func(_ *schema.Node, in Inputs) (*Node, bool) {
 		return in[1], in[1] == nil || in[0] == in[1]
 	},
-	Leaf: func(_ Path, in Leaves) Leaf { return in[0].If(in[1].Exists()) },
+	Leaf: func(_ Path, in Leaves) Leaf { return in[1].If(in[0].Exists()) },
+	Finish: func(e Editor, in Inputs, out *Node) *Node {
+		for child := range out.Children() {
+			if child.IsList() && child.schema.UserOrdered && child.Len() > 1 {
+				out = e.SetChild(out, child.schema, e.orderAs(child, in[1].Child(child.schema)))
+			}
+		}
+		return out
+	},
+}
+
+// orderAs gives a list's entries the ranks that they have in model.
+func (e Editor) orderAs(list, model *Node) *Node {
+	for _, key := range list.Keys() {
+		t := list.entries.find(key)
+		list = e.place(list, t, key, t.entry, model.entries.find(key).rank)
+	}
+	return list
 }
 
 // Without is the rule that keeps what its first input has at the paths that its second lacks.
@@ -90,6 +107,10 @@ var Unlike = &Rule{
 
 // Between returns r.Of(a, b) for Without or Unlike, at the cost of what the two do not share.
 func Between(r *Rule, a, b *Node) *Node { return r.Derive(Inputs{b, b}, Inputs{a, b}, nil) }
+
+// Onto returns r.Of(base, other) for a rule that leaves base alone where other
+// has nothing, as Overlay and Without do, at the cost of other's size.
+func Onto(r *Rule, base, other *Node) *Node { return r.Derive(Inputs{base}, Inputs{base, other}, base) }
 
 func wholeDifference(_ *schema.Node, in Inputs) (*Node, bool) {
 	if in[1] == nil {

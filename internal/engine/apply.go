@@ -1,0 +1,248 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/opstate/opstate/internal/device"
+	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/tree"
+)
+
+// wake starts a goroutine to drive the device, if there is work and none does.
+func (t *Target) wake() {
+	if t.working || !t.hasWork() {
+		return
+	}
+	t.working = true
+	t.tasks.Go(func() {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		defer t.rest()
+		for t.hasWork() {
+			if t.status.up && t.duties.due() {
+				t.catchUp()
+			} else {
+				t.run(t.queue[0])
+			}
+		}
+	})
+}
+
+func (t *Target) hasWork() bool {
+	return t.ctx.Err() == nil && t.status.known && (len(t.queue) > 0 || t.status.up && t.duties.due())
+}
+
+// rest ends a goroutine's turn at driving the device.
+func (t *Target) rest() {
+	t.working = false
+	t.wake()
+	t.idle.Broadcast()
+}
+
+// run takes the first change of the queue to its end, unless the target stops.
+func (t *Target) run(c *change) {
+	failure := t.awaitDecision(c)
+	if failure == nil && !c.record.RolledBack && t.ctx.Err() == nil {
+		failure = t.apply(c)
+	}
+	t.conclude(c, failure)
+}
+
+// conclude rolls c back if its failure calls for that, and finishes it.
+func (t *Target) conclude(c *change, failure *fault.Error) {
+	switch {
+	case t.ctx.Err() != nil:
+		return
+	case failure == nil:
+	case c.record.OnError == RollbackOnError:
+		t.rollBack(c, failure)
+	default:
+		t.amend(c, func(r *Record) { r.fail(failure) })
+	}
+	t.finish(c)
+}
+
+func (r *Record) fail(cause *fault.Error) {
+	r.ErrorTag, r.ErrorPath, r.ErrorMessage = cause.ErrorTag(), cause.Path, cause.Message()
+}
+
+// apply sends c to the device, and returns the first refusal.
+func (t *Target) apply(c *change) *fault.Error {
+	st := &t.status
+	if c.record.Async || c.recovered { // accept has surveyed any other
+		t.survey(c)
+	}
+	if c.record.Phase == Queued {
+		t.amend(c, func(r *Record) { r.Phase = Applying })
+		if err := t.saveOverwritten(c); err != nil {
+			t.amend(c, func(r *Record) { r.OnError = RollbackOnError })
+			return fault.From(err)
+		}
+	}
+	touched := c.touched()
+	c.marks = st.marksOn(touched)
+	st.goal = c.after.intended
+	st.remnants = union(st.remnants, c.dropping)
+	st.restore = without(union(st.restore, c.restore), st.goal)
+
+	failure := t.push(t.plan(c), c.covered, c.record.OnError != ContinueOnError)
+	c.sum = t.count(st.marksOn(touched))
+	c.result = c.sum.result(touched)
+	if failure == nil && c.sum.failed != nil {
+		failure = fault.New(fault.Refused, "%s", c.sum.failed.Reason)
+	}
+	if failure != nil && c.sum.failed != nil {
+		failure = failure.At(c.sum.failed.Path)
+	}
+	return failure
+}
+
+// saveOverwritten stores the system values that a queued change is about to overwrite.
+func (t *Target) saveOverwritten(c *change) error {
+	if c.saved == nil {
+		t.saveSoon(true)
+		return nil
+	}
+	if t.confirm != nil && t.confirm.Seq <= c.record.Seq {
+		t.confirm = t.confirm.overwriting(c.saved)
+	}
+	return t.save(false, savedPair(c))
+}
+
+// flight is a push that the device has not answered.
+type flight struct {
+	leaves  *tree.Node
+	refusal *fault.Error // the first
+}
+
+// push carries out p, which answers for the leaves of covered and p.dropping.
+// Afterwards each of them is applied or has a verdict. It returns the first refusal.
+func (t *Target) push(p plan, covered *tree.Node, stop bool) *fault.Error {
+	st := &t.status
+	f := &flight{leaves: union(covered, p.dropping)}
+	if !st.up {
+		st.owed = union(st.owed, covered)
+		st.mark(f.leaves, Waiting, t.unreachable())
+		st.sift()
+		return nil
+	}
+	st.unmark(f.leaves)
+	st.sift()
+	t.duties.flight = f
+	t.publish()
+	err := t.send(device.Push{Edits: st.edits(p, st.goal, st.remnants, st.restore), Stop: stop})
+	t.duties.flight = nil
+
+	if err != nil {
+		f.refusal = t.refusal(err)
+	} else if p.dropping != nil {
+		st.dropDefaults(p.dropping)
+	}
+	left := covered
+	if st.up {
+		left, st.restore = st.unheld(covered), tree.Unlike.Of(st.restore, st.configured)
+	}
+	st.owed = union(st.owed, left)
+	left = union(left, tree.Pick.Of(p.dropping, st.remnants))
+	switch {
+	case err != nil:
+		st.markRest(left, Refused, f.refusal.Problem)
+	case f.refusal != nil:
+		st.markRest(left, Refused, "not attempted, after the refusal of "+f.refusal.Path)
+	default:
+		st.markRest(left, Waiting, "the device does not report it")
+	}
+	st.sift()
+	return f.refusal
+}
+
+func (t *Target) send(p device.Push) (err error) {
+	if len(p.Edits) == 0 {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(t.ctx, t.settings.ApplyTimeout)
+	defer cancel()
+	t.unlocked(func() { err = t.settings.Device.Apply(ctx, p) })
+	if err != nil && ctx.Err() != nil {
+		return fmt.Errorf("the device gave no answer within the apply timeout of %s", t.settings.ApplyTimeout)
+	}
+	return err
+}
+
+func (t *Target) refusal(err error) *fault.Error {
+	if refusal, ok := errors.AsType[*device.Refusal](err); ok {
+		return fault.New(fault.Refused, "%s", printable(refusal.Reason))
+	}
+	return fault.New(fault.Refused, "%s, so its state is unknown", printable(err.Error()))
+}
+
+// dropDefaults counts a removal as done where the device shows the default in its place.
+func (s *status) dropDefaults(dropping *tree.Node) {
+	done := sieve(func(p tree.Path, in tree.Leaves) bool {
+		leaf := p.Last().Schema
+		return leaf.Default.Exists() && leaf.Same(in[1].Value, leaf.Default) && !isMark(in[2])
+	}, tree.Pick.Of(dropping, s.remnants), s.configured, s.verdicts)
+	done.Walk(nil, func(p tree.Path, _ tree.Leaf) bool {
+		s.remnants = tree.NewEditor().Remove(s.remnants, p)
+		return true
+	})
+	s.sift()
+}
+
+// finish completes the first change of the queue, with its two events.
+func (t *Target) finish(c *change) {
+	if t.ctx.Err() != nil {
+		return
+	}
+	was := c.record
+	if was.RolledBack || was.ErrorMessage != "" && c.result == Success {
+		c.result = Fail
+	}
+	t.logAttempt(&Attempt{
+		SyncID: was.SyncID, Cause: was.Operation, Caller: was.Caller, AppTag: was.AppTag, Source: was.Source, Result: c.result,
+	}, c.sum)
+	t.amend(c, func(r *Record) {
+		r.Phase, r.Completed, r.Result = Complete, t.feed.now(), Failed
+		if r.ErrorMessage == "" {
+			if r.Result, r.Warning = OK, t.warning(c); r.Warning != "" {
+				r.Result = Warning
+			}
+		}
+	})
+	t.logCompleted(c.record)
+	// Losing this write to a power cut only has the change finished again.
+	t.saveSoon(true)
+	if t.ctx.Err() != nil {
+		c.record = was
+		return
+	}
+	t.queue[0], t.queue = nil, t.queue[1:]
+	if t.held != nil && !was.RolledBack {
+		t.show(c)
+	}
+	t.held = nil
+	t.publish()
+	t.idle.Broadcast()
+	if t.settings.Finished != nil {
+		t.settings.Finished(c.record)
+	}
+}
+
+// warning says why a change that nothing refused is not all applied, or returns "".
+func (t *Target) warning(c *change) string {
+	switch first := cmp.Or(c.sum.waiting, &Object{}); {
+	case c.sum.unapplied == 1:
+		return fmt.Sprintf("%s is waiting: %s", first.Path, first.Reason)
+	case c.sum.unapplied > 1:
+		return fmt.Sprintf("%s and %d more are waiting: %s", first.Path, c.sum.unapplied-1, first.Reason)
+	case !t.status.up:
+		return t.unreachable()
+	}
+	if path := c.maskedWrite(); path != "" {
+		return path + " is masked by the ephemeral overlay"
+	}
+	return ""
+}

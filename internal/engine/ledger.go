@@ -1,0 +1,216 @@
+package engine
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/store"
+	"github.com/opstate/opstate/internal/tree"
+)
+
+// The keys of a target's space. Those that end in a slash go on with a number.
+const (
+	treeKeys     = "tree/"     // and a tree's name: edits that, in order, make the tree
+	changeKeys   = "change/"   // a Record
+	bodyKeys     = "body/"     // what a change did, how to undo it, and what was asked
+	savedKeys    = "saved/"    // the system values that a change overwrote
+	attemptKeys  = "attempt/"  // an Attempt
+	decisionKeys = "decision/" // the sync-id of a committed transaction
+	confirmKey   = "confirm"   // a Confirming, and the edits that undo it
+	electionsKey = "elections" // the masters, by role
+)
+
+const (
+	// A tree is written whole again once its deltas outweigh it, so that costs O(1) a change.
+	deltaOverhead = 256
+	minCompaction = 64 << 10
+	// maxBodies bounds the bytes kept for reverting complete changes.
+	maxBodies = 64 << 20
+)
+
+func seqKey(prefix string, seq uint64) string { return fmt.Sprintf("%s%016x", prefix, seq) }
+
+// ledger knows what the store holds, and what it has yet to be told.
+type ledger struct {
+	trees   map[string]*storedTree
+	confirm *pendingConfirm
+	backlog map[string][]byte // nil deletes
+	behind  bool              // a write failed, and is to be tried again
+
+	bodies    int    // bytes
+	firstBody uint64 // no change before this one has a body
+
+	// The last delta, since a change's body and its tree need the same.
+	from, to *tree.Node
+	delta    []byte
+}
+
+// storedTree is a tree as the store has it: a whole, and deltas after it.
+type storedTree struct {
+	root        *tree.Node
+	first, next uint64
+	whole, rest int
+}
+
+// durable returns the trees that outlive the process, by their names in the store.
+func (t *Target) durable() map[string]**tree.Node {
+	return map[string]**tree.Node{
+		"running": &t.intent.running, "ephemeral": &t.intent.ephemeral, "startup": &t.startup,
+		"remnants": &t.status.remnants, "owed": &t.status.owed, "restore": &t.status.restore,
+	}
+}
+
+func (l *ledger) put(pairs ...store.Pair) {
+	for _, p := range pairs {
+		l.backlog[p.Key] = p.Value
+	}
+}
+
+func (l *ledger) drop(key string) { l.put(store.Pair{Key: key}) }
+
+func jsonPair[T *Record | *Attempt | Confirming | map[string]Election](key string, v T) store.Pair {
+	data, _ := json.Marshal(v) // none of these types can fail
+	return store.Pair{Key: key, Value: data}
+}
+
+func (l *ledger) diff(from, to *tree.Node) []byte {
+	if from == to {
+		return nil
+	}
+	if l.from != from || l.to != to {
+		l.from, l.to, l.delta = from, to, EncodeEdits(tree.Diff(from, to))
+	}
+	return l.delta
+}
+
+// changePairs returns what stores a change. It sets the record's BodySize, so that must not be published yet.
+func (l *ledger) changePairs(c *change) []store.Pair {
+	b := []byte("#\n")
+	b = appendSection(b, "ephemeral-undo", l.diff(c.after.ephemeral, c.before.ephemeral))
+	b = appendSection(b, "ephemeral-did", l.diff(c.before.ephemeral, c.after.ephemeral))
+	b = appendSection(b, "running-undo", l.diff(c.after.running, c.before.running))
+	b = appendSection(b, "running-did", l.diff(c.before.running, c.after.running))
+	b = appendSection(b, "restore", encodeTree(c.restore))
+	if c.record.Async || c.record.Prune { // only these need more than their effect to be resumed
+		b = appendSection(b, "running", EncodeEdits(c.running))
+		b = appendSection(b, "ephemeral", EncodeEdits(c.ephemeral))
+	}
+	c.record.BodySize = len(b)
+	pairs := []store.Pair{jsonPair(seqKey(changeKeys, c.record.Seq), c.record), {Key: seqKey(bodyKeys, c.record.Seq), Value: b}}
+	if c.saved != nil {
+		pairs = append(pairs, savedPair(c))
+	}
+	return pairs
+}
+
+func savedPair(c *change) store.Pair {
+	return store.Pair{Key: seqKey(savedKeys, c.record.Seq), Value: encodeTree(c.saved)}
+}
+
+// dropBodies drops the bodies of the oldest complete changes: that of one which
+// leaves the log, and more while they take too much room.
+func (l *ledger) dropBodies(completed []*Record, leaving int) {
+	for i := max(0, int(l.firstBody)-int(completed[0].Seq)); i < len(completed)-1 && (i < leaving || l.bodies > maxBodies); i++ {
+		r := completed[i]
+		l.drop(seqKey(bodyKeys, r.Seq))
+		l.drop(seqKey(savedKeys, r.Seq))
+		l.bodies, l.firstBody = l.bodies-r.BodySize, r.Seq+1
+	}
+}
+
+// advance returns what s becomes when the tree is root, and the pairs that bring that about.
+func (l *ledger) advance(name string, s storedTree, root *tree.Node) (storedTree, []store.Pair) {
+	prefix := treeKeys + name + "/"
+	var pairs []store.Pair
+	data := l.diff(s.root, root)
+	s.root = root
+	if len(data) == 0 && s.whole >= 0 {
+		return s, nil
+	}
+	if s.rest += len(data) + deltaOverhead; s.first == s.next {
+		s.whole, s.rest = len(data), 0
+	} else if s.whole < 0 || s.rest > max(s.whole, minCompaction) || root == nil {
+		for ; s.first < s.next; s.first++ {
+			pairs = append(pairs, store.Pair{Key: seqKey(prefix, s.first)})
+		}
+		data = encodeTree(root)
+		s.whole, s.rest = len(data), 0
+	}
+	if len(data) > 0 {
+		pairs = append(pairs, store.Pair{Key: seqKey(prefix, s.next), Value: data})
+		s.next++
+	}
+	return s, pairs
+}
+
+func (t *Target) confirmPair() store.Pair {
+	p := t.confirm
+	if p == nil {
+		return store.Pair{Key: confirmKey}
+	}
+	b := append(jsonPair(confirmKey, p.Confirming).Value, '\n')
+	b = appendSection(b, "running", EncodeEdits(tree.Diff(t.intent.running, p.running)))
+	b = appendSection(b, "ephemeral", EncodeEdits(tree.Diff(t.intent.ephemeral, p.ephemeral)))
+	return store.Pair{Key: confirmKey, Value: appendSection(b, "saved", encodeTree(p.saved))}
+}
+
+// save brings the store up to date, and writes pairs with that. If it fails,
+// pairs are not written, and the caller takes back what they stood for.
+func (t *Target) save(lazy bool, pairs ...store.Pair) error {
+	if err := t.stopped(); err != nil {
+		return err
+	}
+	l := &t.ledger
+	pairs = slices.Clone(pairs)
+	advanced := map[string]storedTree{}
+	for name, root := range t.durable() {
+		if s := *l.trees[name]; s.root != *root || s.whole < 0 {
+			next, more := l.advance(name, s, *root)
+			advanced[name], pairs = next, append(pairs, more...)
+		}
+	}
+	l.from, l.to, l.delta = nil, nil, nil
+	if t.confirm != l.confirm || t.confirm != nil && len(advanced) > 0 {
+		pairs = append(pairs, t.confirmPair())
+	}
+	for key, value := range l.backlog {
+		pairs = append(pairs, store.Pair{Key: key, Value: value})
+	}
+	if len(pairs) > 0 {
+		if err := t.settings.Space.Write(t.ctx, store.Batch{Pairs: pairs, Lazy: lazy}); err != nil {
+			return t.storeFault(err)
+		}
+	}
+	for name, s := range advanced {
+		*l.trees[name] = s
+	}
+	l.confirm, l.behind = t.confirm, false
+	clear(l.backlog)
+	return nil
+}
+
+func (t *Target) storeFault(err error) error {
+	if errors.Is(err, store.ErrLost) {
+		t.stop(fault.New(fault.Unavailable, "target %s: %v", t.Name(), err).WithFix("try again, with the same sync-id"))
+		return t.stopped()
+	}
+	t.settings.Log.Error("the store failed", "reason", err)
+	f := *fault.From(err)
+	f.Problem = "nothing was changed, because the store failed: " + f.Problem
+	return &f
+}
+
+// saveSoon is save for what has happened whether or not it can be stored. After a failure it keeps trying.
+func (t *Target) saveSoon(lazy bool) {
+	if t.save(lazy) == nil || t.ledger.behind {
+		return
+	}
+	t.ledger.behind = true
+	t.after(retryPause, func() {
+		t.ledger.behind = false
+		t.saveSoon(false)
+	})
+}

@@ -1,0 +1,119 @@
+package view
+
+import (
+	"github.com/opstate/opstate/internal/schema"
+	"github.com/opstate/opstate/internal/tree"
+)
+
+func firstLeaf(_ tree.Path, in tree.Leaves) tree.Leaf { return in[0] }
+
+func never(tree.Inputs) bool { return false }
+
+// holdRule takes effective, what it had before a change, and what the change
+// touches, and shows those leaves as they were.
+var holdRule = &tree.Rule{
+	Inputs: 3, Within: 2,
+	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return in[0], in[2] == nil },
+	Leaf: func(_ tree.Path, in tree.Leaves) tree.Leaf {
+		if in[2].Exists() {
+			return in[1]
+		}
+		return in[0]
+	},
+	Keep: func(in tree.Inputs) bool { return in[1] != nil },
+}
+
+// mirrorRule turns each config/X of its input into state/X, and drops the rest.
+var mirrorRule = &tree.Rule{
+	Inputs: 1,
+	Whole:  func(s *schema.Node, _ tree.Inputs) (*tree.Node, bool) { return nil, !s.HasMirror },
+	Leaf:   func(tree.Path, tree.Leaves) tree.Leaf { return tree.Leaf{} },
+	Keep:   never,
+	Finish: func(e tree.Editor, in tree.Inputs, out *tree.Node) *tree.Node {
+		for _, s := range out.Schema().Children {
+			if !s.Config && s.Kind == schema.Container && s.Name == "state" {
+				out = e.SetChild(out, s, mirrored(e, in[0], s, out.Child(s)))
+			}
+		}
+		return out
+	},
+}
+
+func mirrored(e tree.Editor, parent *tree.Node, s *schema.Node, state *tree.Node) *tree.Node {
+	if state == nil {
+		state = e.New(s)
+	}
+	for _, mirror := range s.Children {
+		if source := mirror.MirrorOf; source != nil {
+			state = e.SetLeaf(state, mirror, parent.Child(source.Parent).Leaf(source))
+		}
+	}
+	return state
+}
+
+// stateDefaultsRule fills in the defaults of derived state, under whatever the
+// state or the effective configuration has. A default with a condition, or in
+// a choice, is left to the device.
+var stateDefaultsRule = &tree.Rule{
+	Inputs: 2,
+	Whole:  func(s *schema.Node, in tree.Inputs) (*tree.Node, bool) { return in[0], !s.HasStateDefault },
+	Leaf:   firstLeaf,
+	Keep:   func(in tree.Inputs) bool { return in[0] != nil },
+	Finish: func(e tree.Editor, _ tree.Inputs, out *tree.Node) *tree.Node { return withStateDefaults(e, out) },
+}
+
+func withStateDefaults(e tree.Editor, n *tree.Node) *tree.Node {
+	for _, s := range n.Schema().Children {
+		switch {
+		case !s.HasStateDefault || s.Case != nil || len(s.Whens) > 0 || n.Has(s):
+		case s.HoldsValue():
+			n = e.SetLeaf(n, s, tree.Leaf{Value: s.Default})
+		case s.Kind == schema.Container && !s.Presence:
+			n = e.SetChild(n, s, withStateDefaults(e, e.New(s)))
+		}
+	}
+	return n
+}
+
+// partDefaultsRule takes a part of effective, effective with its defaults, and
+// effective, and gives the part those defaults.
+var partDefaultsRule = &tree.Rule{
+	Inputs: 3, Within: 2, Revives: true,
+	Whole: func(s *schema.Node, in tree.Inputs) (*tree.Node, bool) {
+		if in[0] == nil && (s.Presence || s.Kind == schema.List) {
+			return nil, true
+		}
+		return in[1], in[0] == in[2] && in[0] != nil
+	},
+	Leaf: func(_ tree.Path, in tree.Leaves) tree.Leaf {
+		if in[0].Exists() || in[2].Exists() {
+			return in[0]
+		}
+		return in[1]
+	},
+}
+
+// trimRule drops the leaves that have their default value.
+var trimRule = &tree.Rule{
+	Inputs: 1,
+	Leaf: func(p tree.Path, in tree.Leaves) tree.Leaf {
+		s := p.Last().Schema
+		return in[0].If(!s.Same(in[0].Value, s.Default))
+	},
+}
+
+// eitherRule is intended, with the leaves that only applied has shown without a value.
+var eitherRule = &tree.Rule{
+	Inputs: 2,
+	Whole:  func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return in[0], in[1] == nil || in[0] == in[1] },
+	Leaf: func(p tree.Path, in tree.Leaves) tree.Leaf {
+		switch {
+		case in[0].Exists() || !in[1].Exists():
+			return in[0]
+		case p.Last().Schema.IsKey():
+			return in[1]
+		default:
+			return tree.Leaf{Value: schema.Value{Kind: schema.Withheld}}
+		}
+	},
+}
