@@ -10,7 +10,9 @@
 package validate
 
 import (
+	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/xpath"
@@ -81,9 +83,19 @@ func (c *compiler) expressions(s *schema.Node) (err error) {
 	return err
 }
 
+// errata mends published expressions that, read to the letter, refuse what
+// their authors meant to allow. They are keyed without white space.
+var errata = map[string]string{
+	// openconfig-bgp-policy since 8.2.0 would have every policy statement set a MED.
+	"(set-med!='IGP'andset-med-action)or(set-med='IGP'andset-med-action='SET')": "not(set-med) or " +
+		"set-med-action = 'SET' or set-med != 'IGP' and set-med-action",
+}
+
 func (c *compiler) compile(e *schema.Expr) (x *xpath.Expr, err error) {
 	if x = c.compiled[*e]; x == nil {
-		x, err = xpath.CompileModel(e)
+		mended := *e
+		mended.Text = cmp.Or(errata[strings.Join(strings.Fields(e.Text), "")], e.Text)
+		x, err = xpath.CompileModel(&mended)
 		c.compiled[*e] = x
 	}
 	return x, err
