@@ -202,3 +202,19 @@ func optional(text string) schema.Value {
 func enum(name string) schema.Value { return schema.Value{Kind: schema.Enum, Str: name} }
 func count(n int) schema.Value      { return schema.Value{Kind: schema.Uint, Num: uint64(n)} }
 func number(n uint64) schema.Value  { return schema.Value{Kind: schema.Uint64, Num: n} }
+
+// MissedEvents returns the event lists of which a reader misses an entry if it
+// goes straight from one snapshot to a later one.
+func MissedEvents(from, to *engine.Snapshot) []tree.Path {
+	var lists []tree.Path
+	add := func(list string, missed bool) {
+		if missed {
+			s := EventSchema().Root.Find(list)
+			lists = append(lists, tree.Path{{Schema: s.Parent}, {Schema: s}})
+		}
+	}
+	missedCompletions, missedAttempts := to.MissesEvents(from)
+	add(completions, missedCompletions)
+	add(attempts, missedAttempts)
+	return lists
+}
