@@ -37,9 +37,12 @@ func Entry(name string, children ...Node) Node {
 	return n
 }
 
-// In returns a group as a node of that module.
+// In returns the node as one of that module.
 func (n Node) In(module *schema.Module) Node {
-	n.module = module
+	if n.module = module; n.xml != nil {
+		afterName := len("<" + n.name)
+		n.xml = slices.Concat(n.xml[:afterName], xmlwire.AppendAttr(nil, "xmlns", module.Namespace), n.xml[afterName:])
+	}
 	return n
 }
 

@@ -9,6 +9,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"slices"
+	"strings"
 
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/schema"
@@ -22,6 +23,9 @@ type Options struct {
 	// Wrapped expects the value in an object under its own name, as RESTCONF
 	// has it: an entry is an array of one, and the root is ietf-restconf:data.
 	Wrapped bool
+	// ConfigState accepts the with-config-state form too: a leaf's value may be
+	// in a cfg-intended member, and entries may have an empty one.
+	ConfigState bool
 	// MaxDepth limits the nesting of objects and arrays. Zero only guards the stack.
 	MaxDepth int
 	// Skip, if set, is told of each unknown member and bad value within the
@@ -117,6 +121,8 @@ func (d *decoder) wrapped(step tree.Step) (m member, err *fault.Error) {
 		case len(name) > 0 && name[0] == '@':
 			d.skip()
 			continue
+		case !found && s.HoldsValue() && d.isIntended(name):
+			m, err = d.plainValue(s)
 		case found || name != want && name != cmp.Or(s.Name, "data"):
 			return m, misfit
 		case step.Keyed:
@@ -182,7 +188,23 @@ func ReadOnly(s *schema.Node) *fault.Error {
 	return err.WithFix("write only configuration nodes")
 }
 
-func (d *decoder) value(s *schema.Node) (m member, err *fault.Error) {
+func (d *decoder) isIntended(name string) bool {
+	return d.ConfigState && (name == schema.CfgIntended || strings.HasSuffix(name, ":"+schema.CfgIntended))
+}
+
+func (d *decoder) value(s *schema.Node) (member, *fault.Error) {
+	if !d.ConfigState || !s.HoldsValue() || d.peek() != '{' {
+		return d.plainValue(s)
+	}
+	if d.open('}') && d.isIntended(string(d.name())) {
+		if m, err := d.plainValue(s); err != nil || !d.more('}') {
+			return m, err
+		}
+	}
+	return member{}, d.locate(fault.New(fault.Invalid, "of the cfg- leaves, only %s can be written", schema.CfgIntended))
+}
+
+func (d *decoder) plainValue(s *schema.Node) (m member, err *fault.Error) {
 	switch m.schema = s; s.Kind {
 	case schema.Container:
 		if m.node, err = d.object(s); !s.Presence && isEmpty(m.node) {
@@ -230,7 +252,7 @@ func (d *decoder) member(parent *schema.Node, first int) *fault.Error {
 	name := d.name()
 	s := parent.Child(d.recent.of(name))
 	if s == nil {
-		if bytes.HasPrefix(name, []byte("@")) {
+		if bytes.HasPrefix(name, []byte("@")) || d.isIntended(string(name)) {
 			d.skip()
 			return nil
 		}

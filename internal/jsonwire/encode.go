@@ -22,6 +22,8 @@ type Format struct {
 	Path tree.Path
 	// Annotate, if set, gives the RFC 7952 metadata of each container, entry and leaf.
 	Annotate func(tree.Path) []tree.Annotation
+	// Shallow, if set, says of a container or list that only its keys are written.
+	Shallow func(*schema.Node) bool
 }
 
 // Append appends the JSON of n: an array for a list, otherwise an object.
@@ -113,13 +115,20 @@ func (e *encoder) object(n *tree.Node, outer *schema.Module) {
 			e.annotations(notes)
 		}
 	}
+	shallow := e.Shallow != nil && n != nil && e.Shallow(n.Schema())
 	for s, leaf := range n.Leaves() {
+		if shallow && !s.IsKey() {
+			continue
+		}
 		e.enter(s)
 		e.leaf(s, leaf.Value, outer)
 		e.leave()
 	}
 	for child := range n.Children() {
 		s := child.Schema()
+		if shallow && (s.Plain == nil || !s.Plain.IsKey()) {
+			continue
+		}
 		e.enter(s)
 		e.name("", s, outer)
 		e.node(child, s.Module)

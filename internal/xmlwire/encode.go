@@ -16,6 +16,8 @@ type Format struct {
 	Path tree.Path
 	// Annotate, if set, gives the RFC 7952 metadata of each container, entry and leaf.
 	Annotate func(tree.Path) []tree.Annotation
+	// Shallow, if set, says of a container or list that only its keys are written.
+	Shallow func(*schema.Node) bool
 }
 
 // Append appends n as XML: one element for a container or an entry, one for
@@ -106,7 +108,9 @@ func (e *encoder) node(n *tree.Node, outer *schema.Module) {
 func (e *encoder) content(n *tree.Node, outer *schema.Module) {
 	s := n.Schema()
 	rest := s.Children
-	if s.Plain != nil {
+	if e.Shallow != nil && e.Shallow(s) {
+		rest = nil
+	} else if s.Plain != nil {
 		// In the with-config-state form, an entry's own status comes before all else.
 		rest = rest[:len(s.Plain.Children)]
 		for _, status := range s.Children[len(rest):] {

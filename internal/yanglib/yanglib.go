@@ -45,9 +45,8 @@ type Library struct {
 }
 
 // New lists the modules of s, and as implemented the protocol's own, which
-// need only a name, namespace, revision and features. If locate is set, it
-// gives the URL of a module or submodule whose text Source has.
-func New(s *schema.Schema, protocol []*schema.Module, locate func(name, revision string) string) *Library {
+// need only a name, namespace, revision and features.
+func New(s *schema.Schema, protocol []*schema.Module) *Library {
 	l := &Library{Modules: slices.Clone(s.Modules)}
 	for _, m := range slices.Concat(protocol, model().Modules) {
 		own := *m
@@ -70,7 +69,7 @@ func New(s *schema.Schema, protocol []*schema.Module, locate func(name, revision
 		}
 	}
 	l.ContentID = fmt.Sprintf("%x", hash.Sum(nil)[:8])
-	l.Tree = l.build(locate)
+	l.Tree = l.Located(nil)
 	return l
 }
 
@@ -90,7 +89,8 @@ func asFile(m *schema.Module) *schema.Submodule {
 	return &schema.Submodule{Name: m.Name, Revision: m.Revision, Source: m.Source}
 }
 
-func (l *Library) build(locate func(name, revision string) string) *tree.Node {
+// Located returns Tree with the URL of each module and submodule whose text Source has.
+func (l *Library) Located(locate func(name, revision string) string) *tree.Node {
 	top := cursor{builder: &builder{editor: tree.NewEditor(), locate: locate}, at: model().Root}
 	library, legacy := top.child("yang-library"), top.child("modules-state")
 	library.set("content-id", l.ContentID)

@@ -22,11 +22,12 @@ func library(t *testing.T, sources ...string) *yanglib.Library {
 		t.Fatal(err)
 	}
 	protocol := []*schema.Module{{Name: "p", Namespace: "urn:p"}}
-	return yanglib.New(s, protocol, func(name, _ string) string { return "/yang/" + name })
+	return yanglib.New(s, protocol)
 }
 
 func TestListsModulesInBothForms(t *testing.T) {
-	got := string(jsonwire.Append(nil, library(t, base, part, deviating).Tree, jsonwire.Format{IETF: true}))
+	located := library(t, base, part, deviating).Located(func(name, _ string) string { return "/yang/" + name })
+	got := string(jsonwire.Append(nil, located, jsonwire.Format{IETF: true}))
 	for _, want := range []string{
 		`{"name":"a","revision":"2020-01-02","namespace":"urn:a","location":["/yang/a"],"feature":["f"],"deviation":["b"],"submodule":[{"name":"part","location":["/yang/part"]}]}`,
 		`{"name":"p","namespace":"urn:p"}`,
