@@ -42,8 +42,8 @@ func (s *session) reconcile(life context.Context) {
 	defer holders.Wait()
 	for live := true; live; live = pause(ctx, planEvery) {
 		n.mu.Lock()
-		digest, changed := Digest(n.targets), n.changed
-		share := s.share(digest)
+		known, changed := digest(n.targets), n.changed
+		share := s.share(known)
 		for target, h := range n.held {
 			if _, kept := slices.BinarySearch(share, target); !kept {
 				h.drop()
@@ -59,7 +59,7 @@ func (s *session) reconcile(life context.Context) {
 		}
 		n.mu.Unlock()
 
-		if s.publish(ctx, digest) == nil {
+		if s.publish(ctx, known) == nil {
 			select {
 			case <-changed:
 			case <-ctx.Done():
@@ -129,7 +129,10 @@ func (s *session) drive(wanted context.Context, target string, h *holding) error
 	serving, reopen := context.WithCancel(wanted)
 	defer reopen()
 	requests := new(sync.WaitGroup)
-	n.update(func() { h.open, h.reopen, h.requests, h.failure = open, reopen, requests, nil })
+	n.update(func() {
+		h.open, h.reopen, h.requests, h.failure = open, reopen, requests, nil
+		n.sameOpen.end()
+	})
 	n.config.Log.Info("driving a target", "target", target)
 
 	select {
@@ -137,7 +140,10 @@ func (s *session) drive(wanted context.Context, target string, h *holding) error
 	case <-running.Done:
 	}
 
-	n.update(func() { h.open, h.reopen, h.requests = nil, nil, nil })
+	n.update(func() {
+		h.open, h.reopen, h.requests = nil, nil, nil
+		n.sameOpen.end()
+	})
 	drained, cancel := context.WithTimeout(s.ctx, drainTime)
 	defer cancel()
 	go func() { requests.Wait(); cancel() }() // closing the target ends those that are left

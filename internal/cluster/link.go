@@ -12,7 +12,6 @@ import (
 	"maps"
 	"net"
 	"slices"
-	"sync"
 	"time"
 )
 
@@ -104,92 +103,57 @@ func (n *Node) sort(clients *queue, conn net.Conn) {
 		}
 		return
 	}
-	link := tls.Server(conn, linkTLS(n.certificate, func(key []byte) bool { return n.isMember(ctx, key) }, slices.Collect(maps.Keys(n.links))...))
-	if err := link.HandshakeContext(ctx); err != nil {
+	var from *Peer
+	known := func(key []byte) bool {
+		from = n.member(ctx, key)
+		return from != nil
+	}
+	secured := tls.Server(conn, linkTLS(n.certificate, known, slices.Collect(maps.Keys(n.links))...))
+	if err := secured.HandshakeContext(ctx); err != nil {
 		n.config.Log.Debug("refused a link", "from", conn.RemoteAddr(), "error", err)
 		return
 	}
-	// The wrapper keeps servers from treating the link's TLS as their own.
-	if q := n.links[Protocol(link.ConnectionState().NegotiatedProtocol)]; q != nil && q.offer(ctx, struct{ net.Conn }{link}) {
+	link := newLink(secured, from)
+	if q := n.links[Protocol(secured.ConnectionState().NegotiatedProtocol)]; q != nil && q.offer(ctx, link) {
 		keep()
+	} else {
+		link.Close()
 	}
 }
 
-// isMember waits a moment, since a node that has just joined may be quicker than the watch.
-func (n *Node) isMember(ctx context.Context, key []byte) bool {
+// member returns the peer with that key, or nil. It waits a moment,
+// since a node that has just joined may be quicker than the watch.
+func (n *Node) member(ctx context.Context, key []byte) (found *Peer) {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	return n.await(ctx, func() bool {
+	_ = n.await(ctx, func() bool { // found says how it ended
 		for _, p := range n.peers {
 			if bytes.Equal(p.key, key) {
-				return true
+				found = p
 			}
 		}
-		return false
-	}) == nil
+		return found != nil
+	})
+	return found
 }
 
-// sniffed is a connection whose first bytes have been read already.
-type sniffed struct {
-	net.Conn
-	first []byte
+// A Link is a connection between two nodes. It is cut when either leaves the
+// cluster, so nothing waits for a node that has fallen silent.
+type Link struct {
+	net.Conn // not *tls.Conn, which a server would take for its own TLS
+	secured  *tls.Conn
+	unbind   func() bool
 }
 
-func (c *sniffed) Read(b []byte) (int, error) {
-	if len(c.first) == 0 {
-		return c.Conn.Read(b)
-	}
-	n := copy(b, c.first)
-	c.first = c.first[n:]
-	return n, nil
+func newLink(secured *tls.Conn, to *Peer) *Link {
+	return &Link{secured, secured, context.AfterFunc(to.Until, func() { secured.NetConn().Close() })}
 }
 
-// queue is a listener for connections that were accepted elsewhere.
-type queue struct {
-	conns chan net.Conn
-	ctx   context.Context
-	close context.CancelFunc
-}
+// CloseWrite tells the other end that no more will come.
+func (l *Link) CloseWrite() error { return l.secured.CloseWrite() }
 
-func newQueue() *queue {
-	ctx, cancel := context.WithCancel(context.Background())
-	return &queue{make(chan net.Conn), ctx, cancel}
-}
-
-func (q *queue) offer(ctx context.Context, conn net.Conn) bool {
-	select {
-	case q.conns <- conn:
-		return true
-	case <-q.ctx.Done():
-	case <-ctx.Done():
-	}
-	return false
-}
-
-func (q *queue) Accept() (net.Conn, error) {
-	select {
-	case conn := <-q.conns:
-		return conn, nil
-	case <-q.ctx.Done():
-		return nil, net.ErrClosed
-	}
-}
-
-func (q *queue) Close() error   { q.close(); return nil }
-func (q *queue) Addr() net.Addr { return &net.TCPAddr{} }
-
-// shared is the clients' side of a port that also takes links.
-type shared struct {
-	*queue
-	port    net.Listener
-	running sync.WaitGroup
-}
-
-func (s *shared) Addr() net.Addr { return s.port.Addr() }
-
-func (s *shared) Close() error {
-	s.close()
-	err := s.port.Close()
-	s.running.Wait()
-	return err
+// Close ends the link.
+func (l *Link) Close() error {
+	l.unbind()
+	return l.Conn.Close()
 }

@@ -15,7 +15,6 @@ import (
 	"crypto/tls"
 	"errors"
 	"log/slog"
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -74,6 +73,28 @@ type Node struct {
 	peers   map[string]*Peer
 	owners  map[string]*tenure
 	held    map[string]*holding
+	// These last while the owners, and the targets that are open here, stay the same.
+	sameOwners, sameOpen era
+}
+
+// An era is a context that is ended, and replaced, when something changes.
+type era struct {
+	ctx    context.Context
+	cancel context.CancelFunc
+}
+
+func (e *era) current() context.Context {
+	if e.ctx == nil {
+		e.ctx, e.cancel = context.WithCancel(context.Background())
+	}
+	return e.ctx
+}
+
+func (e *era) end() {
+	if e.ctx != nil {
+		e.cancel()
+		e.ctx = nil
+	}
 }
 
 // New returns a node that has not joined yet.
@@ -137,17 +158,11 @@ func (n *Node) Reopen(target string) {
 // Address is what this node advertises.
 func (n *Node) Address() string { return n.config.Address }
 
-// Status is what one node knows of the cluster. It is empty while that node is no member.
-type Status struct {
-	Nodes  []string          // addresses, in order
-	Owners map[string]string // the address of each owned target's node
-}
-
-// Status returns the members and the owners.
-func (n *Node) Status() Status {
+// Owners returns the address of each owned target's node.
+func (n *Node) Owners() map[string]string {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return Status{slices.Sorted(maps.Keys(n.peers)), n.ownerAddresses()}
+	return n.ownerAddresses()
 }
 
 func (n *Node) ownerAddresses() map[string]string {

@@ -102,7 +102,7 @@ func (w *world) until(n *Node, what string, ready func() bool) {
 	ctx, cancel := context.WithTimeout(w.t.Context(), 30*time.Second)
 	defer cancel()
 	if n.await(ctx, ready) != nil {
-		w.t.Fatalf("never saw %s; the node knows %v", what, n.Status())
+		w.t.Fatalf("never saw %s; the node knows %v", what, n.Owners())
 	}
 }
 

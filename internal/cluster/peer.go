@@ -29,7 +29,7 @@ func newPeer(own tls.Certificate, address string, key []byte, lease int64) *Peer
 }
 
 // Dial opens a link to the peer. Its errors are fault.Unavailable.
-func (p *Peer) Dial(ctx context.Context, protocol Protocol) (net.Conn, error) {
+func (p *Peer) Dial(ctx context.Context, protocol Protocol) (*Link, error) {
 	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
 	defer cancel()
 	defer context.AfterFunc(p.Until, cancel)()
@@ -46,7 +46,7 @@ func (p *Peer) Dial(ctx context.Context, protocol Protocol) (net.Conn, error) {
 		conn.Close()
 		return nil, p.Unreachable(err)
 	}
-	return link, nil
+	return newLink(link, p), nil
 }
 
 // Unreachable is the fault for a link to the peer that failed.

@@ -8,8 +8,8 @@ import (
 	"strings"
 )
 
-// Digest stands for a sorted list of targets.
-func Digest(targets []string) string {
+// digest stands for a sorted list of targets.
+func digest(targets []string) string {
 	return fmt.Sprintf("%x", sha256.Sum256([]byte(strings.Join(targets, "\x00"))))
 }
 

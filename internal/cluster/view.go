@@ -15,8 +15,7 @@ import (
 type tenure struct {
 	address string
 	lease   int64
-	ctx     context.Context
-	end     context.CancelFunc
+	era
 }
 
 // follow keeps the node's peers and owners equal to etcd's. Whatever breaks
@@ -84,9 +83,8 @@ func (n *Node) learn(kv *mvccpb.KeyValue) {
 	if target, ok := strings.CutPrefix(key, etcd.OwnersArea); ok {
 		if t := n.owners[target]; t == nil || t.lease != kv.Lease {
 			n.forget(key)
-			t = &tenure{address: string(kv.Value), lease: kv.Lease}
-			t.ctx, t.end = context.WithCancel(context.Background())
-			n.owners[target] = t
+			n.owners[target] = &tenure{address: string(kv.Value), lease: kv.Lease}
+			n.sameOwners.end()
 		}
 	}
 	if address, ok := strings.CutPrefix(key, nodesArea); ok {
@@ -106,6 +104,7 @@ func (n *Node) learn(kv *mvccpb.KeyValue) {
 func (n *Node) forget(key string) {
 	if target, ok := strings.CutPrefix(key, etcd.OwnersArea); ok && n.owners[target] != nil {
 		n.owners[target].end()
+		n.sameOwners.end()
 		delete(n.owners, target)
 	}
 	if address, ok := strings.CutPrefix(key, nodesArea); ok && n.peers[address] != nil {

@@ -127,9 +127,7 @@ func (c Config) unusable(cause error) error {
 func (s *Store) Client() *clientv3.Client { return s.client }
 
 // Space returns the target's space, fenced by the claim that stands now.
-func (s *Store) Space(target string) store.Space { return s.space(target) }
-
-func (s *Store) space(target string) *space {
+func (s *Store) Space(target string) store.Space {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return &space{store: s, target: target, fence: s.fences[target]}
@@ -140,9 +138,9 @@ func (s *Store) Targets(ctx context.Context) ([]string, error) {
 	return (&reader{store: s}).targets(ctx)
 }
 
-// Purge empties a target's space.
+// Purge empties the space of a target that no node owns.
 func (s *Store) Purge(ctx context.Context, target string) error {
-	sp := s.space(target)
+	sp := &space{store: s, target: target}
 	var ops []clientv3.Op
 	for _, area := range []string{dataArea, chunksArea, stagedArea, committedArea} {
 		ops = append(ops, clientv3.OpDelete(sp.key(area, ""), clientv3.WithPrefix()))
