@@ -56,14 +56,6 @@ func (l Limits) CheckPaths(n int) error {
 	return refusal(fault.Exhausted, "use wildcards", "max-paths", "%d paths are more than the limit of %d", n, l.Paths)
 }
 
-// CheckQueue refuses a queue of n changes, the new one included, if that is too many.
-func (l Limits) CheckQueue(n int) error {
-	if n <= l.Queue {
-		return nil
-	}
-	return refusal(fault.Exhausted, "wait for the device", "max-queue", "the target's queue is at its limit of %d changes", l.Queue)
-}
-
 // CheckInterval refuses an interval that is too short. what is "sample" or "heartbeat".
 func (l Limits) CheckInterval(what string, d time.Duration) error {
 	if d >= l.MinInterval {

@@ -18,7 +18,6 @@ func TestALimitAdmitsItselfAndNamesItsSetting(t *testing.T) {
 		{l.CheckRequest(256 << 20), l.CheckRequest(256<<20 + 1), fault.Exhausted, "256 MiB", "--max-request-size"},
 		{l.CheckDepth(128), l.CheckDepth(129), fault.Invalid, "128", "--max-depth"},
 		{l.CheckPaths(10_000), l.CheckPaths(10_001), fault.Exhausted, "10000", "--max-paths"},
-		{l.CheckQueue(1_000), l.CheckQueue(1_001), fault.Exhausted, "1000", "--max-queue"},
 		{l.CheckInterval("sample", 10e6), l.CheckInterval("sample", 10e6-1), fault.Invalid, "10ms", "--min-interval"},
 		{streams.Open(), streams.Open(), fault.Exhausted, "1 streams", "--max-streams"},
 	} {

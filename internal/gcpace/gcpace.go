@@ -1,0 +1,42 @@
+// Package gcpace owns how often the gateway's process collects garbage.
+//
+// Go's default lets a heap double between collections. That collects a small
+// heap all the time, and doubles the footprint of a large one. Here the room
+// for garbage is a fixed amount until the heap is large, and half of it after.
+package gcpace
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+)
+
+const (
+	minRoom    = 48 << 20
+	minPercent = 50
+
+	// The runtime collects no heap below this size times the percentage,
+	// so a smaller one is paced as if it had this size.
+	smallestHeap = 4 << 20
+)
+
+// Start paces the collector for the rest of the process's life, unless the
+// environment has a GOGC.
+func Start() {
+	if os.Getenv("GOGC") == "" {
+		pace(struct{}{})
+	}
+}
+
+// pace sets the goal of the next collection, and runs again after it.
+func pace(struct{}) {
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/stack:bytes"}}
+	metrics.Read(live)
+	debug.SetGCPercent(percent(live[0].Value.Uint64() + live[1].Value.Uint64()))
+	runtime.AddCleanup(new(*byte), pace, struct{}{})
+}
+
+func percent(live uint64) int {
+	return max(minPercent, int(100*minRoom/max(live, smallestHeap)))
+}
