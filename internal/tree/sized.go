@@ -14,3 +14,6 @@ func (e Editor) NewSized(s *schema.Node, leaves, children int) *Node {
 	}
 	return n
 }
+
+// Owns reports whether e has made or copied n, and so would change it in place.
+func (e Editor) Owns(n *Node) bool { return n != nil && n.editor == e }

@@ -1,0 +1,125 @@
+// Package gnmi is the driver for devices that speak gNMI.
+//
+// It holds one connection and one streaming subscription to a device, and
+// finds out what the device can do: its encodings, and for each path whether
+// it streams changes, gives samples, or has to be polled.
+package gnmi
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync/atomic"
+	"time"
+
+	pb "github.com/openconfig/gnmi/proto/gnmi"
+
+	"github.com/opstate/opstate/southbound"
+)
+
+// Options say where a device is and how to log in. Only Address is required.
+// Errors name each option by its key in the configuration file.
+type Options struct {
+	Address string // host:port
+	// Target goes in the prefix of each request, for a device that serves several.
+	Target string
+
+	Insecure bool // plain text, in place of TLS
+	TLS      TLS
+
+	// The password comes from one of a file and an environment variable.
+	Username     string
+	PasswordFile string
+	PasswordEnv  string
+
+	// SampleInterval is asked of a device that cannot stream changes; by default 1 s.
+	SampleInterval time.Duration
+	// Timeout is how long a device may leave the driver without an answer
+	// before it counts as lost; by default 10 s. It does not limit a Set.
+	Timeout time.Duration
+}
+
+// TLS names PEM files. Without a CA, the system's are trusted. Like the
+// password, the files are read for each connection.
+type TLS struct {
+	CA, Cert, Key string
+	ServerName    string // the name in the device's certificate, if not that in Address
+	SkipVerify    bool   // accept any certificate
+}
+
+// Driver is a southbound.Driver, Watcher, Encoder and Arbiter.
+type Driver struct {
+	options    Options
+	electionID atomic.Uint64
+	session    atomic.Pointer[session] // nil outside Watch
+}
+
+var errNotConnected = errors.New("there is no connection to the device")
+
+// New checks the options. It opens no file and no connection: what goes wrong
+// with those is the result of Watch.
+func New(o Options) (*Driver, error) {
+	if _, port, err := net.SplitHostPort(o.Address); err != nil || port == "" {
+		return nil, fmt.Errorf("address %q is not of the form host:port", o.Address)
+	}
+	switch {
+	case o.Insecure && o.TLS != TLS{}:
+		return nil, errors.New("insecure and tls exclude each other; give one of them")
+	case (o.TLS.Cert == "") != (o.TLS.Key == ""):
+		return nil, errors.New("tls needs both cert and key, or neither")
+	case o.PasswordFile != "" && o.PasswordEnv != "":
+		return nil, errors.New("password-file and password-env exclude each other; give one of them")
+	case o.Username == "" && o.PasswordFile+o.PasswordEnv != "":
+		return nil, errors.New("a password needs a username")
+	case o.SampleInterval < 0 || o.Timeout < 0:
+		return nil, errors.New("sample-interval and timeout cannot be negative")
+	}
+	o.SampleInterval, o.Timeout = cmp.Or(o.SampleInterval, time.Second), cmp.Or(o.Timeout, 10*time.Second)
+	return &Driver{options: o}, nil
+}
+
+// Elect makes the Sets of later connections carry id in gNMI's extension for
+// master arbitration, if the device has it. The device then refuses whoever
+// has a lower id. Zero is no id.
+func (d *Driver) Elect(id uint64) { d.electionID.Store(id) }
+
+// Watch connects and subscribes.
+func (d *Driver) Watch(ctx context.Context, paths []*pb.Path, o southbound.Observer) error {
+	s, err := dial(d.options)
+	if err != nil {
+		return err
+	}
+	defer s.conn.Close()
+	if err := s.greet(ctx, d.electionID.Load()); err != nil {
+		return err
+	}
+	d.session.Store(s)
+	defer d.session.CompareAndSwap(s, nil)
+	return s.watch(ctx, paths, o)
+}
+
+// Get asks the device for one path.
+func (d *Driver) Get(ctx context.Context, path *pb.Path, kind pb.GetRequest_DataType) ([]*pb.Notification, error) {
+	if s := d.session.Load(); s != nil {
+		return s.get(ctx, path, kind)
+	}
+	return nil, errNotConnected
+}
+
+// Set sends req as one gNMI Set.
+func (d *Driver) Set(ctx context.Context, req *pb.SetRequest) error {
+	if s := d.session.Load(); s != nil {
+		return s.set(ctx, req)
+	}
+	return errNotConnected
+}
+
+// Encoding returns the best that the device offers for a Set.
+func (d *Driver) Encoding() pb.Encoding {
+	if s := d.session.Load(); s != nil {
+		return s.subtrees
+	}
+	return pb.Encoding_JSON
+}
