@@ -22,10 +22,9 @@ var errOwned = errors.New("another node owns it")
 
 // A holding is a target that this node owns, or is claiming. Node.mu guards its fields.
 type holding struct {
-	drop context.CancelFunc
+	drop, reopen context.CancelFunc
 	// These are set while the target is open, and takes requests.
 	open     context.Context
-	reopen   context.CancelFunc
 	requests *sync.WaitGroup
 	// failure is why it could not be opened.
 	failure error
@@ -52,7 +51,7 @@ func (s *session) reconcile(life context.Context) {
 		for _, target := range share {
 			if n.held[target] == nil {
 				wanted, drop := context.WithCancel(ctx)
-				h := &holding{drop: drop}
+				h := &holding{drop: drop, reopen: func() {}}
 				n.held[target] = h
 				holders.Go(func() { s.hold(wanted, target, h, life) })
 			}
@@ -120,17 +119,20 @@ func (s *session) hold(wanted context.Context, target string, h *holding, life c
 // drive opens a target, and closes it when it stops or is no longer wanted.
 func (s *session) drive(wanted context.Context, target string, h *holding) error {
 	n := s.node
+	serving, reopen := context.WithCancel(wanted)
+	defer reopen()
+	n.mu.Lock()
+	h.reopen = reopen
+	n.mu.Unlock()
 	running, err := s.open(wanted, target, h)
 	if err != nil {
 		return err
 	}
 	open, closed := context.WithCancel(s.ctx)
 	defer closed()
-	serving, reopen := context.WithCancel(wanted)
-	defer reopen()
 	requests := new(sync.WaitGroup)
 	n.update(func() {
-		h.open, h.reopen, h.requests, h.failure = open, reopen, requests, nil
+		h.open, h.requests, h.failure = open, requests, nil
 		n.sameOpen.end()
 	})
 	n.config.Log.Info("driving a target", "target", target)
@@ -141,7 +143,7 @@ func (s *session) drive(wanted context.Context, target string, h *holding) error
 	}
 
 	n.update(func() {
-		h.open, h.reopen, h.requests = nil, nil, nil
+		h.open, h.requests = nil, nil
 		n.sameOpen.end()
 	})
 	drained, cancel := context.WithTimeout(s.ctx, drainTime)

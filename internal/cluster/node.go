@@ -150,7 +150,7 @@ func (n *Node) SetTargets(names []string) {
 func (n *Node) Reopen(target string) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	if h := n.held[target]; h != nil && h.reopen != nil {
+	if h := n.held[target]; h != nil {
 		h.reopen()
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"net/http"
 	"sync"
 	"time"
 
@@ -30,6 +31,7 @@ const retryDelay = 20 * time.Millisecond
 type Forwarder struct {
 	node  *cluster.Node
 	fleet *fleet.Fleet
+	http  *http.Transport
 
 	mu    sync.Mutex
 	conns map[*cluster.Peer]*grpc.ClientConn
@@ -37,7 +39,7 @@ type Forwarder struct {
 
 // New returns a Forwarder for a node and the fleet in which it opens its targets.
 func New(node *cluster.Node, targets *fleet.Fleet) *Forwarder {
-	return &Forwarder{node: node, fleet: targets, conns: map[*cluster.Peer]*grpc.ClientConn{}}
+	return &Forwarder{node: node, fleet: targets, http: newTransport(), conns: map[*cluster.Peer]*grpc.ClientConn{}}
 }
 
 // An envelope is what one node tells another about a request that it forwards.
@@ -56,12 +58,23 @@ func (e envelope) encode() []byte {
 type envelopeKey struct{}
 
 // open returns the context of the request that came with an encoded envelope.
-func open(ctx context.Context, data []byte) (context.Context, envelope, error) {
+// If that cannot be read, its caller is no one, and may do nothing.
+func open(ctx context.Context, data []byte) (context.Context, envelope) {
 	var e envelope
-	if err := json.Unmarshal(data, &e); err != nil {
-		return nil, e, fault.New(fault.Unauthenticated, "the request does not say who made it")
+	if json.Unmarshal(data, &e) != nil {
+		e = envelope{}
 	}
-	return context.WithValue(access.NewContext(ctx, e.Caller), envelopeKey{}, e), e, nil
+	return context.WithValue(access.NewContext(ctx, e.Caller), envelopeKey{}, e), e
+}
+
+// envelopeTo leaves out the caller's roles on other targets, which may be very many.
+func envelopeTo(ctx context.Context, target string) envelope {
+	caller := access.FromContext(ctx)
+	role, special := caller.Targets[target]
+	if caller.Targets = nil; special {
+		caller.Targets = map[string]access.Role{target: role}
+	}
+	return envelope{Caller: caller, Target: target}
 }
 
 func forwarded(ctx context.Context) (envelope, bool) {
@@ -114,6 +127,6 @@ func (f *Forwarder) dispatch(ctx context.Context, target string, here func(clust
 		case route.Peer == nil:
 			return here(route)
 		}
-		return there(route, envelope{Caller: access.FromContext(ctx), Target: target})
+		return there(route, envelopeTo(ctx, target))
 	})
 }

@@ -11,8 +11,10 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
+	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/emptypb"
 
@@ -34,17 +36,38 @@ const (
 // opaque carries any message without parsing it, as fields that it does not know.
 type opaque = emptypb.Empty
 
-// Authenticate takes the caller of an RPC from the node that forwarded it.
-// It is for the server of cluster links alone.
-func Authenticate(ctx context.Context) (context.Context, error) {
-	opened, _, err := open(ctx, []byte(strings.Join(metadata.ValueFromIncomingContext(ctx, envelopeHeader), "")))
-	if err != nil {
-		return ctx, gnmiwire.Status(err)
-	}
-	return opened, nil
+// Credentials returns those of a gRPC server that serves links as well as clients.
+func Credentials(clients credentials.TransportCredentials) credentials.TransportCredentials {
+	return withLinks{clients}
 }
 
-// Unary is the interceptor for unary RPCs. It goes after authentication, on both servers.
+type withLinks struct {
+	credentials.TransportCredentials
+}
+
+// linkInfo marks an RPC as coming from another node.
+type linkInfo struct{}
+
+func (linkInfo) AuthType() string { return "opstate-cluster" }
+
+func (c withLinks) ServerHandshake(conn net.Conn) (net.Conn, credentials.AuthInfo, error) {
+	if _, ok := conn.(*cluster.Link); ok {
+		return conn, linkInfo{}, nil
+	}
+	return c.TransportCredentials.ServerHandshake(conn)
+}
+
+// Vouched returns an RPC's context with its caller, if another node forwarded it.
+// An envelope that a client sends is never opened.
+func Vouched(ctx context.Context) (context.Context, bool) {
+	if p, ok := peer.FromContext(ctx); !ok || p.AuthInfo != (linkInfo{}) {
+		return ctx, false
+	}
+	ctx, _ = open(ctx, []byte(strings.Join(metadata.ValueFromIncomingContext(ctx, envelopeHeader), "")))
+	return ctx, true
+}
+
+// Unary is the interceptor for unary RPCs. It goes after authentication.
 func (f *Forwarder) Unary(ctx context.Context, req any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (reply any, err error) {
 	rpc := unaryCall{f, info.FullMethod, handler}
 	switch r := req.(type) {

@@ -15,7 +15,7 @@ import (
 	"github.com/opstate/opstate/internal/cluster"
 )
 
-// Stream is the interceptor for streaming RPCs. It goes after authentication, on both servers.
+// Stream is the interceptor for streaming RPCs. It goes after authentication.
 func (f *Forwarder) Stream(srv any, ss grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
 	if info.FullMethod != gnmi.GNMI_Subscribe_FullMethodName {
 		return handler(srv, ss)

@@ -70,10 +70,7 @@ func (f *Forwarder) acceptTunnel(ctx context.Context, link net.Conn, serve func(
 	if err != nil {
 		return err
 	}
-	ctx, e, err := open(ctx, data)
-	if err != nil {
-		return err
-	}
+	ctx, e := open(ctx, data)
 	route, err := f.node.Local(ctx, e.Target)
 	if err != nil {
 		_, failed := link.Write([]byte{tunnelRefused})

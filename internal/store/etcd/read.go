@@ -172,4 +172,3 @@ func (r *reader) targets(ctx context.Context) ([]string, error) {
 	}
 	return targets, nil
 }
-

@@ -26,6 +26,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
 
+	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
 )
@@ -48,7 +49,7 @@ const (
 // Config says how to reach etcd.
 type Config struct {
 	Endpoints          []string
-	TLS                *tls.Config // nil for plain text, or the system's trust with https endpoints
+	TLS                access.TLSFiles // none for plain text, or for the system's trust with https endpoints
 	Username, Password string
 	Prefix             string // empty for DefaultPrefix
 }
@@ -64,9 +65,13 @@ type Store struct {
 
 // Open connects to etcd, and refuses a store of another format.
 func Open(ctx context.Context, c Config) (*Store, error) {
+	secured, err := c.tls()
+	if err != nil {
+		return nil, err
+	}
 	client, err := clientv3.New(clientv3.Config{
 		Endpoints:            c.Endpoints,
-		TLS:                  c.TLS,
+		TLS:                  secured,
 		Username:             c.Username,
 		Password:             c.Password,
 		DialTimeout:          connectTimeout,
@@ -92,6 +97,19 @@ func Open(ctx context.Context, c Config) (*Store, error) {
 		return nil, err
 	}
 	return &Store{client: client, fences: map[string]int64{}}, nil
+}
+
+func (c Config) tls() (*tls.Config, error) {
+	if c.TLS == (access.TLSFiles{}) {
+		return nil, nil
+	}
+	// The client would drop TLS for such an endpoint, without a word.
+	for _, endpoint := range c.Endpoints {
+		if strings.HasPrefix(endpoint, "http://") {
+			return nil, fmt.Errorf("certificates are given for etcd, but %s is plain text; write https://", endpoint)
+		}
+	}
+	return c.TLS.Client()
 }
 
 func (c Config) checkFormat(ctx context.Context, client *clientv3.Client) error {

@@ -223,10 +223,7 @@ func TestTLSAndCredentials(t *testing.T) {
 	ca, ctx := certtest.New(t), t.Context()
 	cert, key := ca.Issue("etcd")
 	server := etcdtest.StartTLS(t, cert, key, ca.File)
-	config := Config{Endpoints: []string{"https://" + server.Address}}
-	var err error
-	config.TLS, err = access.TLSFiles{Cert: cert, Key: key, CA: ca.File}.Client()
-	must(t, err)
+	config := Config{Endpoints: []string{"https://" + server.Address}, TLS: access.TLSFiles{Cert: cert, Key: key, CA: ca.File}}
 	admin, err := Open(ctx, config)
 	must(t, err)
 	defer admin.Close()
