@@ -34,6 +34,7 @@ func (c *compiler) buildAll(parent *Node, drafts []*draft, in setting) error {
 		var err error
 		switch {
 		case d.absent:
+			c.noteAbsent(parent, d)
 		case d.keyword == "case":
 			err = d.def.errorf("case %s is not in a choice", d.def.Argument)
 		case d.keyword == "choice":
@@ -46,6 +47,16 @@ func (c *compiler) buildAll(parent *Node, drafts []*draft, in setting) error {
 		}
 	}
 	return nil
+}
+
+func (c *compiler) noteAbsent(parent *Node, d *draft) {
+	if d.keyword != "choice" && d.keyword != "case" {
+		c.absent[childName{parent, d.def.Argument}] = true
+		return
+	}
+	for _, child := range d.children {
+		c.noteAbsent(parent, child)
+	}
 }
 
 // within adds what d itself says to its setting.
@@ -76,6 +87,7 @@ func (c *compiler) buildChoice(parent *Node, d *draft, in setting) error {
 	}
 	for _, branch := range d.children {
 		if branch.absent {
+			c.noteAbsent(parent, branch)
 			continue
 		}
 		inner := c.within(in, branch)

@@ -24,7 +24,13 @@ type compiler struct {
 	warned   map[string]bool
 
 	drafts int
-	built  []*draft // those that became nodes
+	built  []*draft           // those that became nodes
+	absent map[childName]bool // what features and deviations took away
+}
+
+type childName struct {
+	parent *Node
+	name   string
 }
 
 func compile(files []*file, opts Options) (*Schema, error) {
@@ -35,9 +41,12 @@ func compile(files []*file, opts Options) (*Schema, error) {
 		features: map[*yang.Statement]bool{},
 		types:    map[*yang.Statement]*Type{},
 		visiting: map[*yang.Statement]bool{},
+		absent:   map[childName]bool{},
 		warned:   map[string]bool{},
 	}
-	if err := c.link(newLibrary(files, c.warn), opts.Modules); err != nil {
+	l := newLibrary(files, c.warn)
+	defer l.release()
+	if err := c.link(l, opts.Modules); err != nil {
 		return nil, err
 	}
 	if err := c.settleFeatures(opts.DisabledFeatures); err != nil {

@@ -99,6 +99,13 @@ func TestDeviations(t *testing.T) {
 	equal(t, "deviated by", s.ModuleByName("m").Deviations[0].Name, "d")
 }
 
+func TestLeafrefToWhatIsNotSupported(t *testing.T) {
+	s := compile(t, module("m", `container gone { leaf id { type uint8; } } leaf ref { type leafref { path "/gone/id"; } }
+		deviation /gone { deviate not-supported; }`))
+	equal(t, "type", s.Root.Child("ref").Type.Base, schema.TypeString)
+	equal(t, "warnings", len(s.Warnings), 1)
+}
+
 func TestChoicesHandDownTheirConditions(t *testing.T) {
 	root := compile(t, module("m", `choice outer {
 		when "a"; default second;

@@ -10,7 +10,7 @@ const (
 
 var (
 	emptyType  = plainType(TypeEmpty)
-	reasonType = plainType(TypeString)
+	stringType = plainType(TypeString)
 	statusType = plainType(TypeEnumeration, Named{"in-progress", 0}, Named{"waiting", 1}, Named{"failed", 2})
 )
 
@@ -61,7 +61,7 @@ func (n *Node) addStatusLeaves() {
 		{Name: CfgIntended, Kind: Leaf, Type: emptyType, Config: true},
 		{Name: CfgApplied, Kind: Leaf, Type: emptyType},
 		{Name: CfgStatus, Kind: Leaf, Type: statusType},
-		{Name: CfgStatusReason, Kind: Leaf, Type: reasonType},
+		{Name: CfgStatusReason, Kind: Leaf, Type: stringType},
 	}
 	if plain := n.Plain; plain.HoldsValue() {
 		leaves[0].Plain = plain

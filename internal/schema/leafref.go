@@ -146,5 +146,9 @@ func (r *pathReader) child(parent *Node) (*Node, error) {
 	if n := parent.Child(name); n != nil {
 		return n, nil
 	}
-	return nil, fmt.Errorf("%s has no child %q", parent, name)
+	return nil, noChildError{parent, name}
 }
+
+type noChildError childName
+
+func (e noChildError) Error() string { return fmt.Sprintf("%s has no child %q", e.parent, e.name) }

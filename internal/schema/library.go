@@ -215,6 +215,16 @@ func (l *library) addInclude(u *unit, s stmt) error {
 	return l.add(u, f, owner.first("prefix").text())
 }
 
+// release lets go of the statements. Expressions keep their files only for the prefixes.
+func (l *library) release() {
+	for _, u := range l.units {
+		for _, f := range u.files {
+			f.top = stmt{}
+		}
+		u.definitions = nil
+	}
+}
+
 // describe fills in the Module from this revision.
 func (u *unit) describe() {
 	f, m := u.files[0], u.module

@@ -12,7 +12,7 @@ import (
 // may be values of a leafref's target, and relations.
 func (c *compiler) resolve() error {
 	for _, d := range c.built {
-		if err := bind(d.node, nil); err != nil {
+		if err := c.bind(d.node, nil); err != nil {
 			return err
 		}
 	}
@@ -22,7 +22,7 @@ func (c *compiler) resolve() error {
 		}
 		for _, p := range d.props {
 			if _, name := p.extension(); name == "related-state" || name == "related-config" {
-				if err := relate(d.node, expr(p, d.module)); err != nil {
+				if err := relate(d.node, expr(p, d.module)); err != nil && !c.leadsToAbsent(err) {
 					return err
 				}
 			}
@@ -33,21 +33,21 @@ func (c *compiler) resolve() error {
 
 // bind gives a node its own copy of a type that has leafrefs, with their
 // targets. The trail holds the nodes that wait for this one.
-func bind(n *Node, trail []*Node) (err error) {
+func (c *compiler) bind(n *Node, trail []*Node) (err error) {
 	if n.Type != nil && n.Type.concrete == nil {
-		n.Type, err = bindType(n.Type, n, append(trail, n))
+		n.Type, err = c.bindType(n.Type, n, append(trail, n))
 	}
 	return err
 }
 
-func bindType(shared *Type, n *Node, trail []*Node) (_ *Type, err error) {
+func (c *compiler) bindType(shared *Type, n *Node, trail []*Node) (_ *Type, err error) {
 	if shared.concrete != nil {
 		return shared, nil
 	}
 	t := *shared
 	t.Members = slices.Clone(t.Members)
 	for i, member := range t.Members {
-		if t.Members[i], err = bindType(member, n, trail); err != nil {
+		if t.Members[i], err = c.bindType(member, n, trail); err != nil {
 			return nil, err
 		}
 	}
@@ -56,6 +56,9 @@ func bindType(shared *Type, n *Node, trail []*Node) (_ *Type, err error) {
 		ref.Module, t.Leafref = n.Module, &ref
 		ref.Path, ref.Target, err = ref.follow(n)
 		switch {
+		case c.leadsToAbsent(err):
+			c.warn(fmt.Errorf("%w, as it is not supported; the leaf takes any string", err))
+			return stringType, nil
 		case err != nil:
 			return nil, err
 		case ref.Target.Type == nil:
@@ -63,12 +66,19 @@ func bindType(shared *Type, n *Node, trail []*Node) (_ *Type, err error) {
 		case slices.Contains(trail, ref.Target):
 			return nil, ref.errorf(n, errors.New("it leads back to itself"))
 		}
-		if err := bind(ref.Target, trail); err != nil {
+		if err := c.bind(ref.Target, trail); err != nil {
 			return nil, err
 		}
 	}
 	t.settle()
 	return &t, nil
+}
+
+// leadsToAbsent reports whether a path failed only because of a feature or a
+// deviation. Vendors often deviate a list away and leave what refers to it.
+func (c *compiler) leadsToAbsent(err error) bool {
+	missing, ok := errors.AsType[noChildError](err)
+	return ok && c.absent[childName(missing)]
 }
 
 func (c *compiler) setDefault(d *draft) error {
