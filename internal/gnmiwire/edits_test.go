@@ -39,7 +39,7 @@ func TestTheSetRequestOfADiffTurnsOneTreeIntoTheOther(t *testing.T) {
 			}
 		}
 		for _, p := range request.GetDelete() {
-			apply(gnmiwire.Delete(s.Root, p, jsonwire.Options{}))
+			apply(gnmiwire.Delete(s.Root, p))
 		}
 		write(tree.Replace, request.GetReplace())
 		write(tree.Merge, request.GetUpdate())

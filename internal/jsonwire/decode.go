@@ -7,8 +7,6 @@ package jsonwire
 import (
 	"bytes"
 	"cmp"
-	"encoding/json"
-	"slices"
 	"strings"
 
 	"github.com/opstate/opstate/internal/fault"
@@ -24,7 +22,7 @@ type Options struct {
 	// has it: an entry is an array of one, and the root is ietf-restconf:data.
 	Wrapped bool
 	// ConfigState accepts the with-config-state form too: a leaf's value may be
-	// in a cfg-intended member, and entries may have an empty one.
+	// in a cfg-intended member, and entries and presence containers may have an empty one.
 	ConfigState bool
 	// MaxDepth limits the nesting of objects and arrays. Zero only guards the stack.
 	MaxDepth int
@@ -97,7 +95,7 @@ func (d *decoder) document(root *schema.Node) (member, *fault.Error) {
 		return d.wrapped(step)
 	case step.Keyed:
 		return d.topEntry(step)
-	case s.Kind == schema.LeafList && d.peek() != '[':
+	case s.Kind == schema.LeafList && d.peek() != '[' && d.peek() != '{':
 		v, err := d.scalar(s)
 		return member{value: schema.Pack([]schema.Value{v})}, err
 	}
@@ -176,18 +174,6 @@ func (d *decoder) admit(s *schema.Node) *fault.Error {
 	return d.locate(ReadOnly(s))
 }
 
-// ReadOnly returns the fault for a write to the config false node s.
-func ReadOnly(s *schema.Node) *fault.Error {
-	err := fault.New(fault.Invalid, "it is read-only state (config false)")
-	if s.MirrorOf != nil {
-		return err.WithFix("write %s instead", s.MirrorOf)
-	}
-	if config := s.Parent.Child("config"); config != nil && s.Name == "state" {
-		return err.WithFix("write %s instead", config)
-	}
-	return err.WithFix("write only configuration nodes")
-}
-
 func (d *decoder) isIntended(name string) bool {
 	return d.ConfigState && (name == schema.CfgIntended || strings.HasSuffix(name, ":"+schema.CfgIntended))
 }
@@ -201,7 +187,8 @@ func (d *decoder) value(s *schema.Node) (member, *fault.Error) {
 			return m, err
 		}
 	}
-	return member{}, d.locate(fault.New(fault.Invalid, "of the cfg- leaves, only %s can be written", schema.CfgIntended))
+	d.stop(d.locate(fault.New(fault.Invalid, "of the cfg- leaves, only %s can be written", schema.CfgIntended)))
+	return member{}, d.broken
 }
 
 func (d *decoder) plainValue(s *schema.Node) (m member, err *fault.Error) {
@@ -252,7 +239,7 @@ func (d *decoder) member(parent *schema.Node, first int) *fault.Error {
 	name := d.name()
 	s := parent.Child(d.recent.of(name))
 	if s == nil {
-		if bytes.HasPrefix(name, []byte("@")) || d.isIntended(string(name)) {
+		if bytes.HasPrefix(name, []byte("@")) || d.isIntended(string(name)) && (parent.Presence || parent.Kind == schema.List) {
 			d.skip()
 			return nil
 		}
@@ -351,85 +338,4 @@ func (d *decoder) withImpliedKeys(entry *tree.Node) *tree.Node {
 		}
 	}
 	return entry
-}
-
-func (d *decoder) scalar(s *schema.Node) (schema.Value, *fault.Error) {
-	var in schema.Input
-	switch c := d.peek(); {
-	case c == '"':
-		in = schema.Input{Form: schema.FormString, Text: d.recent.of(d.text())}
-	case c == '-' || '0' <= c && c <= '9':
-		in = schema.Input{Form: schema.FormNumber, Text: d.recent.of(d.number())}
-	case d.word("true"):
-		in = schema.Input{Form: schema.FormBool, Bool: true}
-	case d.word("false"):
-		in = schema.Input{Form: schema.FormBool}
-	case d.emptyValue():
-		in = schema.Input{Form: schema.FormEmpty}
-	default:
-		return schema.Value{}, d.misfit("a single value")
-	}
-	v, err := s.Accept(in)
-	if err != nil {
-		return v, d.locate(fault.From(err))
-	}
-	return v, nil
-}
-
-func (d *decoder) emptyValue() bool {
-	start := d.pos
-	if d.take('[') && d.word("null") && d.take(']') {
-		return true
-	}
-	d.pos = start
-	return false
-}
-
-func (d *decoder) leafList(s *schema.Node) (schema.Value, *fault.Error) {
-	if d.peek() != '[' {
-		return schema.Value{}, d.misfit("an array of values")
-	}
-	var items []schema.Value
-	for more := d.open(']'); more; more = d.more(']') {
-		if v, err := d.scalar(s); err == nil {
-			items = append(items, v)
-		} else if d.fatal(err) {
-			return schema.Value{}, err
-		}
-	}
-	v, err := LeafList(s, items)
-	if err != nil {
-		return v, d.locate(err)
-	}
-	return v, nil
-}
-
-// LeafList packs the values of s, which in configuration must all differ.
-func LeafList(s *schema.Node, items []schema.Value) (schema.Value, *fault.Error) {
-	if s.Config && len(items) > 1 {
-		seen := make(map[schema.Value]bool, len(items))
-		for i, v := range items {
-			if seen[v] {
-				return schema.Value{}, fault.New(fault.Invalid, "value %d repeats value %d", i+1, slices.Index(items, v)+1).
-					WithFix("give each value once")
-			}
-			seen[v] = true
-		}
-	}
-	return schema.Pack(items), nil
-}
-
-func (d *decoder) anydata() (schema.Value, *fault.Error) {
-	if d.peek() == 'n' {
-		return schema.Value{}, d.misfit("a value")
-	}
-	start := d.pos
-	if d.skip(); d.broken != nil {
-		return schema.Value{}, d.broken
-	}
-	var compact bytes.Buffer
-	if err := json.Compact(&compact, d.data[start:d.pos]); err != nil {
-		return schema.Value{}, d.locate(fault.New(fault.Invalid, "%v", err))
-	}
-	return schema.Value{Kind: schema.JSON, Str: compact.String()}, nil
 }

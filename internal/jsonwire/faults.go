@@ -46,6 +46,20 @@ func (d *decoder) unknown(parent *schema.Node, name string) *fault.Error {
 	return err
 }
 
+// ReadOnly returns the fault for a write to the config false node s.
+func ReadOnly(s *schema.Node) *fault.Error {
+	err := fault.New(fault.Invalid, "it is read-only state (config false)")
+	if s.MirrorOf != nil {
+		return err.WithFix("write %s instead", s.MirrorOf)
+	}
+	for _, name := range []string{schema.CfgIntended, "config"} {
+		if sibling := s.Parent.Child(name); sibling != nil && (name != "config" || s.Name == "state") {
+			return err.WithFix("write %s instead", sibling)
+		}
+	}
+	return err.WithFix("write only configuration nodes")
+}
+
 // Suggest says what to write in place of a name that parent lacks.
 func Suggest(parent *schema.Node, name string) string {
 	const most = 12

@@ -1,0 +1,109 @@
+package rpc
+
+import (
+	"context"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/metadata"
+
+	"github.com/opstate/opstate/internal/access"
+	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/fleet"
+	"github.com/opstate/opstate/internal/gnmiwire"
+	"github.com/opstate/opstate/internal/tree"
+	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
+	"github.com/opstate/opstate/translate"
+)
+
+var (
+	writeHeaders = []string{
+		translate.HeaderSyncBehavior, translate.HeaderErrorOption, translate.HeaderSyncID,
+		translate.HeaderAppTag, translate.HeaderDryRun, translate.HeaderPrune,
+	}
+	readHeaders = []string{translate.HeaderWithDefaults, translate.HeaderWithOrigin, translate.HeaderWithRelated, translate.HeaderConfigState}
+
+	errorOptions = map[opstatev1.ErrorOption]engine.ErrorOption{
+		opstatev1.ErrorOption_ERROR_OPTION_STOP_ON_ERROR:     engine.StopOnError,
+		opstatev1.ErrorOption_ERROR_OPTION_CONTINUE_ON_ERROR: engine.ContinueOnError,
+	}
+	results = map[engine.Result]opstatev1.Result{
+		engine.OK: opstatev1.Result_RESULT_OK, engine.Warning: opstatev1.Result_RESULT_APPLY_WARNING,
+		engine.Accepted: opstatev1.Result_RESULT_ACCEPTED,
+	}
+)
+
+// options joins a write's headers and its message, and says whether either gave an option.
+func options(ctx context.Context, message *opstatev1.Options) (o engine.Options, given bool, err error) {
+	md, _ := metadata.FromIncomingContext(ctx)
+	for name := range md {
+		// Passing over a misspelt dry run would change a device.
+		if strings.HasPrefix(name, "opstate-") && !slices.Contains(writeHeaders, name) && !slices.Contains(readHeaders, name) {
+			return o, false, fault.New(fault.Invalid, "there is no header %.80s", name).WithFix("a write takes %s", strings.Join(writeHeaders, ", "))
+		}
+	}
+	all, err := translate.ParseOptions(md, message)
+	if err != nil {
+		return o, false, fault.New(fault.Invalid, "%v", err)
+	}
+	return engine.Options{
+		Caller:  caller(ctx),
+		Async:   all.GetSyncBehavior() == opstatev1.SyncBehavior_SYNC_BEHAVIOR_ASYNC,
+		OnError: errorOptions[all.GetErrorOption()],
+		SyncID:  all.GetSyncId(), AppTag: all.GetAppTag(), DryRun: all.GetDryRun(), Prune: all.GetPrune(),
+	}, all != nil, nil
+}
+
+func caller(ctx context.Context) engine.Caller {
+	id := access.FromContext(ctx)
+	return engine.Caller{User: id.User, Host: id.Host}
+}
+
+// conclude sets a write's trailers, and returns its outcome or its error.
+func conclude(ctx context.Context, t *fleet.Target, out engine.Outcome, dryRun bool, err error) (*opstatev1.Outcome, error) {
+	if setTrailers(ctx, out, err); err != nil {
+		return nil, err
+	}
+	return outcome(t, out, dryRun), nil
+}
+
+func setTrailers(ctx context.Context, out engine.Outcome, err error) {
+	id := out.SyncID
+	if id == "" {
+		return
+	}
+	if strings.ContainsFunc(id, func(r rune) bool { return r < ' ' || r > '~' }) {
+		id = url.PathEscape(id) // a trailer holds only printable ASCII
+	}
+	md := metadata.MD{translate.TrailerSyncID: {id}}
+	if err == nil {
+		md[translate.TrailerResult] = []string{string(out.Result)}
+	}
+	_ = grpc.SetTrailer(ctx, md) // it fails only once the client has gone
+}
+
+// outcome returns out as a message. t is nil if the target is open on another node.
+func outcome(t *fleet.Target, out engine.Outcome, dryRun bool) *opstatev1.Outcome {
+	message := &opstatev1.Outcome{SyncId: out.SyncID, Warning: out.Warning}
+	if out.SyncID != "" {
+		message.Result = results[out.Result]
+	}
+	if !dryRun {
+		return message
+	}
+	var after *tree.Node
+	if t != nil && reorders(out.Plan) {
+		// A plan that does not fit what the device has by now shows its lists as empty.
+		after, _ = tree.Apply(t.Masking().Of(t.Snapshot().Effective), out.Plan...)
+	}
+	message.DryRun = gnmiwire.SetRequest(out.Plan, after, gnmi.Encoding_JSON_IETF)
+	return message
+}
+
+func reorders(edits []tree.Edit) bool {
+	return slices.ContainsFunc(edits, func(ed tree.Edit) bool { return ed.Op == tree.Reorder })
+}

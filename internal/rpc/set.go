@@ -1,0 +1,112 @@
+package rpc
+
+import (
+	"context"
+	"time"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"github.com/openconfig/gnmi/proto/gnmi_ext"
+
+	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/fleet"
+	"github.com/opstate/opstate/internal/gnmiwire"
+	"github.com/opstate/opstate/translate"
+)
+
+// Set implements gNMI's Set.
+func (s *GNMI) Set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetResponse, error) {
+	reply, err := s.set(ctx, req)
+	return reply, gnmiwire.Status(err)
+}
+
+func (s *GNMI) set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetResponse, error) {
+	t, err := s.writable(ctx, req.GetPrefix().GetTarget())
+	if err != nil {
+		return nil, err
+	}
+	extensions, err := gnmiwire.ParseExtensions(gnmiwire.Set, req.GetExtension())
+	if err != nil {
+		return nil, err
+	}
+	message, err := translate.OptionsFromExtensions(req.GetExtension())
+	if err != nil {
+		return nil, fault.New(fault.Invalid, "%v", err)
+	}
+	o, given, err := options(ctx, message)
+	if err != nil {
+		return nil, err
+	}
+	if o.Election, err = election(extensions.Arbitration); err != nil {
+		return nil, err
+	}
+	w, err := s.writes(t.Schema(), t.Steerable(), req)
+	if err != nil {
+		return nil, err
+	}
+	w.Options = o
+	out, err := w.carryOut(ctx, t, extensions.Commit)
+	outcome, err := conclude(ctx, t, out, o.DryRun, err)
+	if err != nil {
+		return nil, err
+	}
+	reply := &gnmi.SetResponse{Prefix: req.GetPrefix(), Response: w.results, Timestamp: time.Now().UnixNano()}
+	if given {
+		reply.Extension = make([]*gnmi_ext.Extension, 1)
+		reply.Extension[0], err = translate.OutcomeExtension(outcome)
+	}
+	return reply, err
+}
+
+func election(claim *gnmi_ext.MasterArbitration) (*engine.Election, error) {
+	if claim == nil {
+		return nil, nil
+	}
+	id := claim.GetElectionId()
+	if id == nil {
+		return nil, fault.New(fault.Invalid, "the master arbitration extension has no election_id")
+	}
+	return &engine.Election{Role: claim.GetRole().GetId(), High: id.GetHigh(), Low: id.GetLow()}, nil
+}
+
+func (w *writes) carryOut(ctx context.Context, t *fleet.Target, commit *gnmi_ext.Commit) (engine.Outcome, error) {
+	switch {
+	case w.steers && (commit != nil || w.configures):
+		return engine.Outcome{}, fault.New(fault.Invalid, "steering the simulator is no change, and cannot be undone with one").
+			WithFix("write sim and sim-hardware in a Set of their own")
+	case w.steers && w.DryRun:
+		return engine.Outcome{}, nil
+	case w.steers:
+		if err := t.Arbitrate(w.Election); err != nil {
+			return engine.Outcome{}, err
+		}
+		return engine.Outcome{}, t.Steer(w.controls, w.hardware)
+	case commit == nil:
+		return t.Set(ctx, w.Request)
+	case commit.GetId() == "" || commit.GetAction() == nil:
+		return engine.Outcome{}, fault.New(fault.Invalid, "the commit extension needs an id and an action")
+	case commit.GetCommit() == nil:
+		return w.settle(ctx, t, commit)
+	}
+	w.Confirm = &engine.Confirmation{ID: commit.GetId(), Timeout: commit.GetCommit().GetRollbackDuration().AsDuration()}
+	return t.Set(ctx, w.Request)
+}
+
+// settle confirms, cancels or extends the pending commit.
+func (w *writes) settle(ctx context.Context, t *fleet.Target, commit *gnmi_ext.Commit) (engine.Outcome, error) {
+	if w.configures || w.DryRun {
+		return engine.Outcome{}, fault.New(fault.Invalid, "confirm, cancel and set_rollback_duration take no operations, and have no dry run").
+			WithFix("send the extension alone")
+	}
+	if err := t.Arbitrate(w.Election); err != nil {
+		return engine.Outcome{}, err
+	}
+	switch id := commit.GetId(); {
+	case commit.GetConfirm() != nil:
+		return engine.Outcome{}, t.Confirm(w.Caller, id)
+	case commit.GetCancel() != nil:
+		return t.Cancel(ctx, w.Caller, id)
+	default:
+		return engine.Outcome{}, t.Extend(w.Caller, id, commit.GetSetRollbackDuration().GetRollbackDuration().AsDuration())
+	}
+}
