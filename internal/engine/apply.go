@@ -11,6 +11,8 @@ import (
 	"github.com/opstate/opstate/internal/tree"
 )
 
+const reasonUnreported = "the device does not report it"
+
 // wake starts a goroutine to drive the device, if there is work and none does.
 func (t *Target) wake() {
 	if t.working || !t.hasWork() {
@@ -136,9 +138,12 @@ func (t *Target) push(p plan, covered *tree.Node, stop bool) *fault.Error {
 	err := t.send(device.Push{Edits: st.edits(p, st.goal, st.remnants, st.restore), Stop: stop})
 	t.duties.flight = nil
 
-	if err != nil {
-		f.refusal = t.refusal(err)
-	} else if p.dropping != nil {
+	status, reason := Waiting, reasonUnreported
+	switch {
+	case err != nil:
+		status, reason = Refused, refusalText(err)
+		f.refusal = cmp.Or(f.refusal, fault.New(fault.Refused, "%s", reason))
+	case p.dropping != nil:
 		st.dropDefaults(p.dropping)
 	}
 	left := covered
@@ -146,15 +151,7 @@ func (t *Target) push(p plan, covered *tree.Node, stop bool) *fault.Error {
 		left, st.restore = st.unheld(covered), tree.Unlike.Of(st.restore, st.configured)
 	}
 	st.owed = union(st.owed, left)
-	left = union(left, tree.Pick.Of(p.dropping, st.remnants))
-	switch {
-	case err != nil:
-		st.markRest(left, Refused, f.refusal.Problem)
-	case f.refusal != nil:
-		st.markRest(left, Refused, "not attempted, after the refusal of "+f.refusal.Path)
-	default:
-		st.markRest(left, Waiting, "the device does not report it")
-	}
+	st.markRest(union(left, tree.Pick.Of(p.dropping, st.remnants)), status, reason)
 	st.sift()
 	return f.refusal
 }
@@ -172,11 +169,11 @@ func (t *Target) send(p device.Push) (err error) {
 	return err
 }
 
-func (t *Target) refusal(err error) *fault.Error {
+func refusalText(err error) string {
 	if refusal, ok := errors.AsType[*device.Refusal](err); ok {
-		return fault.New(fault.Refused, "%s", printable(refusal.Reason))
+		return printable(refusal.Reason)
 	}
-	return fault.New(fault.Refused, "%s, so its state is unknown", printable(err.Error()))
+	return printable(err.Error()) + ", so its state is unknown"
 }
 
 // dropDefaults counts a removal as done where the device shows the default in its place.

@@ -58,7 +58,7 @@ func (t *Target) evaluate(c *change, base intent) (err error) {
 		return err
 	}
 	if !c.trusted {
-		if next.running, err = t.checkers.running.Check(base.running, next.running, t.status.system); err != nil {
+		if next.running, err = t.checkRunning(c, base.running, next.running); err != nil {
 			return err
 		}
 	}
@@ -74,6 +74,24 @@ func (t *Target) evaluate(c *change, base intent) (err error) {
 
 func (t *Target) overlaid(running, ephemeral *tree.Node) intent {
 	return intent{running, ephemeral, t.overlay.Of(tree.Overlay, running, ephemeral)}
+}
+
+// checkRunning validates running, and returns it less the nodes whose condition
+// turned false. One that c itself writes must not vanish like that.
+func (t *Target) checkRunning(c *change, before, after *tree.Node) (*tree.Node, error) {
+	valid, err := t.checkers.running.Check(before, after, t.status.system)
+	if err != nil || valid == after {
+		return valid, err
+	}
+	written := named(c.running, after)
+	for _, ed := range tree.Diff(after, valid) {
+		if written.Contains(ed.Path) {
+			err := fault.New(fault.Invalid, "its when condition is false").At(ed.Path.String()).WithFix("leave it out")
+			err.Tag = "unknown-element"
+			return nil, err
+		}
+	}
+	return valid, nil
 }
 
 // checkOverlay validates intended. Ephemeral nodes whose condition turned false

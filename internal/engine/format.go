@@ -139,7 +139,7 @@ func (r reader) edit(fields [][]byte) (ed tree.Edit, err *fault.Error) {
 	case ed.Op == tree.Reorder:
 		ed.Order, err = unquoteKeys(string(value))
 	case len(value) > 0:
-		data, failure := jsonwire.Decode(r.root, ed.Path, value, jsonwire.Options{Skip: r.misfit})
+		data, failure := jsonwire.Decode(r.root, ed.Path, value, jsonwire.Options{Skip: r.skip()})
 		if failure != nil {
 			return ed, fault.From(failure).At(ed.Path.String())
 		}
@@ -154,6 +154,23 @@ func (r reader) edit(fields [][]byte) (ed tree.Edit, err *fault.Error) {
 		ed.Insert = tree.Insert{Where: tree.Where(where), Point: tree.Key(point)}
 	}
 	return ed, err
+}
+
+// skip passes misfits on under their own paths, where jsonwire gives an unknown member's parent.
+func (r reader) skip() func(*fault.Error) {
+	if r.misfit == nil {
+		return nil
+	}
+	return func(f *fault.Error) {
+		if f.Member != "" {
+			f = errOrphan(f.Path, f.Member[strings.Index(f.Member, ":")+1:])
+		}
+		r.misfit(f)
+	}
+}
+
+func errOrphan(parent, name string) *fault.Error {
+	return fault.New(fault.UnknownPath, "the model has no such configuration").At(strings.TrimSuffix(parent, "/") + "/" + name)
 }
 
 func (r reader) path(text string) (tree.Path, *fault.Error) {
@@ -174,7 +191,7 @@ func (r reader) path(text string) (tree.Path, *fault.Error) {
 			step.Key, step.Keyed, text = tree.Key(key), true, text[1+len(quoted):]
 		}
 		if !fits(step, text == "") {
-			return nil, fault.New(fault.UnknownPath, "the model has no such configuration").At(strings.TrimSuffix(p.String(), "/") + "/" + name)
+			return nil, errOrphan(p.String(), name)
 		}
 		p = append(p, step)
 	}

@@ -63,7 +63,7 @@ func (s *status) restoreMarks(old, touched, goal *tree.Node) {
 		}
 		return then
 	})
-	s.markRest(s.unheld(tree.Pick.Of(touched, goal)), Waiting, "the device does not report it")
+	s.markRest(s.unheld(tree.Pick.Of(touched, goal)), Waiting, reasonUnreported)
 	s.sift()
 }
 

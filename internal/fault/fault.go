@@ -36,6 +36,7 @@ const (
 type Error struct {
 	Code    Code
 	Path    string // the data path in gNMI's string form, if there is one
+	Member  string // the name of a child of Path that the schema lacks
 	Problem string
 	Fix     string
 	Tag     string // NETCONF's error-tag, where Code alone does not give it
