@@ -116,10 +116,14 @@ func (r *Rig) WantVerdicts(want ...string) {
 	r.verdicts = nil
 }
 
-// Text returns the value at path in root, the JSON of a subtree, or "".
+// Text is the function Text for a path string.
 func (r *Rig) Text(root *tree.Node, path string) string {
 	r.t.Helper()
-	p := Path(r.t, r.schema, path)
+	return Text(root, Path(r.t, r.schema, path))
+}
+
+// Text returns the value at p in root, the JSON of a subtree, or "".
+func Text(root *tree.Node, p tree.Path) string {
 	switch {
 	case !root.Contains(p):
 		return ""

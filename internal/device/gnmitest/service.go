@@ -1,0 +1,259 @@
+package gnmitest
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+
+	"github.com/opstate/opstate/internal/gnmiwire"
+	"github.com/opstate/opstate/internal/jsonwire"
+	"github.com/opstate/opstate/internal/tree"
+)
+
+// admit returns the quirks under which a call is answered, once it is.
+func (d *Device) admit(ctx context.Context) (Quirks, error) {
+	for {
+		d.mu.Lock()
+		q, changed := d.quirks, d.changed
+		d.mu.Unlock()
+		if q.Down {
+			return q, status.Error(codes.Unavailable, "rebooting")
+		}
+		if !q.Hangs {
+			return q, nil
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return q, ctx.Err()
+		}
+	}
+}
+
+func (q Quirks) encodings() []gnmi.Encoding {
+	if q.Encodings == nil {
+		return gnmiwire.Encodings()
+	}
+	return q.Encodings
+}
+
+// Capabilities gives the encodings.
+func (d *Device) Capabilities(ctx context.Context, _ *gnmi.CapabilityRequest) (*gnmi.CapabilityResponse, error) {
+	q, err := d.admit(ctx)
+	return &gnmi.CapabilityResponse{SupportedEncodings: q.encodings()}, err
+}
+
+func (q Quirks) patterns(encoding gnmi.Encoding, paths ...*gnmi.Path) ([]tree.Path, error) {
+	if !slices.Contains(q.encodings(), encoding) {
+		return nil, status.Errorf(codes.Unimplemented, "no %s", encoding)
+	}
+	var all []tree.Path
+	for _, path := range paths {
+		found, err := gnmiwire.Patterns(Model().Root, path)
+		if err != nil || len(found[0]) > 0 && found[0][0].Schema.Name == q.Lacks {
+			return nil, status.Errorf(codes.InvalidArgument, "no such path %v", path)
+		}
+		all = append(all, found...)
+	}
+	return all, nil
+}
+
+// Get gives what the device has, or NotFound.
+func (d *Device) Get(ctx context.Context, req *gnmi.GetRequest) (*gnmi.GetResponse, error) {
+	q, err := d.admit(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if q.NoGetTypes && req.GetType() != gnmi.GetRequest_ALL {
+		return nil, status.Error(codes.Unimplemented, "only ALL")
+	}
+	patterns, err := q.patterns(req.GetEncoding(), req.GetPath()...)
+	if err != nil {
+		return nil, err
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	found := d.view(req.GetType()).Select(patterns...)
+	if found == nil {
+		return nil, status.Error(codes.NotFound, "no data")
+	}
+	return &gnmi.GetResponse{Notification: []*gnmi.Notification{q.changes(nil, found, req.GetEncoding())}}, nil
+}
+
+// changes returns the notification that turns was into now.
+func (q Quirks) changes(was, now *tree.Node, encoding gnmi.Encoding) *gnmi.Notification {
+	n := &gnmi.Notification{Timestamp: time.Now().UnixNano()}
+	update := func(p tree.Path, val *gnmi.TypedValue) {
+		n.Update = append(n.Update, &gnmi.Update{Path: q.path(p), Val: val})
+	}
+	for _, ed := range tree.Diff(was, now) {
+		switch {
+		case ed.Op == tree.Remove:
+			n.Delete = append(n.Delete, q.path(ed.Path))
+		case ed.Op == tree.Reorder, q.Subtrees:
+		case ed.Path.AtValue():
+			update(ed.Path, gnmiwire.Value(ed.Path.Last().Schema, ed.Value, encoding))
+		default:
+			ed.Node.Walk(ed.Path, func(p tree.Path, leaf tree.Leaf) bool {
+				update(p, gnmiwire.Value(p.Last().Schema, leaf.Value, encoding))
+				return true
+			})
+		}
+	}
+	for top := range now.Children() {
+		if q.Subtrees && tree.Diff(was.Child(top.Schema()), top) != nil {
+			update(tree.Path{{Schema: top.Schema()}}, gnmiwire.Subtree(top, gnmi.Encoding_JSON_IETF))
+		}
+	}
+	return n
+}
+
+func (q Quirks) path(p tree.Path) *gnmi.Path {
+	path := gnmiwire.Path(p)
+	for _, elem := range path.GetElem() {
+		if q.Subtrees {
+			elem.Name = "box:" + elem.GetName()
+		}
+	}
+	return path
+}
+
+// Set takes all of a request or none.
+func (d *Device) Set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetResponse, error) {
+	q, err := d.admit(ctx)
+	if err != nil {
+		return nil, err
+	}
+	d.change(func() {
+		d.sets = append(d.sets, req)
+		var next *tree.Node
+		if next, err = q.set(d.config, req); err == nil && !q.Forgets {
+			d.config = next
+		}
+	})
+	return &gnmi.SetResponse{}, err
+}
+
+func (q Quirks) set(config *tree.Node, req *gnmi.SetRequest) (*tree.Node, error) {
+	var edits []tree.Edit
+	for _, path := range req.GetDelete() {
+		more, err := gnmiwire.Delete(Model().Root, path)
+		if err != nil {
+			return nil, err
+		}
+		edits = append(edits, more...)
+	}
+	for i, u := range slices.Concat(req.GetReplace(), req.GetUpdate()) {
+		op := tree.Merge
+		if i < len(req.GetReplace()) {
+			op = tree.Replace
+		}
+		ed, err := gnmiwire.Write(Model().Root, op, u.GetPath(), u.GetVal(), jsonwire.Options{})
+		if err != nil {
+			return nil, err
+		}
+		edits = append(edits, ed)
+	}
+	next, err := tree.Apply(config, edits...)
+	stored, e := next, tree.NewEditor()
+	tree.DiffLeaves(config, next, func(p tree.Path, c tree.LeafChange) {
+		if c.New.Exists() && q.Refuses != nil && err == nil {
+			err = q.Refuses(p, c.New.Value)
+		}
+		if c.New.Exists() && q.Alters != nil {
+			stored = e.Put(stored, p, q.Alters(p, c.New.Value), 0)
+		}
+	})
+	return stored, err
+}
+
+// Subscribe streams changes, or samples if any path asks for those.
+func (d *Device) Subscribe(stream gnmi.GNMI_SubscribeServer) error {
+	q, err := d.admit(stream.Context())
+	if err != nil {
+		return err
+	}
+	req, err := stream.Recv()
+	if err != nil {
+		return err
+	}
+	s := subscription{d: d, stream: stream, encoding: req.GetSubscribe().GetEncoding()}
+	for _, sub := range req.GetSubscribe().GetSubscription() {
+		if q.NoSubscribe || q.NoOnChange && sub.GetMode() != gnmi.SubscriptionMode_SAMPLE {
+			return status.Errorf(codes.Unimplemented, "no %s", sub.GetMode())
+		}
+		patterns, err := q.patterns(s.encoding, sub.GetPath())
+		if err != nil {
+			return err
+		}
+		s.patterns, s.interval = append(s.patterns, patterns...), time.Duration(sub.GetSampleInterval())
+	}
+	injected := make(chan *gnmi.Notification, 1024)
+	d.change(func() { d.streams[injected] = true })
+	defer d.change(func() { delete(d.streams, injected) })
+	return s.serve(injected)
+}
+
+type subscription struct {
+	d        *Device
+	stream   gnmi.GNMI_SubscribeServer
+	patterns []tree.Path
+	encoding gnmi.Encoding
+	interval time.Duration
+	sent     *tree.Node
+}
+
+func (s *subscription) serve(injected <-chan *gnmi.Notification) error {
+	changed, err := s.catchUp()
+	if err == nil {
+		err = s.stream.Send(&gnmi.SubscribeResponse{Response: &gnmi.SubscribeResponse_SyncResponse{SyncResponse: true}})
+	}
+	for samples := time.Tick(s.interval); err == nil; {
+		select {
+		case <-s.stream.Context().Done():
+			return nil
+		case n := <-injected:
+			err = s.send(n)
+		case <-samples:
+			s.sent = nil
+			_, err = s.catchUp()
+		case <-changed:
+			changed, err = s.catchUp()
+		}
+	}
+	return err
+}
+
+// catchUp sends what has changed, and returns where to wait for more unless it samples.
+func (s *subscription) catchUp() (<-chan struct{}, error) {
+	s.d.mu.Lock()
+	changed := s.d.changed
+	s.d.mu.Unlock()
+	q, err := s.d.admit(s.stream.Context())
+	if err != nil {
+		return nil, err
+	}
+	kind := gnmi.GetRequest_ALL
+	if q.StreamsOnlyState {
+		kind = gnmi.GetRequest_STATE
+	}
+	s.d.mu.Lock()
+	now := s.d.view(kind).Select(s.patterns...)
+	s.d.mu.Unlock()
+	n := q.changes(s.sent, now, s.encoding)
+	if s.sent = now; len(n.GetUpdate())+len(n.GetDelete()) > 0 {
+		err = s.send(n)
+	}
+	if s.interval > 0 {
+		changed = nil
+	}
+	return changed, err
+}
+
+func (s *subscription) send(n *gnmi.Notification) error {
+	return s.stream.Send(&gnmi.SubscribeResponse{Response: &gnmi.SubscribeResponse_Update{Update: n}})
+}
