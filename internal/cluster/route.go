@@ -69,19 +69,21 @@ func (n *Node) Local(ctx context.Context, target string) (r Route, err error) {
 	return r, asMoved(err)
 }
 
-// RouteAll returns a route to each node that owns any target, this one
-// included. Together they cover every target.
-func (n *Node) RouteAll(ctx context.Context) (routes []Route, err error) {
+// RouteAll returns a route to each node that owns a wanted target, this one included.
+func (n *Node) RouteAll(ctx context.Context, wanted func(target string) bool) (routes []Route, err error) {
 	err = n.find(ctx, func() error {
-		shares := map[string][]string{}
+		shares, needed := map[string][]string{}, map[string]bool{}
 		for _, target := range n.targets {
-			t := n.owners[target]
-			if t == nil || n.peers[t.address] == nil {
+			if t := n.owners[target]; t != nil && n.peers[t.address] != nil {
+				shares[t.address] = append(shares[t.address], target)
+				if wanted(target) {
+					needed[t.address] = true
+				}
+			} else if wanted(target) {
 				return unserved(target)
 			}
-			shares[t.address] = append(shares[t.address], target)
 		}
-		for _, address := range slices.Sorted(maps.Keys(shares)) {
+		for _, address := range slices.Sorted(maps.Keys(needed)) {
 			routes = append(routes, Route{Peer: n.peers[address], Share: digest(shares[address]), Until: n.sameOwners.current()})
 		}
 		return nil

@@ -166,6 +166,12 @@ func outgoing(ctx context.Context, e envelope) context.Context {
 	return metadata.NewOutgoingContext(ctx, md)
 }
 
+// routeAll returns the routes to all targets that the caller may read.
+func (f *Forwarder) routeAll(ctx context.Context) ([]cluster.Route, error) {
+	caller := access.FromContext(ctx)
+	return f.node.RouteAll(ctx, func(target string) bool { return caller.CheckRead(target) == nil })
+}
+
 func shareOf(ctx context.Context, route cluster.Route) envelope {
 	return envelope{Caller: access.FromContext(ctx), Share: route.Share}
 }

@@ -61,9 +61,12 @@ func (s *subscription) serveAll(ctx context.Context) error {
 		return s.here(ctx, route)
 	}
 	return persist(ctx, func() error {
-		routes, err := s.node.RouteAll(ctx)
-		if err != nil || len(routes) == 0 {
-			return errors.Join(err, errEnded)
+		routes, err := s.routeAll(ctx)
+		if err != nil {
+			return err
+		}
+		if len(routes) == 0 {
+			return s.local(ctx) // which refuses a caller who may read nothing
 		}
 		return s.relay(ctx, routes, func(route cluster.Route) envelope { return shareOf(ctx, route) })
 	})
