@@ -19,9 +19,6 @@ import (
 	"github.com/opstate/opstate/translate"
 )
 
-// allTargets is the target of a read that wants every one.
-const allTargets = "*"
-
 var contents = map[gnmi.GetRequest_DataType]view.Content{
 	gnmi.GetRequest_ALL: view.All, gnmi.GetRequest_CONFIG: view.Config,
 	gnmi.GetRequest_STATE: view.State, gnmi.GetRequest_OPERATIONAL: view.Derived,
@@ -100,14 +97,7 @@ func (s *GNMI) startGet(ctx context.Context, req *gnmi.GetRequest) (*get, error)
 }
 
 func (s *GNMI) sources(ctx context.Context, name string) ([]source, error) {
-	var all []*fleet.Target
-	var err error
-	if name == allTargets {
-		all, err = s.allReadable(ctx)
-	} else {
-		all = make([]*fleet.Target, 1)
-		all[0], err = s.readable(ctx, name)
-	}
+	all, err := gnmiread.Targets(s.fleet, access.FromContext(ctx), name)
 	if err != nil {
 		return nil, err
 	}
@@ -115,7 +105,7 @@ func (s *GNMI) sources(ctx context.Context, name string) ([]source, error) {
 	for i, t := range all {
 		snapshot := t.Snapshot()
 		sources[i] = source{t, name, access.FromContext(ctx).Masked(t.Name()), snapshot, max(snapshot.Time, time.Now().UnixNano())}
-		if name == allTargets {
+		if name == gnmiread.AllTargets {
 			sources[i].label = t.Name()
 		}
 	}

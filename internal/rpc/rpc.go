@@ -13,6 +13,7 @@ import (
 
 	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/fleet"
+	"github.com/opstate/opstate/internal/gnmiread"
 	"github.com/opstate/opstate/internal/gnmiwire"
 	"github.com/opstate/opstate/internal/limits"
 	"github.com/opstate/opstate/internal/schema"
@@ -79,16 +80,7 @@ func (ts targets) resolve(name string, check func(target string) error) (string,
 
 // allReadable returns the open targets that the caller may read, and refuses one who may read none.
 func (ts targets) allReadable(ctx context.Context) ([]*fleet.Target, error) {
-	var denied error
-	all := slices.DeleteFunc(ts.fleet.All(), func(t *fleet.Target) bool {
-		err := access.FromContext(ctx).CheckRead(t.Name())
-		denied = cmp.Or(denied, err)
-		return err != nil
-	})
-	if len(all) == 0 && !slices.ContainsFunc(ts.fleet.Names(), func(name string) bool { return access.FromContext(ctx).CheckRead(name) == nil }) {
-		return nil, denied
-	}
-	return all, nil
+	return gnmiread.Targets(ts.fleet, access.FromContext(ctx), gnmiread.AllTargets)
 }
 
 // Subscribe implements gNMI's Subscribe.
