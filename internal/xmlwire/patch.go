@@ -8,8 +8,8 @@ import (
 )
 
 // AppendPatch appends the content of a yang-patch element, whose namespace is
-// the caller's to choose. If more is set, it may add to each edit element.
-func AppendPatch(dst []byte, id string, edits []patch.Edit, more func([]byte, patch.Edit) []byte) []byte {
+// the caller's to choose. If values is set, it writes all that follows each edit's header.
+func AppendPatch(dst []byte, id string, edits []patch.Edit, values func([]byte, patch.Edit) []byte) []byte {
 	dst = AppendElement(dst, "patch-id", id)
 	for _, ed := range edits {
 		dst = append(dst, "<edit>"...)
@@ -18,11 +18,10 @@ func AppendPatch(dst []byte, id string, edits []patch.Edit, more func([]byte, pa
 				dst = AppendElement(dst, field.name, *field.text)
 			}
 		}
-		if ed.HasValue() {
+		if values != nil {
+			dst = values(dst, ed)
+		} else if ed.HasValue() {
 			dst = append(AppendData(append(dst, "<value>"...), ed.Path, ed.Node, ed.Value), "</value>"...)
-		}
-		if more != nil {
-			dst = more(dst, ed)
 		}
 		dst = append(dst, "</edit>"...)
 	}

@@ -70,6 +70,11 @@ func (ev *Evaluator) canonical(it *Item) string {
 	if it.Schema.HoldsValue() {
 		return it.Value.String()
 	}
+	if plain := it.Schema.Plain; plain != nil && plain.HoldsValue() {
+		for _, side := range it.Node.Leaves() { // in the with-config-state form: the intended value, or else the applied
+			return side.String()
+		}
+	}
 	var b strings.Builder
 	for _, below := range ev.descendants(nil, it) {
 		if below.text {
