@@ -243,7 +243,7 @@ func TestOnlyMembersLink(t *testing.T) {
 	stranger, _ := w.node(time.Hour)
 	echo := func(l net.Listener) {
 		for conn, err := l.Accept(); err == nil; conn, err = l.Accept() {
-			go func() { io.Copy(conn, conn); conn.Close() }()
+			go func() { _, _ = io.Copy(conn, conn); conn.Close() }()
 		}
 	}
 	go echo(clients)
@@ -254,7 +254,7 @@ func TestOnlyMembersLink(t *testing.T) {
 			return false
 		}
 		defer conn.Close()
-		io.WriteString(conn, "ping")
+		_, _ = io.WriteString(conn, "ping") // a refusal shows in the read
 		got, _ := io.ReadAll(io.LimitReader(conn, 4))
 		return string(got) == "ping"
 	}

@@ -165,16 +165,18 @@ func (s *Store) turn() error {
 // reclaim checkpoints in the background, until no layer is frozen and none
 // keeps a dead value file on disk. After a failure, a later write tries again.
 func (s *Store) reclaim() {
-	if s.closed {
+	if s.closed || s.reclaiming {
 		return
 	}
+	s.reclaiming = true
 	s.background.Go(func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		var err error
-		for err == nil && !s.closed && s.tainted == nil && !s.checkpointing && (s.frozen != nil || len(s.active.garbage) > 0) {
+		for err == nil && !s.closed && s.tainted == nil && (s.frozen != nil || len(s.active.garbage) > 0) {
 			err = s.turn()
 		}
+		s.reclaiming = false
 	})
 }
 

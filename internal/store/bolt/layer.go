@@ -21,8 +21,8 @@ type layer struct {
 	upTo    mark     // where the generation ended, once it has
 }
 
-func (l *layer) find(key string) (int, bool) {
-	return slices.BinarySearchFunc(l.entries, key, func(e entry, key string) int { return strings.Compare(e.key, key) })
+func find(entries []entry, key string) (int, bool) {
+	return slices.BinarySearchFunc(entries, key, func(e entry, key string) int { return strings.Compare(e.key, key) })
 }
 
 // put lays sorted entries over l.
@@ -32,7 +32,7 @@ func (l *layer) put(entries []entry) {
 		return
 	}
 	for _, e := range entries {
-		if i, found := l.find(e.key); found {
+		if i, found := find(l.entries, e.key); found {
 			l.entries[i] = e
 		} else {
 			l.entries = slices.Insert(l.entries, i, e)
@@ -45,7 +45,7 @@ func (l *layer) under(prefix string) []entry {
 	if l == nil {
 		return nil
 	}
-	from, _ := l.find(prefix)
+	from, _ := find(l.entries, prefix)
 	to := from
 	for to < len(l.entries) && strings.HasPrefix(l.entries[to].key, prefix) {
 		to++
@@ -53,7 +53,7 @@ func (l *layer) under(prefix string) []entry {
 	return l.entries[from:to]
 }
 
-// overlay yields two sorted runs as one, in which newer wins.
+// overlay is merge for older entries that are read as it goes.
 func overlay(older iter.Seq2[entry, error], newer []entry) iter.Seq2[entry, error] {
 	return func(yield func(entry, error) bool) {
 		for old, err := range older {
@@ -76,19 +76,17 @@ func overlay(older iter.Seq2[entry, error], newer []entry) iter.Seq2[entry, erro
 	}
 }
 
-// merge returns the overlay of two sorted slices, in a new one.
+// merge returns two sorted slices as a new one, in which newer wins.
 func merge(older, newer []entry) []entry {
 	merged := make([]entry, 0, len(older)+len(newer))
-	for e := range overlay(func(yield func(entry, error) bool) {
-		for _, e := range older {
-			if !yield(e, nil) {
-				return
-			}
+	for _, e := range newer {
+		before, found := find(older, e.key)
+		merged = append(append(merged, older[:before]...), e)
+		if older = older[before:]; found {
+			older = older[1:]
 		}
-	}, newer) {
-		merged = append(merged, e)
 	}
-	return merged
+	return append(merged, older...)
 }
 
 // encodeEntries writes each key and each cell after its length.

@@ -43,6 +43,7 @@ type Store struct {
 	lazyDue       uint64 // the record that lazyTimer is set for, or 0
 	flushing      bool
 	checkpointing bool
+	reclaiming    bool
 	tainted       error    // why the journal takes no record until it is reset
 	dumps         int      // running dumps, which may still read dead files
 	dead          []uint64 // value files to remove once no dump runs

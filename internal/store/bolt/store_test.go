@@ -141,3 +141,23 @@ func BenchmarkSetManyTargets(b *testing.B) {
 		}
 	})
 }
+
+// BenchmarkSetBesideLargeValue reports the slowest change while another target
+// writes 100 MB, as a share of the time that this takes.
+func BenchmarkSetBesideLargeValue(b *testing.B) {
+	s, value, large := open(b, b.TempDir()), make([]byte, 120), storetest.Noise(0, 100<<20)
+	var slowest, total time.Duration
+	for b.Loop() {
+		done, start := make(chan error, 1), time.Now()
+		go func() { done <- s.Space("large").Write(b.Context(), storetest.Put("k", large)) }()
+		for n := 0; len(done) == 0; n++ {
+			before := time.Now()
+			set(b, s.Space("small"), n, value)
+			slowest = max(slowest, time.Since(before))
+		}
+		must(b, <-done)
+		total += time.Since(start)
+	}
+	b.ReportMetric(slowest.Seconds()*1000, "slowest-ms")
+	b.ReportMetric(float64(slowest)*float64(b.N)/float64(total), "share")
+}
