@@ -10,9 +10,9 @@ import (
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/patch"
+	"github.com/opstate/opstate/internal/rpc"
 	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/tree"
-	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 	"github.com/opstate/opstate/translate"
 )
 
@@ -94,18 +94,8 @@ func (x *exchange) changeOptions() (engine.Options, error) {
 	for name, values := range x.r.Header {
 		headers.Append(name, values...)
 	}
-	o, err := translate.ParseOptions(headers, nil)
-	if err != nil {
-		return engine.Options{}, badRequest("%v", err)
-	}
-	return engine.Options{
-		Caller: engine.Caller{User: x.caller.User, Host: x.caller.Host},
-		Async:  o.GetSyncBehavior() == opstatev1.SyncBehavior_SYNC_BEHAVIOR_ASYNC,
-		OnError: map[opstatev1.ErrorOption]engine.ErrorOption{
-			opstatev1.ErrorOption_ERROR_OPTION_STOP_ON_ERROR: engine.StopOnError, opstatev1.ErrorOption_ERROR_OPTION_CONTINUE_ON_ERROR: engine.ContinueOnError,
-		}[o.GetErrorOption()],
-		SyncID: o.GetSyncId(), AppTag: o.GetAppTag(), DryRun: o.GetDryRun(), Prune: o.GetPrune(),
-	}, nil
+	options, _, err := rpc.ChangeOptions(x.r.Context(), headers, nil)
+	return options, err
 }
 
 func (w *writing) delete() error {

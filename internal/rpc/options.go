@@ -37,9 +37,14 @@ var (
 	}
 )
 
-// options joins a write's headers and its message, and says whether either gave an option.
 func options(ctx context.Context, message *opstatev1.Options) (o engine.Options, given bool, err error) {
 	md, _ := metadata.FromIncomingContext(ctx)
+	return ChangeOptions(ctx, md, message)
+}
+
+// ChangeOptions joins a write's headers and its message, and says whether either
+// gave an option. RESTCONF has the same headers, and no message.
+func ChangeOptions(ctx context.Context, md metadata.MD, message *opstatev1.Options) (o engine.Options, given bool, err error) {
 	for name := range md {
 		// Passing over a misspelt dry run would change a device.
 		if strings.HasPrefix(name, "opstate-") && !slices.Contains(writeHeaders, name) && !slices.Contains(readHeaders, name) {
