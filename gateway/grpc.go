@@ -1,0 +1,76 @@
+package gateway
+
+import (
+	"context"
+	"net"
+	"runtime"
+	"time"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	_ "google.golang.org/grpc/encoding/gzip" // for clients that compress
+	"google.golang.org/grpc/health"
+	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/reflection"
+
+	"github.com/opstate/opstate/internal/rpc"
+	"github.com/opstate/opstate/internal/stream"
+	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
+)
+
+func (g *Gateway) grpcOptions() []grpc.ServerOption {
+	options := append(g.interceptors(),
+		grpc.ForceServerCodecV2(stream.Codec()),
+		grpc.MaxRecvMsgSize(g.limits.RequestBytes),
+		grpc.MaxHeaderListSize(64<<10),
+		grpc.ConnectionTimeout(handshakeTimeout),
+		grpc.WaitForHandlers(true),
+		// A peer that has vanished loses its streams within a minute.
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 30 * time.Second, Timeout: 20 * time.Second}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
+		// Fixed windows spare each request the pings that measure the link,
+		// and a worker's stack has already grown to fit one.
+		grpc.StaticStreamWindowSize(1<<20),
+		grpc.StaticConnWindowSize(4<<20),
+		grpc.NumStreamWorkers(uint32(8*runtime.GOMAXPROCS(0))),
+	)
+	if g.tls != nil {
+		options = append(options, grpc.Creds(credentials.NewTLS(g.tls)))
+	}
+	return options
+}
+
+func (g *Gateway) serveGRPC(l net.Listener) (stop func(), err error) {
+	server := grpc.NewServer(g.grpcOptions()...)
+	services := rpc.Config{Fleet: g.fleet, Limits: g.limits}
+	server.RegisterService(g.authenticatingFirst(gnmi.GNMI_ServiceDesc), rpc.NewGNMI(services, g.subscriptions.Subscribe))
+	server.RegisterService(g.authenticatingFirst(opstatev1.Opstate_ServiceDesc), admin{rpc.NewOpstate(services), g})
+	reflection.Register(server)
+	probe := openHealth{health.NewServer()}
+	for service := range server.GetServiceInfo() {
+		probe.SetServingStatus(service, grpc_health_v1.HealthCheckResponse_SERVING)
+	}
+	grpc_health_v1.RegisterHealthServer(server, probe)
+	if g.metrics != nil {
+		g.metrics.rpcs.InitializeMetrics(server)
+	}
+
+	conns := track(l)
+	g.accept(func() error { return server.Serve(conns) })
+	return func() {
+		probe.Shutdown()
+		// Stop would still wait for a client that stalls in its handshake.
+		force := time.AfterFunc(stopGrace, conns.closeAll)
+		defer force.Stop()
+		server.GracefulStop()
+	}, nil
+}
+
+// openHealth answers probes, which have no password.
+type openHealth struct{ *health.Server }
+
+func (openHealth) AuthFuncOverride(ctx context.Context, _ string) (context.Context, error) {
+	return ctx, nil
+}

@@ -1,0 +1,204 @@
+package gateway
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+	"unicode"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/gnmiwire"
+	"github.com/opstate/opstate/internal/remote"
+	"github.com/opstate/opstate/internal/schema"
+	"github.com/opstate/opstate/internal/sim"
+	"github.com/opstate/opstate/internal/tree"
+)
+
+const maxTargetName = 253 // that of a host name
+
+// A roster is a Fleet that has been checked, with its models loaded.
+type roster struct {
+	targets     map[string]*member
+	defaultName string
+}
+
+// A member is a target that is ready to be opened. A reload keeps the same
+// member for a target that has not changed.
+type member struct {
+	Target
+	model             *model
+	drift             engine.DriftPolicy
+	ignore, writeOnly []tree.Path
+}
+
+// plan checks a fleet and loads its models, and changes nothing.
+func (g *Gateway) plan(f Fleet) (roster, error) {
+	if f.Targets == nil {
+		f.Targets = map[string]Target{SimulatedTarget: {}}
+	}
+	if _, ok := f.Targets[f.Default]; f.Default != "" && !ok {
+		return roster{}, fmt.Errorf("the default-target %q is not one of the targets", f.Default)
+	}
+	loaded := map[string]*model{}
+	for _, m := range g.roster.targets {
+		loaded[m.Models.key()] = m.model
+	}
+	next := roster{targets: map[string]*member{}, defaultName: f.Default}
+	for _, name := range slices.Sorted(maps.Keys(f.Targets)) {
+		t, key := f.Targets[name], f.Targets[name].Models.key()
+		if old := g.roster.targets[name]; old != nil && old.equal(t) {
+			next.targets[name] = old
+			continue
+		}
+		err := checkTargetName(name)
+		if err == nil && loaded[key] == nil {
+			loaded[key], err = t.Models.load(g.log)
+		}
+		if err == nil {
+			next.targets[name], err = newMember(t, loaded[key])
+		}
+		if err != nil {
+			return roster{}, fmt.Errorf("target %q: %w", name, err)
+		}
+	}
+	return next, nil
+}
+
+func checkTargetName(name string) error {
+	if name == "" || name == "*" || len(name) > maxTargetName || strings.ContainsFunc(name, func(r rune) bool { return !unicode.IsPrint(r) }) {
+		return fmt.Errorf("a name is 1 to %d printable characters, and not *", maxTargetName)
+	}
+	return nil
+}
+
+// equal compares drivers by identity: what is inside one changes as it runs.
+func (t Target) equal(other Target) bool {
+	same := (t.Driver == nil || reflect.ValueOf(t.Driver).Comparable()) && t.Driver == other.Driver
+	t.Driver, other.Driver = nil, nil
+	return same && reflect.DeepEqual(t, other)
+}
+
+func newMember(t Target, model *model) (*member, error) {
+	policies := map[string]engine.DriftPolicy{"report": engine.ReportDrift, "repair": engine.RepairDrift, "adopt": engine.AdoptDrift}
+	drift, ok := policies[cmp.Or(t.Drift, "report")]
+	if !ok {
+		return nil, fmt.Errorf("drift: %q is not one of report, repair, adopt", t.Drift)
+	}
+	m := &member{Target: t, model: model, drift: drift}
+	var err error
+	if m.ignore, err = patterns(model.schema, t.Ignore); err != nil {
+		return nil, fmt.Errorf("ignore: %w", err)
+	}
+	if m.writeOnly, err = patterns(model.schema, t.WriteOnly); err != nil {
+		return nil, fmt.Errorf("write-only: %w", err)
+	}
+	return m, nil
+}
+
+func patterns(s *schema.Schema, paths []string) ([]tree.Path, error) {
+	var all []tree.Path
+	for _, path := range paths {
+		some, err := gnmiwire.ParsePatterns(s.Root, path)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, some...)
+	}
+	return all, nil
+}
+
+// settings describes a member to the engine, with a device that has not run yet.
+// election is what a cluster node shows the device as its claim; otherwise 0.
+func (g *Gateway) settings(name string, m *member, election uint64) (s engine.Settings, err error) {
+	s = engine.Settings{
+		Name: name, Schema: m.model.schema, Model: m.model.constraints, Log: g.log,
+		ApplyTimeout: m.ApplyTimeout, MaxQueued: g.limits.Queue,
+		Drift: m.drift, Ignore: m.ignore, WriteOnly: m.writeOnly,
+		HistoryWindow: m.HistoryWindow, HistoryRevisions: m.HistoryRevisions,
+		DropOrphans: g.config.DropOrphans,
+		Finished:    func(r *engine.Record) { g.finished(name, r) },
+	}
+	if m.Driver == nil {
+		s.Device = sim.New(s.Schema)
+		return s, nil
+	}
+	s.Device, err = remote.New(m.Driver, s.Schema, remote.Settings{
+		Subscribe: m.Subscribe, WriteOnly: m.WriteOnly, Unmirrored: m.Unmirrored,
+		SettleTime: m.SettleTime, PollInterval: m.PollInterval, Election: election, Log: g.log.With("target", name),
+	})
+	return s, err
+}
+
+// declare tells the protocols which targets there are.
+func (g *Gateway) declare(r roster) {
+	schemas := map[string]*schema.Schema{}
+	for name, m := range r.targets {
+		schemas[name] = m.model.schema
+	}
+	g.fleet.Declare(schemas, r.defaultName)
+}
+
+// switchTo opens the targets of next that are new or changed, and then closes
+// those that it lacks. If one cannot be opened, it goes back to what there was.
+func (g *Gateway) switchTo(ctx context.Context, next roster) error {
+	old := g.roster
+	g.declare(next)
+	fresh := next.changedFrom(old)
+	if err := g.open(ctx, next, fresh); err != nil {
+		for _, name := range fresh {
+			g.fleet.Close(name)
+		}
+		g.declare(old)
+		back := slices.DeleteFunc(fresh, func(name string) bool { return old.targets[name] == nil })
+		return errors.Join(err, g.open(context.WithoutCancel(ctx), old, back))
+	}
+	for _, name := range old.missingFrom(next) {
+		g.fleet.Close(name)
+	}
+	g.roster = next
+	return nil
+}
+
+// changedFrom lists the targets of r that old lacks, or has otherwise.
+func (r roster) changedFrom(old roster) []string {
+	return slices.DeleteFunc(slices.Collect(maps.Keys(r.targets)), func(name string) bool { return old.targets[name] == r.targets[name] })
+}
+
+// missingFrom lists the targets of r that next lacks.
+func (r roster) missingFrom(next roster) []string {
+	return slices.DeleteFunc(slices.Collect(maps.Keys(r.targets)), func(name string) bool { return next.targets[name] != nil })
+}
+
+// open opens targets, or opens them again, all at once.
+func (g *Gateway) open(ctx context.Context, r roster, names []string) error {
+	var group errgroup.Group
+	for _, name := range names {
+		group.Go(func() error {
+			if err := g.openOne(ctx, name, r.targets[name]); err != nil {
+				return fmt.Errorf("target %q: %w", name, err)
+			}
+			return nil
+		})
+	}
+	return group.Wait()
+}
+
+func (g *Gateway) openOne(ctx context.Context, name string, m *member) error {
+	g.fleet.Close(name)
+	s, err := g.settings(name, m, 0)
+	if err != nil {
+		return err
+	}
+	s.Space = g.store.Space(name)
+	s.BootStartup = g.config.BootStartup && g.roster.targets == nil // only at the start
+	s.KeepEphemeral = g.roster.targets[name] != nil                 // new settings are no restart
+	_, err = g.fleet.Open(ctx, s)
+	return err
+}
