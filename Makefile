@@ -46,3 +46,10 @@ dist:
 
 clean:
 	rm -rf bin dist .protodeps
+
+# Measure against the baselines, and after a full run rewrite docs/performance.md.
+# Flags go in ARGS, such as ARGS='-yang DIR -quick -rows set,cpu10'.
+.PHONY: bench
+bench: build
+	go build -o bin/bench ./bench
+	bin/bench -opstate bin/opstate -docs docs $(ARGS)

@@ -1,0 +1,191 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"runtime"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/protobuf/proto"
+)
+
+const (
+	smallConfiguration = 100
+	simulatedTarget    = "  " + simTarget + ": {driver: sim}\n"
+)
+
+// simulator starts a gateway with one simulated target, and configures that many interfaces.
+func (l *lab) simulator(ctx context.Context, interfaces int) (*server, *editor, error) {
+	s, err := l.gateway(ctx, simulatedTarget)
+	if err != nil {
+		return nil, nil, err
+	}
+	e, err := l.configure(ctx, s, interfaces)
+	return s, e, err
+}
+
+func (l *lab) configure(ctx context.Context, s *server, interfaces int) (*editor, error) {
+	client, err := l.connect(s)
+	if err != nil {
+		return nil, err
+	}
+	e := &editor{client: client, target: simTarget}
+	if interfaces == 0 {
+		return e, nil
+	}
+	return e, e.replace(ctx, configuration(interfaces))
+}
+
+func (l *lab) emptySet(ctx context.Context) (*editor, error) {
+	s, err := l.actor(ctx, roleEmptySet)
+	if err != nil {
+		return nil, err
+	}
+	return l.configure(ctx, s, 0)
+}
+
+// medianSets returns each editor's median time for a one-leaf Set. They take
+// turns, so that whatever else the machine does weighs on all alike.
+func (l *lab) medianSets(ctx context.Context, editors ...*editor) ([]float64, error) {
+	const turns, setsPerTurn = 40, 50
+	times := make([]timings, len(editors))
+	for range l.size(turns) {
+		for i, e := range editors {
+			for range setsPerTurn {
+				if err := times[i].time(func() error { return e.setMTU(ctx) }); err != nil {
+					return nil, err
+				}
+			}
+		}
+	}
+	medians := make([]float64, len(editors))
+	for i, t := range times {
+		medians[i] = t.median()
+	}
+	return medians, nil
+}
+
+func (l *lab) oneLeafSet(ctx context.Context) ([]row, error) {
+	floor, err := l.emptySet(ctx)
+	if err != nil {
+		return nil, err
+	}
+	s, e, err := l.simulator(ctx, smallConfiguration)
+	if err != nil {
+		return nil, err
+	}
+	l.profile(s, "set", 3)
+	medians, err := l.medianSets(ctx, e, floor)
+	if err != nil {
+		return nil, err
+	}
+	return []row{{
+		measure: "One-leaf sync Set, median", unit: seconds, value: medians[0],
+		against: "the empty Set", baseline: medians[1], limit: 4,
+	}}, nil
+}
+
+func (l *lab) setAtScale(ctx context.Context) ([]row, error) {
+	sizes := []int{smallConfiguration, l.size(10_000), l.size(100_000)}
+	editors := make([]*editor, len(sizes))
+	for i, n := range sizes {
+		var err error
+		if _, editors[i], err = l.simulator(ctx, n); err != nil {
+			return nil, err
+		}
+	}
+	medians, err := l.medianSets(ctx, editors...)
+	if err != nil {
+		return nil, err
+	}
+	at := func(i int, limit float64) row {
+		return row{
+			measure: fmt.Sprintf("One-leaf sync Set at %s interfaces", count(sizes[i])), unit: seconds, value: medians[i],
+			against: "at " + count(sizes[0]), baseline: medians[0], limit: limit,
+		}
+	}
+	return []row{at(1, 2), at(2, 1.5)}, nil
+}
+
+// bulkTimes are the times of whole-configuration operations at one size.
+type bulkTimes struct{ replace, get, decode timings }
+
+func (l *lab) bulk(ctx context.Context) ([]row, error) {
+	const repeats = 3
+	small, large := l.size(10_000), l.size(100_000)
+	var atSmall, atLarge bulkTimes
+	for range repeats {
+		if err := l.timeBulk(ctx, small, &atSmall); err != nil {
+			return nil, err
+		}
+		if err := l.timeBulk(ctx, large, &atLarge); err != nil {
+			return nil, err
+		}
+	}
+	return []row{{
+		measure: fmt.Sprintf("Replace of %s interfaces", count(small)), unit: seconds, value: atSmall.replace.median(),
+		against: "`encoding/json` decoding it", baseline: atSmall.decode.median(), limit: 10,
+	}, {
+		measure: fmt.Sprintf("Replace of %s interfaces", count(large)), unit: seconds, value: atLarge.replace.median(),
+		against: "of " + count(small), baseline: atSmall.replace.median(), limit: 12,
+	}, {
+		measure: fmt.Sprintf("Get of everything at %s interfaces", count(large)), unit: seconds, value: atLarge.get.median(),
+		against: "at " + count(small), baseline: atSmall.get.median(), limit: 12,
+	}}, nil
+}
+
+// timeBulk configures a new gateway, so that every leaf is validated, stored and applied.
+func (l *lab) timeBulk(ctx context.Context, interfaces int, times *bulkTimes) error {
+	defer l.clear()
+	body := configuration(interfaces)
+	runtime.GC()
+	if err := times.decode.time(func() error { return json.Unmarshal(body, new(any)) }); err != nil {
+		return err
+	}
+	s, e, err := l.simulator(ctx, 1)
+	if err != nil {
+		return err
+	}
+	l.profile(s, fmt.Sprint("bulk", interfaces), 1+interfaces/25_000)
+	if err := times.replace.time(func() error { return e.replace(ctx, body) }); err != nil {
+		return err
+	}
+	return times.get.time(func() error {
+		response, err := e.client.Get(ctx, &gnmi.GetRequest{Path: []*gnmi.Path{{}}, Encoding: gnmi.Encoding_JSON_IETF})
+		if err == nil && proto.Size(response) < len(body) {
+			return fmt.Errorf("a Get returned %d bytes after %d were configured", proto.Size(response), len(body))
+		}
+		return err
+	})
+}
+
+func (l *lab) bystanders(ctx context.Context) ([]row, error) {
+	subscribers := l.size(1000)
+	_, alone, err := l.simulator(ctx, subscribers+1)
+	if err != nil {
+		return nil, err
+	}
+	s, watched, err := l.simulator(ctx, subscribers+1)
+	if err != nil {
+		return nil, err
+	}
+	for i := range subscribers {
+		client, err := l.connect(s)
+		if err != nil {
+			return nil, err
+		}
+		if _, _, err := synced(ctx, client, onChange(simTarget, underInterface(interfaceName(i+1), "config"))); err != nil {
+			return nil, err
+		}
+	}
+	l.profile(s, "bystanders", 3)
+	medians, err := l.medianSets(ctx, watched, alone)
+	if err != nil {
+		return nil, err
+	}
+	return []row{{
+		measure: fmt.Sprintf("One change, %s subscribers on other paths", count(subscribers)), unit: seconds, value: medians[0],
+		against: "with none", baseline: medians[1], limit: 1.5,
+	}}, nil
+}

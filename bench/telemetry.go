@@ -1,0 +1,264 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+)
+
+// roleGateway is opstate, where it stands in line with the other relays.
+const roleGateway = "opstate"
+
+// A load is as much telemetry as the reference can deliver on two cores, with room to spare.
+type load struct {
+	subscribers, interfaces int
+	limit                   float64 // of the reference's CPU time
+}
+
+var (
+	oneSubscriber      = load{1, 2000, 1.0 / 2}
+	tenSubscribers     = load{10, 1000, 1.0 / 5}
+	hundredSubscribers = load{100, 100, 1.0 / 7}
+)
+
+// relay starts a source, and a server in the given role that follows it. It
+// returns once the server has the last interface's counters.
+func (l *lab) relay(ctx context.Context, role string, interfaces int, still bool) (*server, error) {
+	src, err := l.actor(ctx, roleSource, "--interfaces", strconv.Itoa(interfaces), "--still="+strconv.FormatBool(still))
+	if err != nil {
+		return nil, err
+	}
+	var s *server
+	if role == roleGateway {
+		s, err = l.gateway(ctx, fmt.Sprintf("%s  %s: {driver: gnmi, address: %q, insecure: true}\n", simulatedTarget, deviceTarget, src.addr))
+	} else {
+		s, err = l.actor(ctx, role, "--source", src.addr)
+	}
+	if err != nil {
+		return nil, err
+	}
+	client, err := l.connect(s)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stream, err := open(ctx, client, onChange(deviceTarget, counters(interfaceName(interfaces-1))))
+	for t := (tally{}); err == nil && t.leaves == 0; {
+		err = stream.RecvMsg(&t)
+	}
+	return s, err
+}
+
+// audience counts the leaves that reach a server's subscribers.
+type audience struct {
+	leaves atomic.Int64
+	failed atomic.Pointer[error]
+}
+
+func (l *lab) gather(ctx context.Context, s *server, subscribers int) (*audience, error) {
+	var a audience
+	for range subscribers {
+		client, err := l.connect(s)
+		if err != nil {
+			return nil, err
+		}
+		stream, _, err := synced(ctx, client, onChange(deviceTarget, counters("*")))
+		if err != nil {
+			return nil, err
+		}
+		go a.listen(stream)
+	}
+	return &a, nil
+}
+
+func (a *audience) listen(stream gnmi.GNMI_SubscribeClient) {
+	var t tally
+	for {
+		if err := stream.RecvMsg(&t); err != nil {
+			a.failed.Store(new(fmt.Errorf("a subscriber was cut off: %w", err)))
+			return
+		}
+		a.leaves.Add(int64(t.leaves))
+	}
+}
+
+func (a *audience) count() (int64, error) {
+	if err := a.failed.Load(); err != nil {
+		return 0, *err
+	}
+	return a.leaves.Load(), nil
+}
+
+// delivery is what a relay did under a load.
+type delivery struct {
+	cpuPerLeaf float64 // seconds
+	share      float64 // of the leaves that were offered
+}
+
+func (l *lab) deliver(ctx context.Context, role string, ld load) (delivery, error) {
+	defer l.clear()
+	rounds := max(l.size(8), 3)
+	s, err := l.relay(ctx, role, ld.interfaces, false)
+	if err != nil {
+		return delivery{}, err
+	}
+	a, err := l.gather(ctx, s, ld.subscribers)
+	if err != nil {
+		return delivery{}, err
+	}
+	// After one round of warming up, the window opens and closes in the calm just before a round.
+	if err := sleep(ctx, untilNextRound()+time.Second-20*time.Millisecond); err != nil {
+		return delivery{}, err
+	}
+	l.profile(s, fmt.Sprint("cpu", ld.subscribers), rounds)
+	cpuBefore, err1 := s.cpu()
+	leavesBefore, err2 := a.count()
+	err3 := sleep(ctx, time.Duration(rounds)*time.Second)
+	cpu, err4 := s.cpu()
+	leaves, err5 := a.count()
+	if err := errors.Join(err1, err2, err3, err4, err5); err != nil {
+		return delivery{}, err
+	}
+	if leaves == leavesBefore {
+		return delivery{}, errors.New("no leaf arrived")
+	}
+	arrived, offered := float64(leaves-leavesBefore), rounds*ld.interfaces*len(counterNames)*ld.subscribers
+	return delivery{(cpu - cpuBefore).Seconds() / arrived, arrived / float64(offered)}, nil
+}
+
+func telemetryCPU(ld load) func(*lab, context.Context) ([]row, error) {
+	return func(l *lab, ctx context.Context) ([]row, error) {
+		got := map[string]delivery{}
+		for _, role := range []string{roleGateway, roleReference, roleFloor} {
+			var err error
+			if got[role], err = l.deliver(ctx, role, ld); err != nil {
+				return nil, fmt.Errorf("%s: %w", role, err)
+			}
+		}
+		own, reference, floor := got[roleGateway], got[roleReference], got[roleFloor]
+		measure := fmt.Sprintf("CPU per delivered leaf, %d subscribers", ld.subscribers)
+		if ld.subscribers == 1 {
+			measure = measure[:len(measure)-1]
+		}
+		return []row{{
+			measure: measure, unit: seconds, value: own.cpuPerLeaf,
+			against: "the reference", baseline: reference.cpuPerLeaf, limit: ld.limit,
+			note: fmt.Sprintf("%.1f × the floor's %s; %.0f%% of leaves arrived (reference %.0f%%, floor %.0f%%)",
+				own.cpuPerLeaf/floor.cpuPerLeaf, seconds(floor.cpuPerLeaf), 100*own.share, 100*reference.share, 100*floor.share),
+		}}, nil
+	}
+}
+
+func (l *lab) memory(ctx context.Context) ([]row, error) {
+	interfaces := l.size(100_000)
+	own, err := l.residentWith(ctx, roleGateway, interfaces)
+	if err != nil {
+		return nil, err
+	}
+	reference, err := l.residentWith(ctx, roleReference, interfaces)
+	if err != nil {
+		return nil, err
+	}
+	return []row{{
+		measure: fmt.Sprintf("Resident memory at %s leaves", count(interfaces*len(counterNames))), unit: mebibytes, value: own,
+		against: "the reference", baseline: reference, limit: 1.0 / 8,
+	}}, nil
+}
+
+// residentWith returns the memory that a relay takes to hold the interfaces' counters.
+func (l *lab) residentWith(ctx context.Context, role string, interfaces int) (float64, error) {
+	defer l.clear()
+	s, err := l.relay(ctx, role, interfaces, true)
+	if err != nil {
+		return 0, err
+	}
+	resident, err := s.resident(residentNow)
+	if err != nil {
+		return 0, err
+	}
+	client, err := l.connect(s)
+	if err != nil {
+		return 0, err
+	}
+	all := onChange(deviceTarget, counters("*"))
+	all.Mode = gnmi.SubscriptionList_ONCE
+	_, held, err := synced(ctx, client, all)
+	if want := interfaces * len(counterNames); err == nil && held != want {
+		err = fmt.Errorf("%s holds %d of %d leaves", role, held, want)
+	}
+	return resident, err
+}
+
+func (l *lab) latencyUnderLoad(ctx context.Context) ([]row, error) {
+	floor, err := l.emptySet(ctx)
+	if err != nil {
+		return nil, err
+	}
+	idle, err := l.medianSets(ctx, floor)
+	if err != nil {
+		return nil, err
+	}
+	s, err := l.relay(ctx, roleGateway, tenSubscribers.interfaces, false)
+	if err != nil {
+		return nil, err
+	}
+	a, err := l.gather(ctx, s, tenSubscribers.subscribers)
+	if err != nil {
+		return nil, err
+	}
+	l.profile(s, "latency", 5)
+	times, err := l.timeSetToUpdate(ctx, s)
+	if err != nil {
+		return nil, err
+	}
+	if _, err := a.count(); err != nil {
+		return nil, err
+	}
+	return []row{{
+		measure: "Set to its applied update under load, 99th percentile", unit: seconds, value: times.quantile(0.99),
+		against: "the empty Set", baseline: idle[0], limit: 20,
+		note: "median " + seconds(times.median()),
+	}}, nil
+}
+
+// timeSetToUpdate times Sets until a subscriber on another connection sees them applied.
+func (l *lab) timeSetToUpdate(ctx context.Context, s *server) (timings, error) {
+	const sets, every = 2000, 5 * time.Millisecond
+	e, err := l.configure(ctx, s, smallConfiguration)
+	if err != nil {
+		return nil, err
+	}
+	client, err := l.connect(s)
+	if err != nil {
+		return nil, err
+	}
+	stream, _, err := synced(ctx, client, onChange(simTarget, appliedMTU(interfaceName(0))))
+	if err != nil {
+		return nil, err
+	}
+	pace := time.NewTicker(every)
+	defer pace.Stop()
+	var times timings
+	for range l.size(sets) {
+		<-pace.C
+		began := time.Now()
+		set := make(chan error, 1)
+		go func() { set <- e.setMTU(ctx) }()
+		response, err := stream.Recv()
+		times = append(times, time.Since(began))
+		if err := errors.Join(<-set, err); err != nil {
+			return nil, err
+		}
+		if !slices.ContainsFunc(response.GetUpdate().GetUpdate(), func(u *gnmi.Update) bool { return u.GetVal().GetUintVal() == e.mtu() }) {
+			return nil, fmt.Errorf("after a Set of MTU %d came %v", e.mtu(), response)
+		}
+	}
+	return times, nil
+}
