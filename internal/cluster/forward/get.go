@@ -59,41 +59,45 @@ type part struct {
 	lacks         []error // for each path, why none of the node's targets has it
 }
 
-// lacking reports whether err may mean only that a node's targets lack a path.
-func lacking(err error) bool {
-	return slices.Contains([]codes.Code{codes.NotFound, codes.Unimplemented, codes.InvalidArgument}, status.Code(err))
-}
-
 // getPart asks a node for as many of the paths as it has, since another may have the rest.
 func (c unaryCall) getPart(ctx context.Context, route cluster.Route, req *gnmi.GetRequest) (p part, err error) {
 	some := proto.CloneOf(req)
-	ask := func(paths ...*gnmi.Path) error {
+	ask := func(paths []*gnmi.Path) error {
 		reply := new(gnmi.GetResponse)
 		some.Path = paths
 		err := c.invoke(ctx, route, shareOf(ctx, route), some, reply)
 		p.notifications = reply.Notification
 		return err
 	}
-	p.lacks = make([]error, max(1, len(req.Path)))
-	if err = ask(req.Path...); !lacking(err) {
-		return p, err
+	had, lacks, err := probe(req.Path, ask)
+	if err == nil && len(had) > 0 && len(had) < len(req.Path) {
+		err = ask(had) // again and together, so that they come from one snapshot
 	}
-	if len(req.Path) <= 1 {
-		return part{lacks: []error{err}}, nil
+	p.lacks = lacks
+	return p, err
+}
+
+// probe finds the paths that a node's targets have, and why they lack each of
+// the others. It asks for all at once, and one by one only if that is refused.
+func probe[P *gnmi.Path | *gnmi.Subscription](paths []P, ask func([]P) error) (had []P, lacks []error, err error) {
+	lacking := func(err error) bool {
+		return slices.Contains([]codes.Code{codes.NotFound, codes.Unimplemented, codes.InvalidArgument}, status.Code(err))
 	}
-	var had []*gnmi.Path
-	for i, path := range req.Path {
-		if p.lacks[i] = ask(path); p.lacks[i] == nil {
-			had = append(had, path)
-		} else if !lacking(p.lacks[i]) {
-			return p, p.lacks[i]
+	lacks = make([]error, max(1, len(paths))) // no path stands for the root
+	switch err := ask(paths); {
+	case !lacking(err):
+		return paths, lacks, err
+	case len(paths) <= 1:
+		return nil, []error{err}, nil
+	}
+	for i := range paths {
+		if lacks[i] = ask(paths[i : i+1]); lacks[i] == nil {
+			had = append(had, paths[i])
+		} else if !lacking(lacks[i]) {
+			return nil, nil, lacks[i]
 		}
 	}
-	if len(had) > 0 {
-		err = ask(had...) // again and together, so that they come from one snapshot
-		return p, err
-	}
-	return p, nil
+	return had, lacks, nil
 }
 
 // join merges parts in the order of their targets. A path fails only if no node has it.

@@ -4,12 +4,11 @@ import (
 	"context"
 	"errors"
 	"io"
-	"sync"
+	"slices"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/grpc"
-	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/opstate/opstate/internal/cluster"
@@ -48,7 +47,7 @@ func (s *subscription) serve(ctx context.Context) error {
 		route.Done() // a move does not wait for a stream
 		return s.here(ctx, route)
 	}, func(route cluster.Route, e envelope) error {
-		return s.relay(ctx, []cluster.Route{route}, func(cluster.Route) envelope { return e })
+		return along(ctx, route.Until, func(ctx context.Context) error { return s.relay(ctx, []leg{{route.Peer, e, s.request}}) })
 	})
 }
 
@@ -68,8 +67,65 @@ func (s *subscription) serveAll(ctx context.Context) error {
 		if len(routes) == 0 {
 			return s.local(ctx) // which refuses a caller who may read nothing
 		}
-		return s.relay(ctx, routes, func(route cluster.Route) envelope { return shareOf(ctx, route) })
+		return along(ctx, routes[0].Until, func(ctx context.Context) error { // the routes end together
+			legs, err := s.divide(ctx, routes)
+			if err != nil {
+				return err
+			}
+			return s.relay(ctx, legs)
+		})
 	})
+}
+
+// A leg is the part of a subscription that one node serves.
+type leg struct {
+	owner    *cluster.Peer
+	envelope envelope
+	request  *gnmi.SubscribeRequest
+}
+
+// divide gives each node the paths that the models of its targets have, since it would refuse the others.
+func (s *subscription) divide(ctx context.Context, routes []cluster.Route) (legs []leg, err error) {
+	list := s.request.GetSubscribe()
+	known := make([]bool, max(1, len(list.Subscription)))
+	var whole []leg
+	for _, route := range routes {
+		l := leg{route.Peer, shareOf(ctx, route), s.request}
+		whole = append(whole, l)
+		had, lacks, err := probe(list.Subscription, func(paths []*gnmi.Subscription) error { return s.try(ctx, l, paths) })
+		if err != nil {
+			return nil, err
+		}
+		for i, lack := range lacks {
+			known[i] = known[i] || lack == nil
+		}
+		if slices.Contains(lacks, nil) {
+			l.request = proto.CloneOf(s.request)
+			l.request.GetSubscribe().Subscription = had
+			legs = append(legs, l)
+		}
+	}
+	if slices.Contains(known, false) {
+		return whole, nil // which the nodes refuse, in their own words
+	}
+	return legs, nil
+}
+
+// try has a node check some paths, with a subscription that ends at once and has no data.
+func (s *subscription) try(ctx context.Context, l leg, paths []*gnmi.Subscription) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	l.request = &gnmi.SubscribeRequest{Request: &gnmi.SubscribeRequest_Subscribe{Subscribe: &gnmi.SubscriptionList{
+		Prefix: s.request.GetSubscribe().Prefix, Subscription: paths, Mode: gnmi.SubscriptionList_ONCE, UpdatesOnly: true,
+	}}}
+	stream, err := s.subscribe(ctx, l)
+	for err == nil {
+		err = stream.RecvMsg(new(opaque))
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
 }
 
 func (s *subscription) here(ctx context.Context, route cluster.Route) error {
@@ -82,38 +138,36 @@ func (s *subscription) here(ctx context.Context, route cluster.Route) error {
 	return along(ctx, route.Until, s.local)
 }
 
-// relay subscribes on each route, and merges what comes. The routes end together.
-func (s *subscription) relay(ctx context.Context, routes []cluster.Route, envelopeFor func(cluster.Route) envelope) error {
-	return along(ctx, routes[0].Until, func(ctx context.Context) error {
-		relays, ctx := errgroup.WithContext(ctx)
-		owners := make([]grpc.ClientStream, len(routes))
-		for i, route := range routes {
-			var err error
-			if owners[i], err = s.subscribe(ctx, route.Peer, envelopeFor(route)); err != nil {
-				return err
-			}
+// relay subscribes to each leg, and merges what comes.
+func (s *subscription) relay(ctx context.Context, legs []leg) error {
+	relays, ctx := errgroup.WithContext(ctx)
+	owners := make([]grpc.ClientStream, len(legs))
+	for i, l := range legs {
+		var err error
+		if owners[i], err = s.subscribe(ctx, l); err != nil {
+			return err
 		}
-		// This ends with the RPC, as nothing else interrupts a read from the client.
-		go s.passRequests(owners)
-		m := &merger{client: s.client, sources: len(owners), synced: make(chan struct{})}
-		for _, owner := range owners {
-			relays.Go(func() error { return m.pass(ctx, owner) })
-		}
-		return relays.Wait()
-	})
+	}
+	// This ends with the RPC, as nothing else interrupts a read from the client.
+	go s.passRequests(owners)
+	m := &merger{client: s.client, sources: len(owners), synced: make(chan struct{})}
+	for _, owner := range owners {
+		relays.Go(func() error { return m.pass(ctx, owner) })
+	}
+	return relays.Wait()
 }
 
 // subscribe returns a stream once its owner has taken it.
-func (s *subscription) subscribe(ctx context.Context, owner *cluster.Peer, e envelope) (grpc.ClientStream, error) {
-	conn, err := s.conn(owner)
+func (s *subscription) subscribe(ctx context.Context, l leg) (grpc.ClientStream, error) {
+	conn, err := s.conn(l.owner)
 	if err != nil {
 		return nil, err
 	}
-	stream, err := conn.NewStream(outgoing(ctx, e), &gnmi.GNMI_ServiceDesc.Streams[0], gnmi.GNMI_Subscribe_FullMethodName)
+	stream, err := conn.NewStream(outgoing(ctx, l.envelope), &gnmi.GNMI_ServiceDesc.Streams[0], gnmi.GNMI_Subscribe_FullMethodName)
 	if err != nil {
 		return nil, err
 	}
-	_ = stream.SendMsg(s.request) // a failure shows in what comes back
+	_ = stream.SendMsg(l.request) // a failure shows in what comes back
 	if header, _ := stream.Header(); header != nil {
 		return stream, nil
 	}
@@ -134,53 +188,6 @@ func (s *subscription) passRequests(owners []grpc.ClientStream) {
 	for _, owner := range owners {
 		_ = owner.CloseSend() // never fails
 	}
-}
-
-// A merger passes several streams on as one, with one sync_response for one from each.
-type merger struct {
-	client  grpc.ServerStream
-	sources int
-
-	mu      sync.Mutex // held while sending, so a slow client slows only its own sources
-	waiting int
-	synced  chan struct{} // closed, and replaced, when a sync_response is sent
-}
-
-func (m *merger) pass(ctx context.Context, source grpc.ClientStream) error {
-	for {
-		response := new(opaque)
-		if err := source.RecvMsg(response); errors.Is(err, io.EOF) {
-			return nil
-		} else if err != nil {
-			return err
-		}
-		synced, err := m.send(response)
-		if err != nil {
-			return err
-		}
-		if synced != nil {
-			select {
-			case <-synced:
-			case <-ctx.Done():
-				return ctx.Err()
-			}
-		}
-	}
-}
-
-// send returns what to wait for, if the response is a sync_response that the other sources have yet to match.
-func (m *merger) send(response *opaque) (<-chan struct{}, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	const syncField = 3 // of a SubscribeResponse
-	if field, _, _ := protowire.ConsumeTag(response.ProtoReflect().GetUnknown()); field == syncField {
-		if m.waiting++; m.waiting < m.sources {
-			return m.synced, nil
-		}
-		close(m.synced)
-		m.waiting, m.synced = 0, make(chan struct{})
-	}
-	return nil, m.client.SendMsg(response)
 }
 
 // replay gives a handler the result of a first read that was made before it.
