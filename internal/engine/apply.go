@@ -84,13 +84,12 @@ func (t *Target) apply(c *change) *fault.Error {
 			return fault.From(err)
 		}
 	}
-	touched := c.touched()
-	c.marks = st.marksOn(touched)
+	c.marks = st.marksOn(c.touched())
 	st.goal = c.after.intended
 	st.remnants = union(st.remnants, c.dropping)
 	st.restore = without(union(st.restore, c.restore), st.goal)
 
-	failure := t.push(t.plan(c), c.covered, c.record.OnError != ContinueOnError)
+	touched, failure := t.push(t.plan(c), c.covered, c.record.OnError != ContinueOnError)
 	c.sum = t.count(st.marksOn(touched))
 	c.result = c.sum.result(touched)
 	if failure == nil && c.sum.failed != nil {
@@ -120,19 +119,21 @@ type flight struct {
 	refusal *fault.Error // the first
 }
 
-// push carries out p, which answers for the leaves of covered and p.dropping.
-// Afterwards each of them is applied or has a verdict. It returns the first refusal.
-func (t *Target) push(p plan, covered *tree.Node, stop bool) *fault.Error {
+// push carries out p. It returns the leaves that it answers for, which are
+// covered and the remnants that it drops, and the first refusal. Afterwards each
+// of those leaves is applied or has a verdict.
+func (t *Target) push(p plan, covered *tree.Node, stop bool) (*tree.Node, *fault.Error) {
 	st := &t.status
+	st.sift()
+	p.dropping = tree.Pick.Of(p.dropping, st.remnants)
 	f := &flight{leaves: union(covered, p.dropping)}
 	if !st.up {
 		st.owed = union(st.owed, covered)
 		st.mark(f.leaves, Waiting, t.unreachable())
 		st.sift()
-		return nil
+		return f.leaves, nil
 	}
 	st.unmark(f.leaves)
-	st.sift()
 	t.duties.flight = f
 	t.publish()
 	err := t.send(device.Push{Edits: st.edits(p, st.goal, st.remnants, st.restore), Stop: stop})
@@ -146,14 +147,14 @@ func (t *Target) push(p plan, covered *tree.Node, stop bool) *fault.Error {
 	case p.dropping != nil:
 		st.dropDefaults(p.dropping)
 	}
-	left := covered
+	left := tree.Pick.Of(f.leaves, st.goal)
 	if st.up {
-		left, st.restore = st.unheld(covered), tree.Unlike.Of(st.restore, st.configured)
+		left, st.restore = st.unheld(left), tree.Unlike.Of(st.restore, st.configured)
 	}
 	st.owed = union(st.owed, left)
 	st.markRest(union(left, tree.Pick.Of(p.dropping, st.remnants)), status, reason)
 	st.sift()
-	return f.refusal
+	return f.leaves, f.refusal
 }
 
 func (t *Target) send(p device.Push) (err error) {
@@ -238,8 +239,8 @@ func (t *Target) warning(c *change) string {
 	case !t.status.up:
 		return t.unreachable()
 	}
-	if path := c.maskedWrite(); path != "" {
-		return path + " is masked by the ephemeral overlay"
+	if path := c.maskedWrite(); path != nil {
+		return path.String() + " is masked by the ephemeral overlay"
 	}
 	return ""
 }

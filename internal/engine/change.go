@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/opstate/opstate/internal/fault"
@@ -79,17 +80,15 @@ func (t *Target) overlaid(running, ephemeral *tree.Node) intent {
 // checkRunning validates running, and returns it less the nodes whose condition
 // turned false. One that c itself writes must not vanish like that.
 func (t *Target) checkRunning(c *change, before, after *tree.Node) (*tree.Node, error) {
-	valid, err := t.checkers.running.Check(before, after, t.status.system)
+	valid, err := t.checkers.running.Check(before, after, t.status.lastSystem)
 	if err != nil || valid == after {
 		return valid, err
 	}
-	written := named(c.running, after)
-	for _, ed := range tree.Diff(after, valid) {
-		if written.Contains(ed.Path) {
-			err := fault.New(fault.Invalid, "its when condition is false").At(ed.Path.String()).WithFix("leave it out")
-			err.Tag = "unknown-element"
-			return nil, err
-		}
+	lost := tree.Pick.Of(tree.Between(tree.Without, after, valid), named(c.running, after))
+	if p := firstLeaf(sieve(func(p tree.Path, _ tree.Leaves) bool { return !valid.Contains(dataPath(p)) }, lost)); p != nil {
+		err := fault.New(fault.Invalid, "its when condition is false").At(p.String()).WithFix("leave it out")
+		err.Tag = "unknown-element"
+		return nil, err
 	}
 	return valid, nil
 }
@@ -97,7 +96,7 @@ func (t *Target) checkRunning(c *change, before, after *tree.Node) (*tree.Node, 
 // checkOverlay validates intended. Ephemeral nodes whose condition turned false
 // go; running's must not, since running has to outlast the overlay.
 func (t *Target) checkOverlay(base, next intent) (intent, error) {
-	valid, err := t.checkers.intended.Check(base.intended, next.intended, t.status.system)
+	valid, err := t.checkers.intended.Check(base.intended, next.intended, t.status.lastSystem)
 	if err != nil {
 		return next, err
 	}
@@ -175,7 +174,7 @@ func (t *Target) survey(c *change) {
 
 	scope := cleared(c.running, c.ephemeral)
 	c.dropping = union(tree.Between(tree.Without, from, to), without(st.remnants.Select(scope...), to))
-	overwritten := tree.Pick.Of(c.covered, st.configured)
+	overwritten := tree.Pick.Of(c.covered, cmp.Or(st.configured, t.rememberedSystem()))
 	if c.record.Prune {
 		pruned := t.prunable(c, scope)
 		c.dropping, overwritten = union(c.dropping, pruned), union(overwritten, pruned)
@@ -186,6 +185,14 @@ func (t *Target) survey(c *change) {
 		return
 	}
 	c.saved, c.prior = without(without(overwritten, from), st.remnants), st.configured
+}
+
+// rememberedSystem returns the stored system configuration of a device that has not answered since the start.
+func (t *Target) rememberedSystem() *tree.Node {
+	if t.status.up || t.status.effective != nil {
+		return nil
+	}
+	return t.status.lastSystem
 }
 
 // withIdentity adds to each entry the config leaves that its keys refer to.
@@ -237,18 +244,13 @@ func (t *Target) plan(c *change) plan {
 	return p
 }
 
-// maskedWrite returns a leaf that c writes to running and the overlay hides, or "".
-func (c *change) maskedWrite() (path string) {
+// maskedWrite returns a leaf that c writes to running and the overlay hides, or nil.
+func (c *change) maskedWrite() tree.Path {
 	if c.after.ephemeral == nil {
-		return ""
+		return nil
 	}
 	written := union(named(c.running, c.after.running), tree.Between(tree.Without, c.before.running, c.after.running))
-	hidden := sieve(func(p tree.Path, in tree.Leaves) bool {
+	return firstLeaf(sieve(func(p tree.Path, in tree.Leaves) bool {
 		return !p.Last().Schema.Identifies && !same(p, in[1], in[2])
-	}, written, c.after.running, c.after.intended)
-	hidden.Walk(nil, func(p tree.Path, _ tree.Leaf) bool {
-		path = p.String()
-		return false
-	})
-	return path
+	}, written, c.after.running, c.after.intended))
 }

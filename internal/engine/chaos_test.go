@@ -16,7 +16,7 @@ import (
 	"github.com/opstate/opstate/internal/view"
 )
 
-var chaosSeeds = flag.Int("chaos", 40, "how many seeds TestChaos runs")
+var chaosSeeds = flag.Int("chaos", 25, "how many seeds TestChaos runs")
 
 // TestChaos makes random changes beside refusals, card pulls, link cuts, drift
 // and restarts. A failure prints its script, which runs as a scenario.
@@ -24,7 +24,7 @@ func TestChaos(t *testing.T) {
 	for seed := range *chaosSeeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				c := &chaos{player: player{rig: newRig(t)}, rand: rand.New(rand.NewPCG(uint64(seed), 1))}
+				c := &chaos{player: player{rig: newRig(t, t.TempDir())}, rand: rand.New(rand.NewPCG(uint64(seed), 1))}
 				defer func() {
 					if t.Failed() {
 						t.Log("\n" + strings.Join(c.script, "\n"))

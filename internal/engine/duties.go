@@ -70,9 +70,8 @@ func (t *Target) reconcile() plan {
 // resend pushes p for no client. What the device refuses now stays failed.
 func (t *Target) resend(cause string, p plan, announce bool) {
 	st := &t.status
-	covered := tree.Pick.Of(p.writes, st.goal)
-	touched := union(covered, p.dropping)
-	if failure := t.push(p, covered, false); failure != nil {
+	touched, failure := t.push(p, tree.Pick.Of(p.writes, st.goal), false)
+	if failure != nil {
 		t.settings.Log.Warn("the device refused", "cause", cause, "path", failure.Path, "reason", failure.Problem)
 	}
 	if t.ctx.Err() != nil {
@@ -80,6 +79,8 @@ func (t *Target) resend(cause string, p plan, announce bool) {
 	}
 	if touched != nil || announce {
 		t.logUnasked(cause, t.count(st.marksOn(touched)), touched)
+	} else {
+		t.saveSoon(true) // the system configuration
 	}
 	t.publish()
 }

@@ -164,9 +164,7 @@ func (t *Target) add(sum *tally, p tree.Path, mark tree.Leaf) {
 	if *first != nil && len(sum.objects) == maxObjects {
 		return
 	}
-	if s := p.Last().Schema; s == s.Parent.Self {
-		p = p.Parent()
-	}
+	p = dataPath(p)
 	o := Object{Operation: "delete", Path: p.String(), Waiting: status == Waiting, Reason: reason}
 	if t.status.goal.Contains(p) {
 		o.Operation = "merge"

@@ -60,6 +60,7 @@ func (t *Target) durable() map[string]**tree.Node {
 	return map[string]**tree.Node{
 		"running": &t.intent.running, "ephemeral": &t.intent.ephemeral, "startup": &t.startup,
 		"remnants": &t.status.remnants, "owed": &t.status.owed, "restore": &t.status.restore,
+		"system": &t.status.lastSystem,
 	}
 }
 

@@ -54,10 +54,6 @@ func undoing(d delta, now *tree.Node) (edits []tree.Edit, conflict tree.Path) {
 		sieve(func(p tree.Path, in tree.Leaves) bool {
 			return !in[1].Exists() && in[2].Exists() && !same(p, in[0], in[2])
 		}, erased, wrote, now))
-	overwritten.Walk(nil, func(p tree.Path, _ tree.Leaf) bool {
-		conflict = slices.Clone(p)
-		return p.Last().Schema.Identifies // go on, for a more telling leaf
-	})
 
 	m := remover{
 		foreign: func(present, ours *tree.Node) bool {
@@ -76,5 +72,5 @@ func undoing(d delta, now *tree.Node) (edits []tree.Edit, conflict tree.Path) {
 			edits = append(edits, ed)
 		}
 	}
-	return edits, conflict
+	return edits, firstLeaf(overwritten)
 }

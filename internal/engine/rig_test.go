@@ -36,13 +36,13 @@ type rig struct {
 	diskFull atomic.Bool
 }
 
-func newRig(t testing.TB) *rig {
+func newRig(t testing.TB, dir string) *rig {
 	source, err := os.ReadFile("testdata/lab.yang")
 	if err != nil {
 		t.Fatal(err)
 	}
 	r := &rig{TB: t, source: string(source), fleet: fleet.New(), devices: map[string]*wiretap{}, current: "a"}
-	if r.store, err = bolt.Open(t.TempDir()); err != nil {
+	if r.store, err = bolt.Open(dir); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() {

@@ -34,7 +34,7 @@ func (t *Target) rollBack(c *change, cause *fault.Error) {
 	if st.up {
 		owed = tree.Pick.Of(undo.writes, from)
 	}
-	failure := t.push(undo, owed, false)
+	_, failure := t.push(undo, owed, false)
 	st.restoreMarks(c.marks, touched, from)
 	t.amend(c, func(r *Record) {
 		switch {

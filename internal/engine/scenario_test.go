@@ -38,7 +38,7 @@ func TestScenarios(t *testing.T) {
 		for _, scenario := range strings.Split("\n"+string(data), "\n== ")[1:] {
 			name, script, _ := strings.Cut(scenario, "\n")
 			t.Run(strings.TrimSuffix(filepath.Base(file), ".txt")+"/"+name, func(t *testing.T) {
-				synctest.Test(t, func(t *testing.T) { (&player{rig: newRig(t)}).play(script) })
+				synctest.Test(t, func(t *testing.T) { (&player{rig: newRig(t, t.TempDir())}).play(script) })
 			})
 		}
 	}

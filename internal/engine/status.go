@@ -55,6 +55,8 @@ type status struct {
 	owed *tree.Node
 	// restore has system values that are to be put back.
 	restore *tree.Node
+	// lastSystem is system as last known, which is stored for a start without the device.
+	lastSystem *tree.Node
 	// verdicts marks the leaves that were sent and are not applied.
 	verdicts *tree.Node
 
@@ -70,6 +72,9 @@ func (s *status) settle(intended *tree.Node) {
 	m := &s.memo
 	s.applied = m.applied.Of(appliedRule, s.effective, intended, s.goal, s.remnants)
 	s.system = m.system.Of(tree.Overlay, s.builtin, m.others.Of(tree.Without, s.effective, s.applied))
+	if s.up {
+		s.lastSystem = s.system
+	}
 	unapplied := m.unapplied.Of(unappliedRule, intended, s.applied, s.goal, s.verdicts)
 	tree.DiffLeaves(s.unapplied, unapplied, func(_ tree.Path, c tree.LeafChange) {
 		if c.Schema != c.Schema.Parent.Self {
@@ -206,20 +211,3 @@ var marksRule = &tree.Rule{
 	Leaf:  func(_ tree.Path, in tree.Leaves) tree.Leaf { return in[1].If(in[0].Exists() && isMark(in[1])) },
 }
 
-// sieve returns a mask of the first input's leaves that pass. A mask only says
-// where: tree.Pick turns one into data.
-func sieve(pass func(p tree.Path, in tree.Leaves) bool, inputs ...*tree.Node) *tree.Node {
-	rule := tree.Rule{Inputs: len(inputs), Within: 1, Marks: true, Leaf: func(p tree.Path, in tree.Leaves) tree.Leaf {
-		return in[0].If(in[0].Exists() && pass(p, in))
-	}}
-	return rule.Of(inputs...)
-}
-
-// union returns a with b's leaves added, at the cost of b's size. Unlike an
-// overlay it keeps rival cases, since it says where and not what.
-func union(a, b *tree.Node) *tree.Node { return tree.Onto(unionRule, a, b) }
-
-var unionRule = &tree.Rule{Inputs: 2, Whole: tree.Overlay.Whole, Leaf: tree.Overlay.Leaf}
-
-// without returns a less the leaves that b has.
-func without(a, b *tree.Node) *tree.Node { return tree.Without.Of(a, b) }

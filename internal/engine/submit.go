@@ -291,5 +291,9 @@ func (t *Target) outcome(r *Record) (Outcome, error) {
 		return Outcome{SyncID: r.SyncID}, fault.From(t.stopped()).
 			WithFix("the change is stored and will be finished: look for its sync-id, %s", r.SyncID)
 	}
-	return r.outcome()
+	out, err := r.outcome()
+	if r.RolledBack && t.ledger.behind {
+		err = fault.From(err).WithFix("the store has failed, so if the gateway stops before it recovers the change is tried again")
+	}
+	return out, err
 }
