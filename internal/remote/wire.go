@@ -61,6 +61,15 @@ type wireReader struct {
 	path  tree.Path // the prefix, and then the rest of the way to the leaf
 	keys  []string
 	value scratchValue
+
+	// A notification mostly has the names of the last one, in the same order.
+	lookups [32]lookup
+	looked  int
+}
+
+type lookup struct {
+	parent, child *schema.Node
+	name          string
 }
 
 // A run is consecutive readings with one parent.
@@ -107,7 +116,7 @@ func (w *wire) number(tag byte) (v uint64, ok bool) {
 func (r *wireReader) read(w wire) bool {
 	r.runs, r.steps, r.readings, r.path = r.runs[:0], r.steps[:0], r.readings[:0], r.path[:0]
 	timestamp, _ := w.number(tagTimestamp)
-	r.timestamp = int64(timestamp)
+	r.timestamp, r.looked = int64(timestamp), 0
 
 	prefix, _ := w.bytes(tagPrefix)
 	origin, _ := prefix.bytes(tagOrigin)
@@ -161,10 +170,17 @@ func cutLastElem(path wire) (head, last wire) {
 }
 
 func (r *wireReader) child(name wire) *schema.Node {
-	if len(r.path) == 0 {
-		return r.root.Child(string(name))
+	parent := r.root
+	if len(r.path) > 0 {
+		parent = r.path.Last().Schema
 	}
-	return r.path.Last().Schema.Child(string(name))
+	last := &r.lookups[r.looked%len(r.lookups)]
+	r.looked++
+	if last.parent != parent || last.name != string(name) {
+		last.parent, last.name = parent, string(name)
+		last.child = parent.Child(last.name)
+	}
+	return last.child
 }
 
 // follow extends the path by the containers and entries that w begins with.

@@ -74,7 +74,7 @@ func New(o Options) (*Driver, error) {
 	case o.Username == "" && o.PasswordFile+o.PasswordEnv != "":
 		return nil, errors.New("a password needs a username")
 	case o.SampleInterval < 0 || o.Timeout < 0:
-		return nil, errors.New("sample-interval and timeout cannot be negative")
+		return nil, errors.New("poll-interval and timeout cannot be negative")
 	}
 	o.SampleInterval, o.Timeout = cmp.Or(o.SampleInterval, time.Second), cmp.Or(o.Timeout, 10*time.Second)
 	return &Driver{options: o}, nil

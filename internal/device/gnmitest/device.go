@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc"
@@ -143,6 +144,25 @@ func (d *Device) Config(path string) string {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return devicetest.Text(d.config, p)
+}
+
+// Await returns once Config gives want, or ends the test.
+func (d *Device) Await(path, want string) {
+	d.t.Helper()
+	for timeout := time.After(30 * time.Second); ; {
+		d.mu.Lock()
+		changed := d.changed
+		d.mu.Unlock()
+		got := d.Config(path)
+		if got == want {
+			return
+		}
+		select {
+		case <-changed:
+		case <-timeout:
+			d.t.Fatalf("the device has %q at %s, want %q", got, path, want)
+		}
+	}
 }
 
 // Sets returns the requests that the device has had.
