@@ -1,0 +1,131 @@
+package cli
+
+import (
+	"cmp"
+	"encoding/json"
+	"math"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/jsonwire"
+	"github.com/opstate/opstate/internal/limits"
+	"github.com/opstate/opstate/internal/models"
+	"github.com/opstate/opstate/internal/schema"
+	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/validate"
+)
+
+func validateCommand() *cobra.Command {
+	var (
+		options schema.Options
+		asJSON  bool
+	)
+	cmd := &cobra.Command{
+		Use:   "validate FILE...",
+		Short: "Check configuration files against the models, offline",
+		Long: `Validate lists every error of a JSON or YAML configuration, each with its path.
+It needs no gateway, so each file must be complete in itself: it can't lean on
+what a device already has. A FILE of - is standard input.
+
+The exit status is 0 if all are valid, 1 if not, and 2 on any other error.`,
+		Example: `  opstate validate leaf1.yaml
+  opstate validate --yang ./yang --module openconfig-interfaces leaf*.json`,
+		Args:        takes(1, math.MaxInt),
+		Annotations: question,
+		RunE: func(cmd *cobra.Command, files []string) error {
+			verdicts, err := validateFiles(cmd, options, files)
+			if err != nil {
+				return err
+			}
+			out := newPrinter(cmd.OutOrStdout())
+			return out.finish(printVerdicts(out, verdicts, asJSON))
+		},
+	}
+	f := cmd.Flags()
+	f.StringArrayVar(&options.Dirs, "yang", nil, "a `folder` to search for .yang files (repeats; default: the built-in model)")
+	cobra.CheckErr(cmd.MarkFlagDirname("yang"))
+	f.StringSliceVar(&options.Modules, "module", nil, "the `name` of a module to use (repeats; default: all under --yang)")
+	f.StringSliceVar(&options.DisabledFeatures, "disable-feature", nil, "a YANG feature to turn off, as `module:feature` (repeats)")
+	f.BoolVar(&asJSON, "json", false, "print JSON")
+	return cmd
+}
+
+type verdict struct {
+	File   string `json:"file"`
+	Valid  bool   `json:"valid"`
+	Errors []flaw `json:"errors,omitempty"`
+}
+
+type flaw struct {
+	Path    string `json:"path"`
+	Message string `json:"message"`
+}
+
+func validateFiles(cmd *cobra.Command, options schema.Options, files []string) ([]verdict, error) {
+	s, err := models.Load(options)
+	if err != nil {
+		return nil, err
+	}
+	model, err := validate.New(s)
+	if err != nil {
+		return nil, err
+	}
+	var verdicts []verdict
+	for _, file := range files {
+		doc, err := readDocument(file, cmd.InOrStdin())
+		if err != nil {
+			return nil, err
+		}
+		found := flaws(s, model, doc)
+		verdicts = append(verdicts, verdict{File: file, Valid: len(found) == 0, Errors: found})
+	}
+	return verdicts, nil
+}
+
+func flaws(s *schema.Schema, model *validate.Model, doc json.RawMessage) []flaw {
+	var found []flaw
+	add := func(f *fault.Error) { found = append(found, flaw{cmp.Or(f.Path, "/"), f.Message()}) }
+	skipped := map[string]bool{}
+	edit, err := jsonwire.Decode(s.Root, nil, doc, jsonwire.Options{
+		MaxDepth: limits.Default().Depth,
+		Skip:     func(f *fault.Error) { add(f); skipped[f.Path] = true },
+	})
+	var root *tree.Node
+	if err == nil {
+		root, err = tree.Apply(nil, edit)
+	}
+	if err != nil {
+		add(fault.From(err))
+		return found
+	}
+	for _, f := range model.Errors(root) {
+		// A mandatory leaf with a bad value is one error, and not also missing.
+		if !skipped[f.Path] || f.Tag != "data-missing" {
+			add(f)
+		}
+	}
+	return found
+}
+
+func printVerdicts(p *printer, verdicts []verdict, asJSON bool) error {
+	var answer error
+	if slices.ContainsFunc(verdicts, func(v verdict) bool { return !v.Valid }) {
+		answer = errNo
+	}
+	if asJSON {
+		return cmp.Or(p.json(verdicts, "  "), answer)
+	}
+	for _, v := range verdicts {
+		for _, f := range v.Errors {
+			p.line(plain, "%s: %s: %s", v.File, f.Path, f.Message)
+		}
+		if v.Valid {
+			p.line(green, "%s: valid", v.File)
+		} else {
+			p.line(red, "%s: %s", v.File, count(len(v.Errors), "error", "errors"))
+		}
+	}
+	return answer
+}
