@@ -75,7 +75,8 @@ func (s *scanner) end() {
 func (s *scanner) open(closer byte) bool {
 	s.pos++
 	if s.depth >= s.maxDepth {
-		s.stop(fault.New(fault.Invalid, "the value is nested deeper than the limit of %d levels", s.maxDepth))
+		s.stop(fault.New(fault.Invalid, "the value is nested deeper than the limit of %d levels", s.maxDepth).
+			WithFix("flatten it, or raise the gateway's --max-depth"))
 		return false
 	}
 	if s.take(closer) {

@@ -1,6 +1,9 @@
 package schema
 
-import "strings"
+import (
+	"strings"
+	"sync/atomic"
+)
 
 // Kind is the kind of a data node. Choices and cases are not nodes: their
 // members are children of the enclosing node and point to their Case.
@@ -63,6 +66,8 @@ type Node struct {
 
 	byName map[string]*Node // the children that are not shadowed, if there are many
 	schema *Schema          // on the root
+
+	concealed atomic.Bool // the one thing that may change after the load; see Conceal
 }
 
 // Choice is a set of cases of which data holds at most one.

@@ -21,10 +21,22 @@ func (n *Node) notScalar() error {
 		WithFix("send its content as a JSON object")
 }
 
+// Conceal keeps the values at and under n out of error messages, as a secret's are.
+// It is for what is secret on only some of the targets that share the schema.
+func (n *Node) Conceal() { n.concealed.Store(true) }
+
+// Concealed reports whether an error message must not show the node's value.
+func (n *Node) Concealed() bool {
+	if n.Plain != nil {
+		return n.Plain.Concealed()
+	}
+	return n.Secret || n.concealed.Load() || n.Parent != nil && n.Parent.Concealed()
+}
+
 // refusal explains why Accept found no type for an input.
 func (n *Node) refusal(in Input) error {
 	shown := in.String()
-	if n.Secret {
+	if n.Concealed() {
 		shown = "the value"
 	}
 	var wants []string
@@ -71,7 +83,7 @@ func (t *Type) explain(n *Node, in Input, why flaw, shown string) *fault.Error {
 		problem, fix = "is an identity in several modules", "write it as module:name"
 	case badPath:
 		problem = "is not a valid instance-identifier"
-		if _, err := n.Schema().ParseInstanceID(in.Text, in.Prefix); err != nil && !n.Secret {
+		if _, err := n.Schema().ParseInstanceID(in.Text, in.Prefix); err != nil && !n.Concealed() {
 			problem += ": " + err.Error()
 		}
 	default:

@@ -35,7 +35,7 @@ func brokenChild(parent *xpath.Item, s *schema.Node, tag, appTag, format string,
 
 // shown returns a value of s as an error may have it.
 func shown(s *schema.Node, v schema.Value) string {
-	if s.Secret {
+	if s.Concealed() {
 		return "the value"
 	}
 	return fmt.Sprintf("%q", v.String())
