@@ -53,3 +53,9 @@ clean:
 bench: build
 	go build -o bin/bench ./bench
 	bin/bench -opstate bin/opstate -docs docs $(ARGS)
+
+# Kill the real process ROUNDS times under concurrent changes. `make test` does a few rounds.
+ROUNDS ?= 200
+.PHONY: crash
+crash:
+	go test ./gateway -count=1 -timeout=1h -v -run '^TestCrash$$' -crash.rounds=$(ROUNDS) -crash.seed=$$(date +%s)
