@@ -170,6 +170,21 @@ func SetRequest(edits []tree.Edit, after *tree.Node, encoding gnmi.Encoding) *gn
 	return request
 }
 
+// CheckKeys refuses edits of an entry whose key is a star. YANG allows that,
+// but in a SetRequest it would stand for every entry.
+func CheckKeys(edits []tree.Edit) error {
+	for _, ed := range edits {
+		for _, step := range ed.Path {
+			for i := range step.Schema.Keys {
+				if step.Key.Text(i) == anyOne {
+					return fault.New(fault.Unsupported, "gNMI cannot name an entry whose key is *").At(ed.Path.String())
+				}
+			}
+		}
+	}
+	return nil
+}
+
 // insideAny reports whether p leads to or through an entry of one of the lists.
 func insideAny(lists map[*schema.Node][]tree.Path, p tree.Path) bool {
 	for _, step := range p {

@@ -27,6 +27,8 @@ type answer struct {
 	origin   string
 	root     *tree.Node
 	annotate view.Annotator
+	// events are atomic so that a stream keeps each whole. In a Get they are one list like any other.
+	events bool
 
 	notifications []*gnmi.Notification
 	byPrefix      map[string]*gnmi.Notification
@@ -45,22 +47,34 @@ type standIn struct {
 
 // from sets the tree that add reads.
 func (a *answer) from(spec view.Spec) {
-	a.root = a.Views.Read(a.snapshot, spec)
+	a.root, a.events = a.Views.Read(a.snapshot, spec), spec.Origin == view.Events
 	if a.encoding != gnmi.Encoding_PROTO {
 		a.annotate = view.Annotations(a.Target.Target, a.snapshot, spec, a.WithOrigin)
 	}
 }
 
-func (a *answer) add(pattern tree.Path) {
-	root := a.root
-	if len(pattern) == 0 {
-		a.node(nil, a.models.Prune(root, a.depth))
-		return
+// add takes patterns in schema order.
+func (a *answer) add(patterns ...tree.Path) {
+	for len(patterns) > 0 {
+		pattern, n := patterns[0], 1
+		switch i := slices.IndexFunc(pattern, func(step tree.Step) bool { return keyless(step.Schema) }); {
+		case len(pattern) == 0:
+			a.node(nil, a.models.Prune(a.root, a.depth))
+		case i < 0:
+			a.matches(a.root, pattern)
+		default:
+			// No path can name an entry of a list without keys, so all that is asked of them goes as one array.
+			list := pattern[:i+1]
+			for n < len(patterns) && list.Covers(patterns[n]) {
+				n++
+			}
+			a.matches(a.root.Select(patterns[:n]...), list)
+		}
+		patterns = patterns[n:]
 	}
-	// No path can name an entry of a list without keys, so what is asked of them goes as one array.
-	if i := slices.IndexFunc(pattern.Parent(), func(step tree.Step) bool { return keyless(step.Schema) }); i >= 0 {
-		root, pattern = root.Select(pattern), pattern[:i+1]
-	}
+}
+
+func (a *answer) matches(root *tree.Node, pattern tree.Path) {
 	root.Match(pattern.Instances(), func(p tree.Path, n *tree.Node, leaf tree.Leaf) {
 		if a.sent != nil {
 			if a.sent[p.String()] {
@@ -147,7 +161,7 @@ func (a *answer) annotatedLeaf(p tree.Path, v schema.Value) {
 
 // notification returns the one that takes what is at p.
 func (a *answer) notification(p tree.Path) *gnmi.Notification {
-	atomic := slices.IndexFunc(p, func(step tree.Step) bool { return step.Schema.Atomic })
+	atomic := slices.IndexFunc(p, func(step tree.Step) bool { return step.Schema.Atomic && !a.events })
 	p = p[:atomic+1]
 	id := p.String()
 	if n := a.byPrefix[id]; n != nil {

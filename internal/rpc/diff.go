@@ -47,7 +47,7 @@ func (s *Opstate) diff(ctx context.Context, req *opstatev1.DiffRequest) (*opstat
 	var document []byte
 	switch req.GetFormat() {
 	case opstatev1.DiffFormat_DIFF_FORMAT_UNSPECIFIED, opstatev1.DiffFormat_DIFF_FORMAT_GNMI:
-		reply.SetRequest = gnmiwire.SetRequest(c.edits, c.after, gnmi.Encoding_JSON_IETF)
+		reply.SetRequest, err = gnmiwire.SetRequest(c.edits, c.after, gnmi.Encoding_JSON_IETF), gnmiwire.CheckKeys(c.edits)
 	case opstatev1.DiffFormat_DIFF_FORMAT_YANG_PATCH:
 		document, err = patch.JSON(fmt.Sprintf("%s-to-%s", c.src, c.dst), patch.FromDiff(c.before, c.edits))
 		reply.YangPatch = string(document)

@@ -154,9 +154,7 @@ func (ts targets) join(prefix, path *gnmi.Path) (*gnmi.Path, error) {
 func (g *get) read(src *source, selection gnmiread.Selection) []*gnmi.Notification {
 	a := &answer{get: g, source: src, origin: selection.Origin}
 	a.from(selection.Spec)
-	for _, pattern := range selection.Patterns {
-		a.add(pattern)
-	}
+	a.add(selection.Patterns...)
 	if !g.WithRelated || len(a.notifications) == 0 {
 		return a.notifications
 	}

@@ -25,6 +25,7 @@ type writes struct {
 	prefix    *gnmi.Path
 	schema    *schema.Schema
 	simulated bool
+	expanded  int // the paths that wildcards in deletes have come to
 }
 
 // writes reads a request's operations in the order in which gNMI applies them.
@@ -76,7 +77,10 @@ func (w *writes) add(op gnmi.UpdateResult_Operation, path *gnmi.Path, val *gnmi.
 	edits, o := make([]tree.Edit, 1), jsonwire.Options{MaxDepth: w.targets.limits.Depth}
 	switch op {
 	case gnmi.UpdateResult_DELETE:
-		edits, err = gnmiwire.Delete(root, full)
+		if edits, err = gnmiwire.Delete(root, full); len(edits) > 1 {
+			w.expanded += len(edits)
+			err = w.targets.limits.CheckPaths(w.expanded)
+		}
 	case gnmi.UpdateResult_UPDATE:
 		edits[0], err = gnmiwire.Write(root, tree.Merge, full, val, o)
 	default:
