@@ -179,7 +179,7 @@ func refusalText(err error) string {
 
 // dropDefaults counts a removal as done where the device shows the default in its place.
 func (s *status) dropDefaults(dropping *tree.Node) {
-	done := sieve(func(p tree.Path, in tree.Leaves) bool {
+	done := sieve(func(p tree.Path, in *tree.Leaves) bool {
 		leaf := p.Last().Schema
 		return leaf.Default.Exists() && leaf.Same(in[1].Value, leaf.Default) && !isMark(in[2])
 	}, tree.Pick.Of(dropping, s.remnants), s.configured, s.verdicts)

@@ -85,7 +85,7 @@ func (t *Target) checkRunning(c *change, before, after *tree.Node) (*tree.Node, 
 		return valid, err
 	}
 	lost := tree.Pick.Of(tree.Between(tree.Without, after, valid), named(c.running, after))
-	if p := firstLeaf(sieve(func(p tree.Path, _ tree.Leaves) bool { return !valid.Contains(dataPath(p)) }, lost)); p != nil {
+	if p := firstLeaf(sieve(func(p tree.Path, _ *tree.Leaves) bool { return !valid.Contains(dataPath(p)) }, lost)); p != nil {
 		err := fault.New(fault.Invalid, "its when condition is false").At(p.String()).WithFix("leave it out")
 		err.Tag = "unknown-element"
 		return nil, err
@@ -221,7 +221,7 @@ func (t *Target) unignored(n *tree.Node) *tree.Node {
 	if len(t.settings.Ignore) == 0 {
 		return n
 	}
-	return tree.Pick.Of(sieve(func(p tree.Path, _ tree.Leaves) bool { return !covered(t.settings.Ignore, p) }, n), n)
+	return tree.Pick.Of(sieve(func(p tree.Path, _ *tree.Leaves) bool { return !covered(t.settings.Ignore, p) }, n), n)
 }
 
 // plan returns what the device has to be sent for c.
@@ -250,7 +250,7 @@ func (c *change) maskedWrite() tree.Path {
 		return nil
 	}
 	written := union(named(c.running, c.after.running), tree.Between(tree.Without, c.before.running, c.after.running))
-	return firstLeaf(sieve(func(p tree.Path, in tree.Leaves) bool {
+	return firstLeaf(sieve(func(p tree.Path, in *tree.Leaves) bool {
 		return !p.Last().Schema.Identifies && !same(p, in[1], in[2])
 	}, written, c.after.running, c.after.intended))
 }

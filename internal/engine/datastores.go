@@ -145,7 +145,7 @@ func (t *Target) copyEdits(src Datastore) ([]tree.Edit, error) {
 		return replaceAll(st.applied), nil
 	}
 	// What the device merely learned or defaults to is not configuration to keep, and a hash is not the secret.
-	own := tree.Pick.Of(sieve(func(p tree.Path, in tree.Leaves) bool {
+	own := tree.Pick.Of(sieve(func(p tree.Path, in *tree.Leaves) bool {
 		return (in[1].Exists() || in[2].Exists()) && !t.writeOnly(p) && !covered(t.settings.Ignore, p)
 	}, st.system, st.configured, st.builtin), st.effective)
 	if src == System {

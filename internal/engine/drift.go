@@ -44,7 +44,7 @@ func (t *Target) lookForDrift(before *tree.Node) {
 	rule := tree.Rule{
 		Inputs: 5, Within: 1, Marks: true,
 		Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return nil, in[1] == in[2] || in[0] == in[3] },
-		Leaf: func(p tree.Path, in tree.Leaves) tree.Leaf {
+		Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
 			want, was, now, sent, verdict := in[0], in[1], in[2], in[3], in[4]
 			_, reason := StatusOf(verdict)
 			explained := sent.Exists() || isMark(verdict) && reason != reasonChanged && reason != reasonRemoved
@@ -62,7 +62,7 @@ func (t *Target) drifted(mask *tree.Node) {
 		return
 	}
 	st := &t.status
-	rule := tree.Rule{Inputs: 3, Within: 1, Marks: true, Leaf: func(p tree.Path, in tree.Leaves) tree.Leaf {
+	rule := tree.Rule{Inputs: 3, Within: 1, Marks: true, Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
 		switch want, effective, configured := in[0], in[1], in[2]; {
 		case !want.Exists():
 			return tree.Leaf{}
@@ -86,7 +86,7 @@ func (t *Target) drifted(mask *tree.Node) {
 	}
 	t.settings.Log.Warn("drift", "leaves", sum.unapplied, "first", sum.objects[0].Path)
 	t.logUnasked("drift", sum, st.goal)
-	failed := sieve(func(_ tree.Path, in tree.Leaves) bool {
+	failed := sieve(func(_ tree.Path, in *tree.Leaves) bool {
 		status, _ := StatusOf(in[0])
 		return status == Refused
 	}, marks)

@@ -33,7 +33,7 @@ func (t *Target) catchUp() {
 		t.resend("reconnect", t.reconcile(), announce)
 	case d.arrived:
 		d.arrived = false
-		waiting := sieve(func(_ tree.Path, in tree.Leaves) bool {
+		waiting := sieve(func(_ tree.Path, in *tree.Leaves) bool {
 			status, _ := StatusOf(in[0])
 			return status == Waiting
 		}, st.verdicts)
@@ -56,7 +56,7 @@ func (t *Target) reconcile() plan {
 		t.survey(c)
 		gap, dropping = without(gap, c.touched()), without(dropping, c.touched())
 	}
-	drifted := sieve(func(p tree.Path, in tree.Leaves) bool {
+	drifted := sieve(func(p tree.Path, in *tree.Leaves) bool {
 		want, configured, owed := in[0], in[1], in[2]
 		return configured.Exists() && !same(p, want, configured) && !owed.Exists() && !t.writeOnly(p)
 	}, gap, st.configured, st.owed)

@@ -11,8 +11,8 @@ import (
 
 // sieve returns a mask of the first input's leaves that pass. A mask only says
 // where: tree.Pick turns one into data.
-func sieve(pass func(p tree.Path, in tree.Leaves) bool, inputs ...*tree.Node) *tree.Node {
-	rule := tree.Rule{Inputs: len(inputs), Within: 1, Marks: true, Leaf: func(p tree.Path, in tree.Leaves) tree.Leaf {
+func sieve(pass func(p tree.Path, in *tree.Leaves) bool, inputs ...*tree.Node) *tree.Node {
+	rule := tree.Rule{Inputs: len(inputs), Within: 1, Marks: true, Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
 		return in[0].If(in[0].Exists() && pass(p, in))
 	}}
 	return rule.Of(inputs...)

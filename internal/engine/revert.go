@@ -50,8 +50,8 @@ func (t *Target) reversal(syncID string) (*change, error) {
 func undoing(d delta, now *tree.Node) (edits []tree.Edit, conflict tree.Path) {
 	wrote, erased := tree.Patch(nil, d.did...), tree.Patch(nil, d.undo...)
 	overwritten := union(
-		sieve(func(p tree.Path, in tree.Leaves) bool { return !same(p, in[0], in[1]) }, wrote, now),
-		sieve(func(p tree.Path, in tree.Leaves) bool {
+		sieve(func(p tree.Path, in *tree.Leaves) bool { return !same(p, in[0], in[1]) }, wrote, now),
+		sieve(func(p tree.Path, in *tree.Leaves) bool {
 			return !in[1].Exists() && in[2].Exists() && !same(p, in[0], in[2])
 		}, erased, wrote, now))
 

@@ -52,7 +52,7 @@ func (t *Target) rollBack(c *change, cause *fault.Error) {
 
 // movedSince returns a mask of the leaves of touched that the device no longer has as prior has them.
 func (s *status) movedSince(prior, touched *tree.Node) *tree.Node {
-	return sieve(func(p tree.Path, in tree.Leaves) bool { return !same(p, in[1], in[2]) }, touched, prior, s.configured)
+	return sieve(func(p tree.Path, in *tree.Leaves) bool { return !same(p, in[1], in[2]) }, touched, prior, s.configured)
 }
 
 // restoreMarks gives the leaves that were not applied before a change their old verdicts again.

@@ -49,7 +49,7 @@ func (t *Target) Masking() *tree.Rule {
 		Whole: func(s *schema.Node, in tree.Inputs) (*tree.Node, bool) {
 			return in[0], !s.HasSecret && len(t.settings.WriteOnly) == 0
 		},
-		Leaf: func(p tree.Path, in tree.Leaves) tree.Leaf {
+		Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
 			in[0].Value = t.mask(p, in[0].Value)
 			return in[0]
 		},

@@ -115,7 +115,7 @@ var appliedRule = &tree.Rule{
 	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) {
 		return in[1], in[0] == in[1] || in[1] == nil && in[2] == nil && in[3] == nil
 	},
-	Leaf: func(_ tree.Path, in tree.Leaves) tree.Leaf {
+	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
 		return in[0].If(in[1].Exists() || in[2].Exists() || in[3].Exists())
 	},
 }
@@ -125,7 +125,7 @@ var appliedRule = &tree.Rule{
 var unappliedRule = &tree.Rule{
 	Inputs: 4, Within: 2, Marks: true,
 	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return nil, in[0] == in[1] },
-	Leaf: func(p tree.Path, in tree.Leaves) tree.Leaf {
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
 		intended, applied, goal, verdict := in[0], in[1], in[2], in[3]
 		switch status, _ := StatusOf(verdict); {
 		case same(p, intended, applied):
@@ -143,7 +143,7 @@ var unappliedRule = &tree.Rule{
 var remnantRule = &tree.Rule{
 	Inputs: 4, Within: 1,
 	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return nil, in[1] == nil },
-	Leaf: func(_ tree.Path, in tree.Leaves) tree.Leaf {
+	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
 		return in[0].If(in[1].Exists() && !in[2].Exists() && !in[3].Exists())
 	},
 	Keep: func(in tree.Inputs) bool { return in[2] == nil && in[3] == nil && !foreign(in[1], nil) },
@@ -153,7 +153,7 @@ var remnantRule = &tree.Rule{
 var owedRule = &tree.Rule{
 	Inputs: 4, Within: 1,
 	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return nil, in[1] == nil },
-	Leaf: func(p tree.Path, in tree.Leaves) tree.Leaf {
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
 		return in[0].If(in[1].Exists() && !holds(p, in[1], in[2], in[3]))
 	},
 	Keep: func(in tree.Inputs) bool { return in[2] == nil },
@@ -162,7 +162,7 @@ var owedRule = &tree.Rule{
 // verdictRule sifts verdicts by goal, effective and remnants.
 var verdictRule = &tree.Rule{
 	Inputs: 4, Within: 1, Marks: true,
-	Leaf: func(p tree.Path, in tree.Leaves) tree.Leaf {
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
 		verdict, goal, effective, remnant := in[0], in[1], in[2], in[3]
 		return verdict.If(isMark(verdict) && (goal.Exists() && !same(p, goal, effective) || !goal.Exists() && remnant.Exists()))
 	},
@@ -170,7 +170,7 @@ var verdictRule = &tree.Rule{
 
 // judge gives a new verdict to each leaf of mask, from the one that it has.
 func (s *status) judge(mask *tree.Node, verdict func(old, mask tree.Leaf) tree.Leaf) {
-	s.verdicts = tree.Onto(&tree.Rule{Inputs: 2, Marks: true, Leaf: func(_ tree.Path, in tree.Leaves) tree.Leaf {
+	s.verdicts = tree.Onto(&tree.Rule{Inputs: 2, Marks: true, Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
 		old := in[0].If(isMark(in[0]))
 		if !in[1].Exists() {
 			return old
@@ -208,6 +208,6 @@ func (s *status) marksOn(mask *tree.Node) *tree.Node { return marksRule.Of(mask,
 var marksRule = &tree.Rule{
 	Inputs: 2, Within: 1, Marks: true,
 	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return nil, in[1] == nil },
-	Leaf:  func(_ tree.Path, in tree.Leaves) tree.Leaf { return in[1].If(in[0].Exists() && isMark(in[1])) },
+	Leaf:  func(_ tree.Path, in *tree.Leaves) tree.Leaf { return in[1].If(in[0].Exists() && isMark(in[1])) },
 }
 

@@ -46,19 +46,19 @@ func (f *effect) init(exempt []tree.Path) {
 		Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) {
 			return nil, in[inConfig] == nil && in[inWritten].StandsAlone()
 		},
-		Leaf: func(_ tree.Path, in tree.Leaves) tree.Leaf { return writtenOr(in, in[inConfig]) },
+		Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf { return writtenOr(in, in[inConfig]) },
 	}
 	f.effectiveRule = tree.Rule{Inputs: 3, Revives: true, Finish: finish, Whole: f.whole, Leaf: f.leaf, Keep: f.keep}
 }
 
-func writtenOr(in tree.Leaves, otherwise tree.Leaf) tree.Leaf {
+func writtenOr(in *tree.Leaves, otherwise tree.Leaf) tree.Leaf {
 	if written := in[inWritten]; written.Exists() {
 		return written.If(written.Value != hidden)
 	}
 	return otherwise
 }
 
-func (f *effect) leaf(p tree.Path, in tree.Leaves) tree.Leaf {
+func (f *effect) leaf(p tree.Path, in *tree.Leaves) tree.Leaf {
 	if in[inMirrors].Exists() && !covered(f.exempt, p) {
 		return writtenOr(in, in[inMirrors])
 	}

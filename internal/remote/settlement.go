@@ -44,7 +44,7 @@ func (s *settlement) assess(r device.Report) bool {
 
 // contradicted returns the writes that are read back with another value.
 func (s *settlement) contradicted() *tree.Node {
-	rule := tree.Rule{Inputs: 2, Within: 1, Marks: true, Leaf: func(p tree.Path, in tree.Leaves) tree.Leaf {
+	rule := tree.Rule{Inputs: 2, Within: 1, Marks: true, Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
 		leaf := p.Last().Schema
 		return in[0].If(in[1].Exists() && !leaf.Same(in[0].Value, in[1].Value))
 	}}

@@ -97,6 +97,9 @@ func Reordered(a, b *Node) bool {
 // Diff returns the edits that turn a into b: Remove for each topmost node that
 // went, Replace for each that came and each leaf that changed, and Reorder.
 func Diff(a, b *Node) []Edit {
+	if a == b {
+		return nil
+	}
 	var d differ
 	d.nodes(make(Path, 0, usualDepth), a, b)
 	return d.edits
@@ -157,7 +160,9 @@ func (d *differ) lists(p Path, list NodeChange) {
 
 // DiffLeaves visits every leaf that differs between a and b, by key order.
 func DiffLeaves(a, b *Node, visit func(Path, LeafChange)) {
-	diffLeaves(make(Path, 0, usualDepth), a, b, visit)
+	if a != b {
+		diffLeaves(make(Path, 0, usualDepth), a, b, visit)
+	}
 }
 
 func diffLeaves(p Path, a, b *Node, visit func(Path, LeafChange)) {
@@ -177,10 +182,20 @@ func diffLeaves(p Path, a, b *Node, visit func(Path, LeafChange)) {
 
 // Distance counts the leaves that differ between a and b.
 func Distance(a, b *Node) int {
-	n := 0
-	if a != b {
-		DiffLeaves(a, b, func(Path, LeafChange) { n++ })
+	if a == b {
+		return 0
 	}
+	n := 0
+	for range ChangedLeaves(a, b) {
+		n++
+	}
+	for c := range ChangedChildren(a, b) {
+		n += Distance(c.Old, c.New)
+	}
+	zipPair(a.top(), b.top(), func(_ Key, x, y *treap) bool {
+		n += Distance(x.node(), y.node())
+		return true
+	})
 	return n
 }
 

@@ -59,7 +59,7 @@ func (e Editor) own(n *Node) *Node {
 // SetLeaf gives n's child s exactly this leaf, or removes it for the zero Leaf.
 func (e Editor) SetLeaf(n *Node, s *schema.Node, leaf Leaf) *Node {
 	i, found := n.findLeaf(s.Pos)
-	packed := slot{leaf.Str, leaf.Num, leaf.Time, leaf.Version, uint16(s.Pos), leaf.Kind, leaf.Scale}
+	packed := leaf.slot(s.Pos)
 	if found && n.leaves[i] == packed || !found && !leaf.Exists() {
 		return n
 	}

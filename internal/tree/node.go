@@ -48,7 +48,14 @@ type slot struct {
 	scale   uint8
 }
 
+func (l Leaf) slot(pos int) slot {
+	return slot{l.Str, l.Num, l.Time, l.Version, uint16(pos), l.Kind, l.Scale}
+}
+
 func (s *slot) leaf() Leaf {
+	if s == nil {
+		return Leaf{}
+	}
 	return Leaf{schema.Value{Kind: s.kind, Scale: s.scale, Num: s.num, Str: s.str}, s.time, s.version}
 }
 

@@ -156,11 +156,11 @@ func (n *Node) Select(patterns ...Path) *Node {
 
 // Walk visits, in order, every leaf at or under n, which is at p, until visit returns false.
 func (n *Node) Walk(p Path, visit func(Path, Leaf) bool) bool {
-	return n.walk(append(make(Path, 0, len(p)+usualDepth), p...), visit)
+	return n == nil || n.walk(append(make(Path, 0, len(p)+usualDepth), p...), visit)
 }
 
 // usualDepth is room for most paths, so that a walk extends one in place.
-const usualDepth = 12
+const usualDepth = 8
 
 func (n *Node) walk(p Path, visit func(Path, Leaf) bool) bool {
 	for s, leaf := range n.Leaves() {

@@ -15,7 +15,7 @@ var Overlay = &Rule{
 	Revives: true,
 }
 
-func upperLeaf(_ Path, in Leaves) Leaf {
+func upperLeaf(_ Path, in *Leaves) Leaf {
 	if in[1].Exists() {
 		return in[1]
 	}
@@ -67,7 +67,7 @@ var Pick = &Rule{
 	Whole: func(_ *schema.Node, in Inputs) (*Node, bool) {
 		return in[1], in[1] == nil || in[0] == in[1]
 	},
-	Leaf: func(_ Path, in Leaves) Leaf { return in[1].If(in[0].Exists()) },
+	Leaf: func(_ Path, in *Leaves) Leaf { return in[1].If(in[0].Exists()) },
 	Finish: func(e Editor, in Inputs, out *Node) *Node {
 		for child := range out.Children() {
 			if child.IsList() && child.schema.UserOrdered && child.Len() > 1 {
@@ -91,7 +91,7 @@ func (e Editor) orderAs(list, model *Node) *Node {
 var Without = &Rule{
 	Inputs: 2, Within: 1,
 	Whole: wholeDifference,
-	Leaf:  func(_ Path, in Leaves) Leaf { return in[0].If(!in[1].Exists()) },
+	Leaf:  func(_ Path, in *Leaves) Leaf { return in[0].If(!in[1].Exists()) },
 	Keep:  onlyInFirst,
 }
 
@@ -99,7 +99,7 @@ var Without = &Rule{
 var Unlike = &Rule{
 	Inputs: 2, Within: 1,
 	Whole: wholeDifference,
-	Leaf: func(p Path, in Leaves) Leaf {
+	Leaf: func(p Path, in *Leaves) Leaf {
 		return in[0].If(!p.Last().Schema.Same(in[0].Value, in[1].Value))
 	},
 	Keep: onlyInFirst,

@@ -73,20 +73,27 @@ func (e Editor) insert(t, fresh *treap) *treap {
 	return t
 }
 
+// split parts t at a key that it lacks.
 func (e Editor) split(t *treap, key Key) (below, beyond *treap) {
 	if t == nil {
 		return nil, nil
 	}
-	t = e.ownTreap(t)
 	if t.key.compare(key) < 0 {
-		below = t
-		t.right, beyond = e.split(t.right, key)
-	} else {
-		beyond = t
-		below, t.left = e.split(t.left, key)
+		below, beyond = e.split(t.right, key)
+		return e.rebuild(t, t.left, below), beyond
 	}
-	t.size = t.left.count() + t.right.count() + 1
-	return below, beyond
+	below, beyond = e.split(t.left, key)
+	return below, e.rebuild(t, beyond, t.right)
+}
+
+// rebuild returns t's top node over other subtrees.
+func (e Editor) rebuild(t, left, right *treap) *treap {
+	size := left.count() + right.count() + 1
+	if t.left != left || t.right != right || t.size != size {
+		t = e.ownTreap(t)
+		t.left, t.right, t.size = left, right, size
+	}
+	return t
 }
 
 // change gives key, which t has, another entry and rank, or removes it for a nil entry.

@@ -5,7 +5,7 @@ import (
 	"github.com/opstate/opstate/internal/tree"
 )
 
-func firstLeaf(_ tree.Path, in tree.Leaves) tree.Leaf { return in[0] }
+func firstLeaf(_ tree.Path, in *tree.Leaves) tree.Leaf { return in[0] }
 
 func never(tree.Inputs) bool { return false }
 
@@ -14,7 +14,7 @@ func never(tree.Inputs) bool { return false }
 var holdRule = &tree.Rule{
 	Inputs: 3, Within: 2,
 	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return in[0], in[2] == nil },
-	Leaf: func(_ tree.Path, in tree.Leaves) tree.Leaf {
+	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
 		if in[2].Exists() {
 			return in[1]
 		}
@@ -27,7 +27,7 @@ var holdRule = &tree.Rule{
 var mirrorRule = &tree.Rule{
 	Inputs: 1,
 	Whole:  func(s *schema.Node, _ tree.Inputs) (*tree.Node, bool) { return nil, !s.HasMirror },
-	Leaf:   func(tree.Path, tree.Leaves) tree.Leaf { return tree.Leaf{} },
+	Leaf:   func(tree.Path, *tree.Leaves) tree.Leaf { return tree.Leaf{} },
 	Keep:   never,
 	Finish: func(e tree.Editor, in tree.Inputs, out *tree.Node) *tree.Node {
 		for _, s := range out.Schema().Children {
@@ -85,7 +85,7 @@ var partDefaultsRule = &tree.Rule{
 		}
 		return in[1], in[0] == in[2] && in[0] != nil
 	},
-	Leaf: func(_ tree.Path, in tree.Leaves) tree.Leaf {
+	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
 		if in[0].Exists() || in[2].Exists() {
 			return in[0]
 		}
@@ -96,7 +96,7 @@ var partDefaultsRule = &tree.Rule{
 // trimRule drops the leaves that have their default value.
 var trimRule = &tree.Rule{
 	Inputs: 1,
-	Leaf: func(p tree.Path, in tree.Leaves) tree.Leaf {
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
 		s := p.Last().Schema
 		return in[0].If(!s.Same(in[0].Value, s.Default))
 	},
@@ -106,7 +106,7 @@ var trimRule = &tree.Rule{
 var eitherRule = &tree.Rule{
 	Inputs: 2,
 	Whole:  func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return in[0], in[1] == nil || in[0] == in[1] },
-	Leaf: func(p tree.Path, in tree.Leaves) tree.Leaf {
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
 		switch {
 		case in[0].Exists() || !in[1].Exists():
 			return in[0]
