@@ -34,9 +34,10 @@ type Config struct {
 	Users    string // the users file; without one, everyone may write
 	Insecure bool   // allow a non-loopback address without TLS or without authentication
 
-	Fleet  Fleet
-	Limits Limits
-	Logger *slog.Logger // by default, slog.Default()
+	Cluster Cluster
+	Fleet   Fleet
+	Limits  Limits
+	Logger  *slog.Logger // by default, slog.Default()
 }
 
 // TLS names PEM files, which are read again when they change. With a CA,

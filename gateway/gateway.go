@@ -18,6 +18,8 @@ import (
 	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/fleet"
 	"github.com/opstate/opstate/internal/limits"
+	"github.com/opstate/opstate/internal/netconf"
+	"github.com/opstate/opstate/internal/restconf"
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/store/bolt"
 	"github.com/opstate/opstate/internal/stream"
@@ -47,6 +49,9 @@ type Gateway struct {
 	store         store.Store
 	fleet         *fleet.Fleet
 	subscriptions *stream.Service
+	netconf       *netconf.Server
+	restconf      *restconf.Handler
+	cluster       *membership // nil for a gateway on its own
 
 	ports    []*endpoint
 	stops    []func() // of the servers
@@ -73,6 +78,7 @@ func Start(ctx context.Context, config Config) (*Gateway, error) {
 	g.close = sync.OnceValue(g.stop)
 	g.streams = limits.NewStreams(g.limits.Streams)
 	g.subscriptions = stream.New(stream.Config{Fleet: g.fleet, Limits: g.limits, Streams: g.streams})
+	g.netconf, g.restconf = netconf.NewServer(g.fleet, g.limits, g.log), g.newRESTCONF()
 	g.ports = g.endpoints()
 	if config.Metrics != "" {
 		g.metrics = newMetrics(g)
@@ -100,7 +106,11 @@ func (g *Gateway) start(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := g.switchTo(ctx, first); err != nil {
+	begin := g.switchTo
+	if g.config.Cluster.enabled() {
+		begin = g.join
+	}
+	if err := begin(ctx, first); err != nil {
 		return err
 	}
 	var attrs []slog.Attr
@@ -133,8 +143,14 @@ func (g *Gateway) secure() (err error) {
 	return err
 }
 
+// openStore opens the embedded store. A node of a cluster gets its store when it joins.
 func (g *Gateway) openStore() error {
-	if g.config.Data == "" {
+	switch {
+	case g.config.Cluster.enabled():
+		return nil
+	case g.config.Cluster.Advertise != "":
+		return errors.New("--advertise is for a node of a cluster; give --etcd too")
+	case g.config.Data == "":
 		return errors.New("the gateway needs a folder for its store")
 	}
 	s, err := bolt.Open(g.config.Data)
@@ -167,6 +183,9 @@ func (g *Gateway) isStopping() bool {
 func (g *Gateway) ready() error {
 	if g.isStopping() {
 		return errClosed
+	}
+	if g.cluster != nil {
+		return g.cluster.Ready()
 	}
 	for _, t := range g.fleet.All() {
 		select {
@@ -211,6 +230,9 @@ func (g *Gateway) stop() error {
 	close(g.stopping)
 	g.mu.Unlock()
 
+	if g.cluster != nil {
+		g.cluster.Leave()
+	}
 	// The servers wait for their requests, and those end when the targets do.
 	for _, stop := range g.stops {
 		g.serving.Go(stop)

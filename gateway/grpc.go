@@ -9,12 +9,15 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
 	_ "google.golang.org/grpc/encoding/gzip" // for clients that compress
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/reflection"
 
+	"github.com/opstate/opstate/internal/cluster"
+	"github.com/opstate/opstate/internal/cluster/forward"
 	"github.com/opstate/opstate/internal/rpc"
 	"github.com/opstate/opstate/internal/stream"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
@@ -36,10 +39,14 @@ func (g *Gateway) grpcOptions() []grpc.ServerOption {
 		grpc.StaticConnWindowSize(4<<20),
 		grpc.NumStreamWorkers(uint32(8*runtime.GOMAXPROCS(0))),
 	)
+	transport := insecure.NewCredentials()
 	if g.tls != nil {
-		options = append(options, grpc.Creds(credentials.NewTLS(g.tls)))
+		transport = credentials.NewTLS(g.tls)
 	}
-	return options
+	if g.cluster != nil {
+		transport = forward.Credentials(transport)
+	}
+	return append(options, grpc.Creds(transport))
 }
 
 func (g *Gateway) serveGRPC(l net.Listener) (stop func(), err error) {
@@ -58,7 +65,12 @@ func (g *Gateway) serveGRPC(l net.Listener) (stop func(), err error) {
 	}
 
 	conns := track(l)
-	g.accept(func() error { return server.Serve(conns) })
+	clients := net.Listener(conns)
+	if g.cluster != nil {
+		clients = g.cluster.Share(conns)
+		g.accept(func() error { return server.Serve(g.cluster.Links(cluster.GRPC)) })
+	}
+	g.accept(func() error { return server.Serve(clients) })
 	return func() {
 		probe.Shutdown()
 		// Stop would still wait for a client that stalls in its handshake.

@@ -17,6 +17,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/opstate/opstate/internal/access"
+	"github.com/opstate/opstate/internal/cluster/forward"
 )
 
 // interceptors returns what every RPC passes through, outermost first. What is
@@ -46,6 +47,9 @@ func (g *Gateway) interceptors() []grpc.ServerOption {
 	}, func(srv any, ss grpc.ServerStream, _ *grpc.StreamServerInfo, handler grpc.StreamHandler) error {
 		return g.noteFailure(ss.Context(), handler(srv, ss))
 	})
+	if g.cluster != nil {
+		add(g.cluster.forward.Unary, g.cluster.forward.Stream)
+	}
 	return []grpc.ServerOption{grpc.ChainUnaryInterceptor(unary...), grpc.ChainStreamInterceptor(streaming...)}
 }
 
@@ -83,6 +87,9 @@ func (g *Gateway) noteFailure(ctx context.Context, err error) error {
 func (g *Gateway) authenticate(ctx context.Context) (context.Context, error) {
 	if early, ok := ctx.Value(verdictKey{}).(verdict); ok {
 		return ctx, early.err
+	}
+	if ctx, ok := forward.Vouched(ctx); ok {
+		return ctx, nil
 	}
 	c := access.Credentials{User: header(ctx, "username"), Password: header(ctx, "password")}
 	if p, ok := peer.FromContext(ctx); ok {

@@ -21,7 +21,10 @@ func (g *Gateway) serveNETCONF(l net.Listener) (stop func(), err error) {
 	g.log.Info("NETCONF host key", "fingerprint", ssh.FingerprintSHA256(key.PublicKey()))
 	server := &netconf.SSH{
 		HostKey: key, Guard: g.guard, Fleet: g.fleet, Streams: g.streams, Log: g.log,
-		Session: netconf.NewServer(g.fleet, g.limits, g.log).Serve,
+		Session: g.netconf.Serve,
+	}
+	if g.cluster != nil {
+		server.Session = g.forwardNETCONF(g.netconf.Serve)
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	g.serving.Go(func() { server.Serve(ctx, l) })

@@ -99,6 +99,12 @@ func newMember(t Target, model *model) (*member, error) {
 	if m.writeOnly, err = patterns(model.schema, t.WriteOnly); err != nil {
 		return nil, fmt.Errorf("write-only: %w", err)
 	}
+	for _, p := range m.writeOnly {
+		if len(p) == 0 {
+			return nil, errors.New("write-only: / would make everything secret; name the leaves")
+		}
+		p.Last().Schema.Conceal()
+	}
 	return m, nil
 }
 
@@ -148,6 +154,10 @@ func (g *Gateway) declare(r roster) {
 // switchTo opens the targets of next that are new or changed, and then closes
 // those that it lacks. If one cannot be opened, it goes back to what there was.
 func (g *Gateway) switchTo(ctx context.Context, next roster) error {
+	if g.cluster != nil {
+		g.offer(next)
+		return nil
+	}
 	old := g.roster
 	g.declare(next)
 	fresh := next.changedFrom(old)
@@ -180,12 +190,7 @@ func (r roster) missingFrom(next roster) []string {
 func (g *Gateway) open(ctx context.Context, r roster, names []string) error {
 	var group errgroup.Group
 	for _, name := range names {
-		group.Go(func() error {
-			if err := g.openOne(ctx, name, r.targets[name]); err != nil {
-				return fmt.Errorf("target %q: %w", name, err)
-			}
-			return nil
-		})
+		group.Go(func() error { return g.openOne(ctx, name, r.targets[name]) })
 	}
 	return group.Wait()
 }
@@ -194,7 +199,7 @@ func (g *Gateway) openOne(ctx context.Context, name string, m *member) error {
 	g.fleet.Close(name)
 	s, err := g.settings(name, m, 0)
 	if err != nil {
-		return err
+		return fmt.Errorf("target %q: %w", name, err)
 	}
 	s.Space = g.store.Space(name)
 	s.BootStartup = g.config.BootStartup && g.roster.targets == nil // only at the start

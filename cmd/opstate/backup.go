@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/cli"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
@@ -99,6 +100,7 @@ func writeWhole(path string, write func(io.Writer) error) error {
 
 func restoreCommand() *cobra.Command {
 	var data string
+	var shared gateway.Etcd
 	cmd := &cobra.Command{
 		Use:   "restore FILE",
 		Short: "Fill an empty store from a backup",
@@ -116,18 +118,17 @@ func restoreCommand() *cobra.Command {
 				defer f.Close()
 				in = f
 			}
-			return restore(cmd, data, in)
+			return restore(cmd, shared, data, in)
 		},
 	}
 	dataFlag(cmd.Flags(), &data)
+	etcdFlags(cmd.Flags(), &shared)
+	cmd.MarkFlagsMutuallyExclusive("data", "etcd")
 	return cmd
 }
 
-func restore(cmd *cobra.Command, data string, in io.Reader) (err error) {
-	if data, err = dataOrDefault(data); err != nil {
-		return err
-	}
-	s, err := bolt.Open(data)
+func restore(cmd *cobra.Command, shared gateway.Etcd, data string, in io.Reader) (err error) {
+	s, err := openStore(cmd.Context(), shared, data)
 	if err != nil {
 		return err
 	}

@@ -50,6 +50,8 @@ func newSettings() (*settings, *pflag.FlagSet) {
 	fileFlag(f, &c.Users, "users", "the `FILE` of users and roles that \"opstate user\" edits")
 	f.BoolVar(&c.Insecure, "insecure", false, "allow a non-loopback address without TLS or without authentication")
 
+	clusterFlags(f, &c.Cluster)
+
 	s.defaults = gateway.Target{
 		ApplyTimeout: engine.DefaultApplyTimeout, SettleTime: remote.DefaultSettleTime, Drift: "report",
 		HistoryRevisions: engine.DefaultHistoryRevisions, HistoryWindow: engine.DefaultHistoryWindow,

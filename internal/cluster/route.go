@@ -121,6 +121,9 @@ func (n *Node) Peers(ctx context.Context) (peers []*Peer, err error) {
 	return peers, err
 }
 
+// Ready returns why this node serves no target, if it has no lease.
+func (n *Node) Ready() error { return n.find(context.Background(), func() error { return nil }) }
+
 func asMoved(err error) error {
 	if errors.Is(err, errNoMember) {
 		return ErrMoved

@@ -20,6 +20,7 @@ import (
 
 	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/cluster"
+	"github.com/opstate/opstate/internal/gnmiread"
 	"github.com/opstate/opstate/internal/gnmiwire"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 )
@@ -29,8 +30,6 @@ const (
 	movedTrailer   = "cluster-moved"
 	// Only headers and trailers with this prefix pass between client and owner. A password does not.
 	passedPrefix = "opstate-"
-
-	allTargets = "*"
 )
 
 // opaque carries any message without parsing it, as fields that it does not know.
@@ -72,7 +71,7 @@ func (f *Forwarder) Unary(ctx context.Context, req any, info *grpc.UnaryServerIn
 	rpc := unaryCall{f, info.FullMethod, handler}
 	switch r := req.(type) {
 	case *gnmi.GetRequest:
-		if name := r.GetPrefix().GetTarget(); name == allTargets {
+		if name := r.GetPrefix().GetTarget(); name == gnmiread.AllTargets {
 			reply, err = rpc.getAll(ctx, r)
 		} else {
 			reply, err = rpc.toOwner(ctx, name, r, new(opaque))

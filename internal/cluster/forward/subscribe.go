@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/opstate/opstate/internal/cluster"
+	"github.com/opstate/opstate/internal/gnmiread"
 )
 
 // Stream is the interceptor for streaming RPCs. It goes after authentication.
@@ -36,7 +37,7 @@ type subscription struct {
 
 func (s *subscription) serve(ctx context.Context) error {
 	list := s.request.GetSubscribe()
-	if list.GetPrefix().GetTarget() == allTargets {
+	if list.GetPrefix().GetTarget() == gnmiread.AllTargets {
 		return s.serveAll(ctx)
 	}
 	target, _, err := s.fleet.Resolve(list.GetPrefix().GetTarget())

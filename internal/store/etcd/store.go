@@ -13,20 +13,13 @@ package etcd
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
-	"fmt"
 	"strings"
 	"sync"
-	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/client/v3/namespace"
-	"go.uber.org/zap"
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/backoff"
 
-	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
 )
@@ -42,17 +35,7 @@ const (
 	chunksArea    = "chunks/"
 	stagedArea    = "staged/"
 	committedArea = "committed/"
-
-	connectTimeout = 5 * time.Second
 )
-
-// Config says how to reach etcd.
-type Config struct {
-	Endpoints          []string
-	TLS                access.TLSFiles // none for plain text, or for the system's trust with https endpoints
-	Username, Password string
-	Prefix             string // empty for DefaultPrefix
-}
 
 // Store is a store.Store in etcd. A space may be written while this store
 // has claimed its target, or, if it never has, while no one owns the target.
@@ -65,27 +48,9 @@ type Store struct {
 
 // Open connects to etcd, and refuses a store of another format.
 func Open(ctx context.Context, c Config) (*Store, error) {
-	secured, err := c.tls()
+	client, err := c.dial()
 	if err != nil {
 		return nil, err
-	}
-	client, err := clientv3.New(clientv3.Config{
-		Endpoints:            c.Endpoints,
-		TLS:                  secured,
-		Username:             c.Username,
-		Password:             c.Password,
-		DialTimeout:          connectTimeout,
-		DialKeepAliveTime:    10 * time.Second,
-		DialKeepAliveTimeout: requestTimeout,
-		Logger:               zap.NewNop(),
-		DialOptions: []grpc.DialOption{grpc.WithConnectParams(grpc.ConnectParams{
-			// gRPC would back off for minutes, long after etcd had returned.
-			Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1.5, Jitter: 0.2, MaxDelay: 400 * time.Millisecond},
-			MinConnectTimeout: requestTimeout,
-		})},
-	})
-	if err != nil {
-		return nil, c.unusable(err)
 	}
 	prefix := DefaultPrefix
 	if c.Prefix != "" {
@@ -97,19 +62,6 @@ func Open(ctx context.Context, c Config) (*Store, error) {
 		return nil, err
 	}
 	return &Store{client: client, fences: map[string]int64{}}, nil
-}
-
-func (c Config) tls() (*tls.Config, error) {
-	if c.TLS == (access.TLSFiles{}) {
-		return nil, nil
-	}
-	// The client would drop TLS for such an endpoint, without a word.
-	for _, endpoint := range c.Endpoints {
-		if strings.HasPrefix(endpoint, "http://") {
-			return nil, fmt.Errorf("certificates are given for etcd, but %s is plain text; write https://", endpoint)
-		}
-	}
-	return c.TLS.Client()
 }
 
 func (c Config) checkFormat(ctx context.Context, client *clientv3.Client) error {
@@ -130,14 +82,6 @@ func (c Config) checkFormat(ctx context.Context, client *clientv3.Client) error 
 			WithFix("run a newer opstate")
 	}
 	return nil
-}
-
-func (c Config) unusable(cause error) error {
-	if errors.Is(cause, context.DeadlineExceeded) {
-		cause = fmt.Errorf("no answer within %v", connectTimeout)
-	}
-	return fault.New(fault.Unavailable, "cannot use etcd at %s: %v", strings.Join(c.Endpoints, ","), cause).
-		WithFix("check that it runs, and the URLs, certificates and credentials given for it")
 }
 
 // Client returns the connection, confined to the store's prefix.

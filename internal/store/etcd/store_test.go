@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
@@ -11,7 +13,6 @@ import (
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
-	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/certtest"
 	"github.com/opstate/opstate/internal/etcdtest"
 	"github.com/opstate/opstate/internal/fault"
@@ -223,7 +224,7 @@ func TestTLSAndCredentials(t *testing.T) {
 	ca, ctx := certtest.New(t), t.Context()
 	cert, key := ca.Issue("etcd")
 	server := etcdtest.StartTLS(t, cert, key, ca.File)
-	config := Config{Endpoints: []string{"https://" + server.Address}, TLS: access.TLSFiles{Cert: cert, Key: key, CA: ca.File}}
+	config := Config{Endpoints: []string{"https://" + server.Address}, Cert: cert, Key: key, CA: ca.File}
 	admin, err := Open(ctx, config)
 	must(t, err)
 	defer admin.Close()
@@ -234,11 +235,12 @@ func TestTLSAndCredentials(t *testing.T) {
 	_, err = admin.client.AuthEnable(ctx)
 	must(t, err)
 
-	config.Username, config.Password = "root", "mistyped"
+	config.Username, config.PasswordFile = "root", filepath.Join(t.TempDir(), "password")
+	must(t, os.WriteFile(config.PasswordFile, []byte("mistyped"), 0o600))
 	if _, err := Open(ctx, config); err == nil || !strings.Contains(err.Error(), "authentication failed") || strings.Contains(err.Error(), "mistyped") {
 		t.Errorf("a wrong password: %v", err)
 	}
-	config.Password = "hunter2"
+	must(t, os.WriteFile(config.PasswordFile, []byte("hunter2\r\n"), 0o600))
 	s, err := Open(ctx, config)
 	must(t, err)
 	defer s.Close()
