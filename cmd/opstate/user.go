@@ -101,6 +101,9 @@ func (f *userFlags) add(cmd *cobra.Command, file, name string) error {
 		if user.PasswordHash, err = access.HashPassword(password); err != nil {
 			return err
 		}
+		if strings.ContainsFunc(name+password, func(r rune) bool { return r < ' ' || r > '~' }) {
+			fmt.Fprintln(cmd.ErrOrStderr(), "warning: gRPC headers carry only printable ASCII, so this name and password work in NETCONF and RESTCONF alone")
+		}
 	}
 	if err := access.PutUser(file, user); err != nil {
 		return err
