@@ -78,7 +78,7 @@ func Start(ctx context.Context, config Config) (*Gateway, error) {
 	g.close = sync.OnceValue(g.stop)
 	g.streams = limits.NewStreams(g.limits.Streams)
 	g.subscriptions = stream.New(stream.Config{Fleet: g.fleet, Limits: g.limits, Streams: g.streams})
-	g.netconf, g.restconf = netconf.NewServer(g.fleet, g.limits, g.log), g.newRESTCONF()
+	g.netconf = netconf.NewServer(g.fleet, g.limits, g.log)
 	g.ports = g.endpoints()
 	if config.Metrics != "" {
 		g.metrics = newMetrics(g)
@@ -94,6 +94,7 @@ func (g *Gateway) start(ctx context.Context) error {
 	if err := g.secure(); err != nil {
 		return err
 	}
+	g.restconf = g.newRESTCONF()
 	first, err := g.plan(g.config.Fleet)
 	if err != nil {
 		return err

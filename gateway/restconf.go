@@ -8,7 +8,7 @@ import (
 )
 
 func (g *Gateway) newRESTCONF() *restconf.Handler {
-	config := restconf.Config{Fleet: g.fleet, Guard: g.guard, Limits: g.limits, Streams: g.streams}
+	config := restconf.Config{Fleet: g.fleet, Guard: g.guard, Limits: g.limits, Streams: g.streams, Log: g.log}
 	if g.config.Cluster.enabled() {
 		config.Around = func(w http.ResponseWriter, r *http.Request, target string, serve http.Handler) error {
 			return g.cluster.forward.HTTP(w, r, target, serve)

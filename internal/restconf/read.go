@@ -7,13 +7,13 @@ import (
 
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/gnmiread"
 	"github.com/opstate/opstate/internal/jsonwire"
 	"github.com/opstate/opstate/internal/patch"
 	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/tree"
 	"github.com/opstate/opstate/internal/view"
 	"github.com/opstate/opstate/internal/xmlwire"
-	"github.com/opstate/opstate/translate"
 )
 
 // datastore is what a data resource belongs to.
@@ -86,10 +86,11 @@ func (x *exchange) parseReading(store datastore) (r reading, err error) {
 	applied, appliedErr := q.flag("applied")
 	withOrigin, originErr := q.flag("with-origin")
 	depth, depthErr := q.depth()
-	if err := cmp.Or(q.only(names...), contentErr, defaultsErr, modeErr, appliedErr, originErr, depthErr); err != nil {
+	headers, headerErr := gnmiread.ParseHeaders(x.metadata())
+	if err := cmp.Or(q.only(names...), headerErr, contentErr, defaultsErr, modeErr, appliedErr, originErr, depthErr); err != nil {
 		return r, err
 	}
-	spec := view.Spec{Origin: store.origin, Content: content, Defaults: defaults, Masked: x.caller.Masked(x.targetName)}
+	spec := view.Spec{Origin: store.origin, Content: content, Defaults: cmp.Or(defaults, headers.Defaults), Masked: x.caller.Masked(x.targetName)}
 	switch {
 	case applied && mode != "":
 		return r, badRequest("applied and with-config-state exclude each other; try with-config-state=applied-cfg-only")
@@ -97,9 +98,9 @@ func (x *exchange) parseReading(store datastore) (r reading, err error) {
 		spec.Origin = view.Origin(engine.Applied)
 	case mode != "":
 		spec.Origin, spec.WithState = mode, store == unified && mode != view.DiffCfgOnly
-		spec.Metadata = x.r.Header.Get(translate.HeaderConfigState) == "metadata"
+		spec.Metadata = headers.Metadata
 	}
-	return reading{spec, withOrigin, depth}, nil
+	return reading{spec, withOrigin || headers.WithOrigin, depth}, nil
 }
 
 func (x *exchange) read(store datastore, path string) error {

@@ -10,10 +10,12 @@ import (
 	"errors"
 	"hash/maphash"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
 	"net/netip"
 	"net/url"
+	"runtime/debug"
 	"strconv"
 	"strings"
 
@@ -30,6 +32,7 @@ type Config struct {
 	Guard   *access.Guard
 	Limits  limits.Limits
 	Streams *limits.Streams
+	Log     *slog.Logger
 	// Around, if set, is given each request for a target, with its caller in
 	// the context. It calls serve, or has the target's owner answer; an error
 	// that it returns before writing anything is sent to the client.
@@ -69,8 +72,21 @@ func (h *Handler) handle(w http.ResponseWriter, r *http.Request, serve func(*exc
 	x.media, x.acceptable = negotiate(r)
 	w.Header().Set("Cache-Control", "no-cache")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
+	defer x.survive()
 	if err := serve(x); err != nil {
 		x.fail(err)
+	}
+}
+
+// survive turns a panic into an error for the client and a stack for the operator.
+func (x *exchange) survive() {
+	switch cause := recover(); cause {
+	case nil:
+	case http.ErrAbortHandler:
+		panic(cause) // how a proxy says that it lost the owner midway
+	default:
+		x.config.Log.Error("a RESTCONF request panicked", "cause", cause, "stack", string(debug.Stack()))
+		x.fail(fault.New(fault.Internal, "the gateway failed on this request; its log says where"))
 	}
 }
 

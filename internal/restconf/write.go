@@ -88,13 +88,17 @@ func (x *exchange) write(store datastore, path string) error {
 	return w.writeBody()
 }
 
-// changeOptions reads the headers that gNMI's Set takes as metadata.
-func (x *exchange) changeOptions() (engine.Options, error) {
+// metadata returns the headers as gNMI would have them.
+func (x *exchange) metadata() metadata.MD {
 	headers := metadata.MD{}
 	for name, values := range x.r.Header {
 		headers.Append(name, values...)
 	}
-	options, _, err := rpc.ChangeOptions(x.r.Context(), headers, nil)
+	return headers
+}
+
+func (x *exchange) changeOptions() (engine.Options, error) {
+	options, _, err := rpc.ChangeOptions(x.r.Context(), x.metadata(), nil)
 	return options, err
 }
 
