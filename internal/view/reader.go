@@ -150,7 +150,7 @@ func (v *view) defaultView() *tree.Node {
 	}
 	var effective *tree.Node
 	if v.Content == All || v.Content == State {
-		effective = v.step(holdRule, s.Effective, tree.Pick.Of(held.Touched, held.Effective), held.Touched)
+		effective = v.step(holdRule, s.Effective, v.step(tree.Pick, held.Touched, held.Effective), held.Touched)
 	}
 	return v.both(held.Intended, effective)
 }
