@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"strings"
 
@@ -170,5 +169,3 @@ func styleOf(word string) style {
 	}
 	return cyan
 }
-
-var errNothingToSet = errors.New("nothing to change; give --update, --replace, --delete or --file")

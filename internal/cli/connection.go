@@ -3,7 +3,6 @@ package cli
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"math"
@@ -14,14 +13,12 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/textfile"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 )
 
@@ -120,65 +117,12 @@ func (c *Connection) transport(host string) (credentials.TransportCredentials, e
 	case c.plain, loopback && !asked:
 		return insecure.NewCredentials(), nil
 	}
-	config, err := c.tlsConfig()
-	if err != nil {
-		return nil, err
-	}
-	return credentials.NewTLS(config), nil
-}
-
-func (c *Connection) tlsConfig() (*tls.Config, error) {
 	config, err := c.files.Client()
 	if err != nil {
 		return nil, err
 	}
 	config.ServerName, config.InsecureSkipVerify = c.serverName, c.skipVerify
-	return config, nil
-}
-
-// login is the metadata that names the user on every call.
-type login map[string]string
-
-func (l login) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {
-	return l, nil
-}
-
-func (login) RequireTransportSecurity() bool { return false }
-
-func (c *Connection) login(cmd *cobra.Command) (login, error) {
-	if c.username == "" {
-		if c.password != "" || c.passwordFile != "" {
-			return nil, errors.New("a password needs --username")
-		}
-		return nil, nil
-	}
-	password, err := c.readPassword(cmd)
-	switch {
-	case err != nil:
-		return nil, err
-	case strings.ContainsFunc(c.username+password, func(r rune) bool { return r < ' ' || r > '~' }):
-		return nil, errors.New("gRPC carries only printable ASCII in a username or a password; choose another with `opstate user add`")
-	case password == "":
-		return login{"username": c.username}, nil
-	}
-	return login{"username": c.username, "password": password}, nil
-}
-
-func (c *Connection) readPassword(cmd *cobra.Command) (string, error) {
-	if c.password == "" && c.passwordFile != "" {
-		text, err := textfile.Read(c.passwordFile)
-		line, _, _ := strings.Cut(string(text), "\n")
-		return line, err
-	}
-	password := cmp.Or(c.password, os.Getenv("OPSTATE_PASSWORD"))
-	// A certificate vouches for its user, and completion has no terminal to ask on.
-	if password != "" || c.files.Cert != "" || !isTerminal(os.Stdin) || cmd.CalledAs() == "" {
-		return password, nil
-	}
-	fmt.Fprintf(cmd.ErrOrStderr(), "Password for %s: ", printable(c.username))
-	typed, err := term.ReadPassword(int(os.Stdin.Fd()))
-	fmt.Fprintln(cmd.ErrOrStderr())
-	return string(typed), err
+	return credentials.NewTLS(config), nil
 }
 
 // A session is one run of a command, with its gateway and its output.

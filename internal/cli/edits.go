@@ -12,6 +12,8 @@ import (
 	"github.com/opstate/opstate/translate"
 )
 
+var errNothingToSet = errors.New("nothing to change; give --update, --replace, --delete or --file")
+
 // A setBuilder gathers one target's edits from flags and files.
 type setBuilder struct {
 	req      *gnmi.SetRequest

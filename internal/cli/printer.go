@@ -69,7 +69,9 @@ func (p *printer) blank() { fmt.Fprintln(p.w) }
 // document prints text of several lines. escape is the format of a character
 // reference in its language.
 func (p *printer) document(text, escape string) {
-	fmt.Fprintln(p.w, escapeControls(strings.TrimRight(text, "\n"), escape, "\n\t"))
+	if text != "" {
+		fmt.Fprintln(p.w, escapeControls(strings.TrimRight(text, "\n"), escape, "\n\t"))
+	}
 }
 
 // json prints v, on one line if indent is empty.

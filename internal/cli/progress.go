@@ -19,6 +19,7 @@ const (
 type progress struct {
 	log         *printer
 	start, next time.Time
+	onScreen    string
 }
 
 func newProgress(log *printer) *progress {
@@ -45,17 +46,18 @@ func (p *progress) show(targets []targetStatus) {
 	if away > 0 {
 		text += ", " + count(away, "target", "targets") + " unreachable"
 	}
-	if p.log.terminal {
-		fmt.Fprint(p.log.w, eraseLine, text)
-	} else {
+	if !p.log.terminal {
 		p.log.line(plain, "%s", text)
 		p.next = time.Now().Add(logInterval)
+	} else if text != p.onScreen {
+		fmt.Fprint(p.log.w, eraseLine, text)
+		p.onScreen = text
 	}
 	p.log.w.Flush()
 }
 
 func (p *progress) clear() {
-	if p.log.terminal {
+	if p.onScreen != "" {
 		fmt.Fprint(p.log.w, eraseLine)
 		p.log.w.Flush()
 	}

@@ -28,7 +28,10 @@ func (e *editFlags) add(cmd *cobra.Command, where string) {
 }
 
 func setCommand() *cobra.Command {
-	var edits editFlags
+	var (
+		edits editFlags
+		req   *gnmi.SetRequest
+	)
 	cmd := &cobra.Command{
 		Use:   "set",
 		Short: "Change configuration",
@@ -45,16 +48,17 @@ replace and delete. An --update or --replace with no =VALUE takes the file as it
   opstate set --replace / --file config.json --dry-run
   opstate set --update 'sim:/linecards/linecard[slot=1]/present=true'`,
 		Args: takes(0, 0),
+		// Before the clock of --timeout and of the progress starts.
+		PreRunE: func(cmd *cobra.Command, _ []string) (err error) {
+			req, err = edits.request(cmd.InOrStdin())
+			return err
+		},
 	}
 	edits.add(cmd, "PATH")
 	for _, flag := range []string{"update", "replace", "delete"} {
 		completeFlag(cmd, flag, completeOrigins)
 	}
 	return changing(cmd, func(ctx context.Context, s *session, _ []string, o *opstatev1.Options) (*opstatev1.Outcome, error) {
-		req, err := edits.request(cmd.InOrStdin())
-		if err != nil {
-			return nil, err
-		}
 		req.Prefix = s.prefix()
 		return s.set(ctx, req, o)
 	})
