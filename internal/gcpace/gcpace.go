@@ -3,6 +3,7 @@
 // Go's default lets a heap double between collections. That collects a small
 // heap all the time, and doubles the footprint of a large one. Here the room
 // for garbage is a fixed amount until the heap is large, and half of it after.
+// What a burst of work leaves behind goes back to the system once it is over.
 package gcpace
 
 import (
@@ -26,6 +27,7 @@ const (
 func Start() {
 	if os.Getenv("GOGC") == "" {
 		pace(struct{}{})
+		go trimAfterBursts()
 	}
 }
 

@@ -26,3 +26,14 @@ func TestThePaceFollowsTheHeap(t *testing.T) {
 	runtime.KeepAlive(large)
 	settlesAt(1200)
 }
+
+func TestABurstEndsOnce(t *testing.T) {
+	var b bursts
+	var total uint64
+	for i, mib := range []uint64{1, 0, 40, 40, 40, 400, 40, 2, 2, 0} {
+		total += mib << 20
+		if got := b.ended(total); got != (i == 7) {
+			t.Errorf("tick %d, of %d MiB: ended is %v", i, mib, got)
+		}
+	}
+}
