@@ -169,7 +169,7 @@ func TestUserCommandsReachARunningGateway(t *testing.T) {
 	ann := as(p.Client, "ann")
 	wantStatus(t, ann.Set(hostname, `"x"`), codes.PermissionDenied)
 
-	mustRun(t, password, "user", "add", "ann", "--users", users, "--target", "sim1=write")
+	mustRun(t, password, "user", "add", "ann", "--users", users, "--role", "read", "--target", "sim1=write")
 	ann.MustSet(hostname, `"x"`)
 	wantText(t, mustRun(t, "", "user", "list", "--users", users), "ann", `read, write on "sim1"`)
 

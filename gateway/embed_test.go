@@ -64,7 +64,8 @@ func TestCloseLeavesNoGoroutine(t *testing.T) {
 			g.On(target).With(async).MustSet(hostname, `"x"`)
 		}
 		g.On("real").Await("applied:"+hostname, `"x"`)
-		httpGet(t, g.Addrs().Metrics, "/metrics")
+		_, metrics := httpGet(t, g.Addrs().Metrics, "/metrics")
+		wantText(t, metrics, `opstate_device_skipped_total{target="real"} 0`)
 		stream := g.On("*").Subscribe("/")
 		_, err = untilSync(stream)
 		must(t, err)

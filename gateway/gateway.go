@@ -10,7 +10,6 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"log/slog"
 	"sync"
 	"time"
@@ -216,7 +215,7 @@ func (g *Gateway) Reload(ctx context.Context, f Fleet) error {
 		err = g.switchTo(ctx, next)
 	}
 	if err != nil {
-		return fmt.Errorf("the targets stay as they were: %w", err)
+		return err
 	}
 	g.log.Info("targets reloaded", "started", len(next.changedFrom(old)), "stopped", len(old.missingFrom(next)))
 	return nil

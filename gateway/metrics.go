@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"sync"
 	"time"
 
 	grpcprom "github.com/grpc-ecosystem/go-grpc-middleware/providers/prometheus"
@@ -8,6 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 
 	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/remote"
 )
 
 // metrics counts what happens, for Prometheus. What merely is, it reads at each scrape.
@@ -16,6 +18,7 @@ type metrics struct {
 	rpcs     *grpcprom.ServerMetrics
 	changes  *prometheus.CounterVec
 	latency  prometheus.Histogram // not by target, which would multiply its buckets by the fleet
+	devices  sync.Map             // *remote.Device by target
 }
 
 func newMetrics(g *Gateway) *metrics {
@@ -45,6 +48,7 @@ var (
 	convergedDesc = prometheus.NewDesc("opstate_target_converged", "Whether all that is intended is applied.", []string{"target"}, nil)
 	leavesDesc    = prometheus.NewDesc("opstate_unapplied_leaves", "Leaves that are not applied, by status.", []string{"target", "status"}, nil)
 	queueDesc     = prometheus.NewDesc("opstate_queue_depth", "Changes that are stored and not finished.", []string{"target"}, nil)
+	skippedDesc   = prometheus.NewDesc("opstate_device_skipped_total", "Values from the device that the model has no place for.", []string{"target"}, nil)
 	streamsDesc   = prometheus.NewDesc("opstate_streams", "Open subscriptions and sessions, of all protocols.", nil, nil)
 	lagDesc       = prometheus.NewDesc("opstate_subscriber_lag", "Steps that the slowest subscriber has yet to be sent.", nil, nil)
 	coalescedDesc = prometheus.NewDesc("opstate_subscriber_coalesced_total", "Times that a subscriber fell behind and skipped to the newest values.", nil, nil)
@@ -53,7 +57,7 @@ var (
 type stateCollector struct{ g *Gateway }
 
 func (stateCollector) Describe(ch chan<- *prometheus.Desc) {
-	for _, d := range []*prometheus.Desc{reachableDesc, convergedDesc, leavesDesc, queueDesc, streamsDesc, lagDesc, coalescedDesc} {
+	for _, d := range []*prometheus.Desc{reachableDesc, convergedDesc, leavesDesc, queueDesc, skippedDesc, streamsDesc, lagDesc, coalescedDesc} {
 		ch <- d
 	}
 }
@@ -71,6 +75,9 @@ func (c stateCollector) Collect(ch chan<- prometheus.Metric) {
 		gauge(leavesDesc, s.Counts.Waiting, t.Name(), engine.Waiting.String())
 		gauge(leavesDesc, s.Counts.Failed, t.Name(), engine.Refused.String())
 		gauge(queueDesc, len(s.Unfinished), t.Name())
+		if device, ok := c.g.metrics.devices.Load(t.Name()); ok && !t.Steerable() {
+			ch <- prometheus.MustNewConstMetric(skippedDesc, prometheus.CounterValue, float64(device.(*remote.Device).Skipped()), t.Name())
+		}
 	}
 	gauge(streamsDesc, c.g.streams.Count())
 	stats := c.g.subscriptions.Stats()

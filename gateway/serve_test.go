@@ -110,6 +110,7 @@ func TestSIGHUPReloadsTheTargets(t *testing.T) {
 	p.MustSet(hostname, `"by-default"`)
 
 	reload("targets:\n  kept: {drivr: sim}\n", "line 2: unknown key")
+	reload("", "no longer has the key targets")
 	reload("targets:\n  other: {driver: sim, yang: nowhere}\n", "nowhere")
 	wantValue(t, p.On("new"), hostname, `"by-default"`)
 

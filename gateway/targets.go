@@ -139,6 +139,9 @@ func (g *Gateway) settings(name string, m *member, election uint64) (s engine.Se
 		Subscribe: m.Subscribe, WriteOnly: m.WriteOnly, Unmirrored: m.Unmirrored,
 		SettleTime: m.SettleTime, PollInterval: m.PollInterval, Election: election, Log: g.log.With("target", name),
 	})
+	if err == nil && g.metrics != nil {
+		g.metrics.devices.Store(name, s.Device)
+	}
 	return s, err
 }
 

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"os"
 	"os/signal"
@@ -67,16 +68,23 @@ func serve(ctx context.Context, flags *pflag.FlagSet) error {
 		case <-ctx.Done():
 			return g.Close()
 		case <-hangup:
-			next, err := loadSettings(flags)
-			if err == nil {
-				next.keepDrivers(s)
-				err = g.Reload(ctx, next.fleet())
+			if next, err := reload(ctx, g, flags, s); err != nil {
+				log.Error("reload failed; the targets stay as they were", "error", err)
+			} else {
+				s = next
 			}
-			if err != nil {
-				log.Error("reload failed", "error", err)
-				continue
-			}
-			s = next
 		}
 	}
+}
+
+func reload(ctx context.Context, g *gateway.Gateway, flags *pflag.FlagSet, old *settings) (*settings, error) {
+	next, err := loadSettings(flags)
+	if err != nil {
+		return nil, err
+	}
+	if next.targets == nil && old.targets != nil { // as in a file that was cut short
+		return nil, fmt.Errorf("%s no longer has the key targets; to remove them all, write \"targets: {}\"", next.file)
+	}
+	next.keepDrivers(old)
+	return next, g.Reload(ctx, next.fleet())
 }

@@ -68,7 +68,7 @@ func userAddCommand(file *string) *cobra.Command {
 		RunE: func(cmd *cobra.Command, args []string) error { return flags.add(cmd, *file, args[0]) },
 	}
 	f := cmd.Flags()
-	f.StringVar(&flags.role, "role", "", "the user's `ROLE`: read, write or none (default read)")
+	f.StringVar(&flags.role, "role", "", "the user's `ROLE`: read, write or none (default read; with --target, none on the others)")
 	f.StringSliceVar(&flags.targets, "target", nil, "a role on one target, as `NAME=ROLE`; a NAME alone confines --role to the targets named")
 	f.StringArrayVar(&flags.keyFiles, "ssh-key", nil, "a `FILE` of SSH public keys, for NETCONF (repeats)")
 	f.BoolVar(&flags.noPassword, "no-password", false, "the user logs in only by client certificate or SSH key")
@@ -124,6 +124,9 @@ func (f *userFlags) setRoles(user *access.User) (err error) {
 		}
 	}
 	user.Role, user.Targets = role, nil
+	if f.role == "" && f.targets != nil {
+		user.Role = access.None
+	}
 	for _, t := range f.targets {
 		target, own, found := strings.Cut(t, "=")
 		if !found {

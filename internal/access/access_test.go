@@ -261,6 +261,7 @@ func TestBadUsersFiles(t *testing.T) {
 		"users:\n  ann:\n    targets: {\"*\": read}\n":              "line 3",
 		"users:\n  ann:\n    role: read\n    ssh-keys: [hunter2]\n": "line 4: ssh-keys: this is not an SSH public key",
 		"users:\n\tann: {role: read}\n":                             "not tabs",
+		"users:\n  ann:\n    role:\u00a0read\n    targets: {}\n":    "no-break space",
 	} {
 		path := filepath.Join(t.TempDir(), "users.yaml")
 		must(t, os.WriteFile(path, []byte(text), 0o600))

@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"strings"
 
 	"github.com/opstate/opstate/internal/fault"
 )
@@ -24,7 +25,7 @@ func (r Role) allows(need Role) bool { return r == need || r == Write }
 
 // ParseRole returns the role of that name.
 func ParseRole(name string) (Role, error) {
-	if r := Role(name); r == None || r == Read || r == Write {
+	if r := Role(strings.ToLower(name)); r == None || r == Read || r == Write {
 		return r, nil
 	}
 	return "", fmt.Errorf("%q is not a role; use read, write or none", name)

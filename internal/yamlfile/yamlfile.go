@@ -54,8 +54,14 @@ func Parse(text []byte) (*yaml.Node, error) {
 
 func syntaxError(err error, text []byte) error {
 	problem := strings.TrimPrefix(err.Error(), "yaml: ")
-	if bytes.Contains(text, []byte("\n\t")) {
-		problem += "; indent with spaces, not tabs"
+	for _, slip := range []struct{ mark, fix string }{
+		{"\n\t", "indent with spaces, not tabs"},
+		{"\u00a0", "the file has a no-break space, as a web page leaves; type a plain one"},
+		{"```", "remove the ``` lines of Markdown"},
+	} {
+		if bytes.Contains(text, []byte(slip.mark)) {
+			problem += "; " + slip.fix
+		}
 	}
 	return errors.New(problem)
 }
