@@ -227,3 +227,11 @@ func TestReplayedStreamEqualsGet(t *testing.T) {
 		same(t, known.lines(), linesOf(got.Notification...))
 	}
 }
+
+func TestRelatedNodesAreWatchedToo(t *testing.T) {
+	g := shop(t, `{"sign": {"text": "open"}, "till": {"cash": 1}}`)
+	s := open(t, g.With("opstate-with-related=true"), request("", "/shop/sign"))
+	s.wantSync(`/shop/sign/text="open"`, "/shop/till/cash=1")
+	g.MustSet("/shop/till/cash", "2")
+	s.want("/shop/till/cash=2")
+}

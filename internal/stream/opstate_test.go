@@ -1,6 +1,9 @@
 package stream_test
 
 import (
+	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -10,6 +13,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/opstate/opstate/gateway"
+	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/gatewaytest"
 	"github.com/opstate/opstate/translate"
 )
@@ -111,4 +115,35 @@ func TestCancellingOneOfAGroupLeavesTheOthers(t *testing.T) {
 	if _, err := second.Recv(); !strings.Contains(err.Error(), "canceled") {
 		t.Errorf("got %v", err)
 	}
+}
+
+func TestReadRoleSharesNoBytesWithThoseWhoSeeSecrets(t *testing.T) {
+	t.Parallel()
+	hash, err := access.HashPassword("secret")
+	if err != nil {
+		t.Fatal(err)
+	}
+	users := filepath.Join(t.TempDir(), "users.yaml")
+	const file = "users:\n  writer: {password-hash: %[1]q, role: write}\n  reader: {password-hash: %[1]q, targets: {shop: read}}\n"
+	if err := os.WriteFile(users, fmt.Appendf(nil, file, hash), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	fleet := gateway.Fleet{Targets: map[string]gateway.Target{"shop": shopTarget}}
+	g := gatewaytest.Start(t, gateway.Config{Users: users, Fleet: fleet})
+	writer, reader := g.With("username=writer", "password=secret"), g.With("username=reader", "password=secret")
+	all := request(`prefix {target: "*"} updates_only: true`, "/shop/safe-code")
+	plain, masked := open(t, writer, all), open(t, reader, all)
+	plain.wantSync()
+	masked.wantSync()
+
+	fleet.Targets["closed"] = shopTarget
+	if err := g.Reload(t.Context(), fleet); err != nil {
+		t.Fatal(err)
+	}
+	open(t, reader, request(`prefix {target: "closed"}`, "/")).wantEnd(codes.PermissionDenied, "closed")
+	writer.On("closed").MustSet("/shop/safe-code", `"0000"`)
+	plain.want(`closed@/shop/safe-code="0000"`)
+	writer.On("shop").MustSet("/shop/safe-code", `"1234"`)
+	plain.want(`shop@/shop/safe-code="1234"`)
+	masked.want(`shop@/shop/safe-code="********"`)
 }

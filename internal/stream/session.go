@@ -191,7 +191,7 @@ func (ss *session) follow(end <-chan time.Time) error {
 		case <-ss.targetsChanged:
 			var added []*feed
 			if added, err = ss.refreshFeeds(); err == nil {
-				err = ss.start(added, ss.updatesOnly)
+				err = ss.start(added, false) // all that it has is new to the client
 			}
 		case <-end:
 			return ss.drain()
