@@ -64,8 +64,8 @@ func (k Key) Matches(key Key) bool {
 	return true
 }
 
-// compare orders keys as people do: eth0/2 comes before eth0/10.
-func (k Key) compare(other Key) int {
+// Compare orders keys as people do: eth0/2 comes before eth0/10.
+func (k Key) Compare(other Key) int {
 	i := 0
 	for i < len(k) && i < len(other) && k[i] == other[i] {
 		i++

@@ -100,10 +100,10 @@ func TestKeyOrderIsTotal(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		text := rapid.Map(rapid.StringOfN(rapid.RuneFrom([]rune("019/a")), 0, 5, -1), func(s string) Key { return Key(s) })
 		keys := rapid.SliceOfN(text, 3, 12).Draw(t, "keys")
-		slices.SortFunc(keys, Key.compare)
+		slices.SortFunc(keys, Key.Compare)
 		for i, a := range keys {
 			for _, b := range keys[i:] {
-				if c := a.compare(b); c > 0 || (c == 0) != (a == b) || (b.compare(a) > 0) != (c < 0) {
+				if c := a.Compare(b); c > 0 || (c == 0) != (a == b) || (b.Compare(a) > 0) != (c < 0) {
 					t.Fatalf("%q and %q are out of order in %q", a, b, keys)
 				}
 			}

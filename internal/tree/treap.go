@@ -31,7 +31,7 @@ func (t *treap) above(other *treap) bool {
 
 func (t *treap) find(key Key) *treap {
 	for t != nil {
-		switch c := key.compare(t.key); {
+		switch c := key.Compare(t.key); {
 		case c < 0:
 			t = t.left
 		case c > 0:
@@ -65,7 +65,7 @@ func (e Editor) insert(t, fresh *treap) *treap {
 	}
 	t = e.ownTreap(t)
 	t.size++
-	if fresh.key.compare(t.key) < 0 {
+	if fresh.key.Compare(t.key) < 0 {
 		t.left = e.insert(t.left, fresh)
 	} else {
 		t.right = e.insert(t.right, fresh)
@@ -78,7 +78,7 @@ func (e Editor) split(t *treap, key Key) (below, beyond *treap) {
 	if t == nil {
 		return nil, nil
 	}
-	if t.key.compare(key) < 0 {
+	if t.key.Compare(key) < 0 {
 		below, beyond = e.split(t.right, key)
 		return e.rebuild(t, t.left, below), beyond
 	}
@@ -98,7 +98,7 @@ func (e Editor) rebuild(t, left, right *treap) *treap {
 
 // change gives key, which t has, another entry and rank, or removes it for a nil entry.
 func (e Editor) change(t *treap, key Key, entry *Node, rank uint64) *treap {
-	c := key.compare(t.key)
+	c := key.Compare(t.key)
 	if c == 0 && entry == nil {
 		return e.join(t.left, t.right)
 	}

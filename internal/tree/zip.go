@@ -12,9 +12,9 @@ type span struct{ low, high *treap }
 func (s span) trim(t *treap) *treap {
 	for t != nil {
 		switch {
-		case s.low != nil && t.key.compare(s.low.key) <= 0:
+		case s.low != nil && t.key.Compare(s.low.key) <= 0:
 			t = t.right
-		case s.high != nil && t.key.compare(s.high.key) >= 0:
+		case s.high != nil && t.key.Compare(s.high.key) >= 0:
 			t = t.left
 		default:
 			return t
