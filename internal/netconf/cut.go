@@ -10,6 +10,7 @@ type cut struct {
 	depth  int                  // levels to take of a selected node, itself included; 0 for all
 	keep   func(tree.Path) bool // which leaves, entries and presence containers, if not all
 	editor tree.Editor
+	steps  int // of a subtree filter, so far
 }
 
 // whole returns a selected container or entry, which is at p. Selecting the root selects its children.

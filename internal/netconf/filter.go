@@ -1,6 +1,7 @@
 package netconf
 
 import (
+	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/limits"
 	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/tree"
@@ -8,8 +9,8 @@ import (
 	"github.com/opstate/opstate/internal/xpath"
 )
 
-// xpathSteps bounds an XPath filter: a few passes over a million leaves.
-const xpathSteps = 20_000_000
+// maxSteps bounds the work of a filter: a few passes over a million leaves.
+const maxSteps = 20_000_000
 
 // filter is a subtree filter or an XPath one. The zero filter selects everything.
 type filter struct {
@@ -84,7 +85,11 @@ func (f filter) apply(src source, c cut) (*tree.Node, error) {
 	if len(sel.children) == 0 {
 		return nil, nil
 	}
-	return c.selected(nil, src.data(), []*selector{sel}), nil
+	selected := c.selected(nil, src.data(), []*selector{sel})
+	if c.steps > maxSteps {
+		return nil, fault.New(fault.Exhausted, "the subtree filter takes more than %d steps", maxSteps).WithFix("give the keys of its entries")
+	}
+	return selected, nil
 }
 
 // admits reports whether a notification passes the filter.
@@ -112,7 +117,7 @@ func (f filter) find(text string, src source) ([]*xpath.Item, error) {
 	if err != nil {
 		return nil, err
 	}
-	return x.Select(src.root, src.data(), xpathSteps)
+	return x.Select(src.root, src.data(), maxSteps)
 }
 
 // found returns what lies at or beneath at of the items, which are in document order.

@@ -78,11 +78,9 @@ func (srv *Server) Serve(ctx context.Context, id access.Identity, target string,
 }
 
 func (srv *Server) register(s *session) {
-	pending := s.target.Snapshot().Confirming
 	srv.mu.Lock()
 	defer srv.mu.Unlock()
-	// A pending commit may remember its session from before a restart.
-	for s.id == 0 || srv.sessions[s.id] != nil || pending != nil && pending.Session == s.id {
+	for s.id == 0 || srv.sessions[s.id] != nil { // the numbers wrap around
 		srv.lastID++
 		s.id = srv.lastID
 	}

@@ -46,6 +46,17 @@ func TestWhatEndsASessionHarmsNoOther(t *testing.T) {
 	bystander.want(bystander.call("<discard-changes/>"), "<ok/>")
 }
 
+func TestFiltersAreBounded(t *testing.T) {
+	c := connect(t, start(t, gateway.Config{}), "ann", "1.1")
+	var entries strings.Builder
+	for i := range 2100 {
+		fmt.Fprintf(&entries, "<interface><name>p%d</name></interface>", i)
+	}
+	c.want(c.call(edit("candidate", "<interfaces>"+entries.String()+"</interfaces>")), "<ok/>")
+	scans := strings.Repeat("<interface><none>1</none></interface>", 10_000)
+	c.want(c.call("<get-config><source><candidate/></source><filter><interfaces>"+scans+"</interfaces></filter></get-config>"), "resource-denied", "steps")
+}
+
 func TestSessionsCountAsStreams(t *testing.T) {
 	g := start(t, gateway.Config{Limits: gateway.Limits{Streams: 1}})
 	connect(t, g, "ann", "1.1")

@@ -103,7 +103,7 @@ func (c *cut) selected(p tree.Path, n *tree.Node, selectors []*selector) (out *t
 	}
 	var children []*selector
 	for _, sel := range selectors {
-		switch {
+		switch c.steps += 1 + len(sel.children); {
 		case !sel.matches(n):
 		case !sel.partial:
 			return c.whole(p, n)
@@ -151,6 +151,9 @@ func (c *cut) addSelected(out, n *tree.Node, p tree.Path, selectors []*selector)
 		keys = list.Keys()
 	}
 	for _, key := range keys {
+		if c.steps > maxSteps {
+			break
+		}
 		at := p.Entry(key)
 		out = c.addNode(out, n, at, c.selected(at, list.Entry(key), append(byKey[key], anyKey...)))
 	}

@@ -2,6 +2,7 @@ package xpath
 
 import (
 	"cmp"
+	"math/bits"
 	"slices"
 
 	"github.com/opstate/opstate/internal/schema"
@@ -77,6 +78,9 @@ func (ev *Evaluator) ordered(items []*Item) []*Item {
 	if len(items) < 2 {
 		return items
 	}
+	if !ev.spend(len(items) * bits.Len(uint(len(items))) / 2) {
+		return nil
+	}
 	slices.SortFunc(items, ev.compare)
 	return slices.CompactFunc(items, func(a, b *Item) bool { return ev.compare(a, b) == 0 })
 }
@@ -92,8 +96,8 @@ func (ev *Evaluator) compare(a, b *Item) int {
 	if order := cmp.Or(ev.compare(a.Parent, b.Parent), a.Schema.Pos-b.Schema.Pos); order != 0 {
 		return order
 	}
-	if a.Key == b.Key && a.Value == b.Value {
-		return 0
+	if a.Value == b.Value && (a.Key == b.Key || !a.Schema.UserOrdered) {
+		return a.Key.Compare(b.Key)
 	}
 	return cmp.Compare(ev.placeOf(a), ev.placeOf(b))
 }

@@ -76,19 +76,26 @@ func (s *step) admits(n *schema.Node) bool {
 	return s.test == named && s.name == n.Name && (s.module == nil && !s.loose || s.only(n.Parent) == n)
 }
 
+// maxRepeats bounds the memory of a step that finds the same items over and over.
+const maxRepeats = 1 << 16
+
 // take returns the items that the step leads to from any of the given ones.
 func (s *step) take(c context, from []*Item) []*Item {
 	if len(from) == 1 {
 		return s.takeOne(c, from[:0], from[0]) // from is the path's own, and is not needed again
 	}
 	var items []*Item
-	inOrder := s.axis == child || s.axis == self
+	inOrder, room := s.axis == child || s.axis == self, maxRepeats
 	for _, it := range from {
 		if c.ev.spent() {
 			return nil
 		}
 		items = s.takeOne(c, items, it)
 		inOrder = inOrder && it.Depth == from[0].Depth
+		if s.axis != child && len(items) > room {
+			items = c.ev.ordered(items)
+			room = 2*len(items) + maxRepeats
+		}
 	}
 	if inOrder {
 		return items

@@ -67,6 +67,7 @@ var results = [][2]string{
 	{"count(/descendant::p:price/self::price)", "2"}, {"count(comment() | processing-instruction('x') | /..)", "0"},
 
 	{"item[id = current()/item/id]/id", "3 1 2"}, {"item[id = 1.0]/id", "1"}, {"item[id = '01']", ""}, {"item[2][id = 1]/id", "1"},
+	{"shelf[kind = 'p:apple'][row = /shop/shelf/row][1]/row", "x"},
 	{"shelf[row = 'y' and kind = 'p:apple']/row", "y"}, {"shelf[kind = 'apple'][row = /shop/tag]/row", "y"}, {"shelf[kind = 'p:fruit'][row = 'x']", ""},
 
 	{"deref(best)/../price", "2.25"}, {"deref(pointer)", "1.5"}, {"deref(name)", ""}, {"enum-value(size)", "9"}, {"enum-value(name)", "NaN"},
