@@ -40,7 +40,8 @@ func Decode(root *schema.Node, p tree.Path, e *Element, o Options) (tree.Edit, e
 		return ed, err
 	}
 	last := p.Last()
-	if e.In(last.Schema.Parent) != last.Schema {
+	isIntended := o.ConfigState && p.AtValue() && e.Name.Local == schema.CfgIntended
+	if e.In(last.Schema.Parent) != last.Schema && !isIntended {
 		return ed, d.refuse(e, "unknown-element", fault.New(fault.Invalid, "the value is <%.80s>, which is not what the path names", e.Name.Local).
 			WithFix("send <%s xmlns=%q>", last.Schema.Name, last.Schema.Module.Namespace))
 	}
