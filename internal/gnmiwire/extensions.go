@@ -34,7 +34,8 @@ func ParseExtensions(rpc RPC, all []*gnmi_ext.Extension) (Extensions, error) {
 	var out Extensions
 	var seen []string
 	for _, extension := range all {
-		name, calls := "", []RPC{Set}
+		var name string
+		calls := []RPC{Set}
 		switch e := extension.GetExt().(type) {
 		case *gnmi_ext.Extension_RegisteredExt:
 			continue

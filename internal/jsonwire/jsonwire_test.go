@@ -86,7 +86,7 @@ var refusals = []struct{ at, in, want string }{
 	{"shop/name", `null`, "/shop/name: it takes a single value, not null; to remove a node, delete it"},
 	{"shop/name", `["a"]`, "not an array"},
 	{"shop", `5`, "/shop: it takes an object, not a number"},
-	{"shop", `{"nmae":1}`, `/shop: unknown member "nmae"; the model has name, floor`},
+	{"shop", `{"colour":1}`, `/shop: unknown member "colour"; the model has name, floor`},
 	{"shop", `{"shop:annex":{}}`, "write shop-annex:annex"},
 	{"shop", `{"name":"a","shop:name":"b"}`, "/shop/name: it is given twice"},
 	{"shop", `{"tags":"a"}`, "/shop/tags: it takes an array of values"},

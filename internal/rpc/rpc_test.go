@@ -127,16 +127,32 @@ func (alarmed) Get(context.Context, *gnmi.Path, gnmi.GetRequest_DataType) ([]*gn
 	return []*gnmi.Notification{{Update: []*gnmi.Update{{Path: gatewaytest.Path("/alarms"), Val: val}}}}, nil
 }
 
-func TestAListThatHasNoKeysIsOneArray(t *testing.T) {
-	t.Parallel()
+func startAlarmed(t *testing.T) *script {
+	t.Helper()
 	c := config(t, "leaf1=lab")
 	c.Fleet.Targets["leaf1"] = gateway.Target{Driver: alarmed{}, Models: c.Fleet.Targets["leaf1"].Models}
+	return &script{t: t, gateway: gatewaytest.Start(t, c)}
+}
+
+func TestAListThatHasNoKeysIsOneArray(t *testing.T) {
+	t.Parallel()
 	const whole = ` /alarms/alarm [{"lab:text":"hot","lab:level":2},{"lab:text":"hot"}]`
-	(&script{t: t, gateway: gatewaytest.Start(t, c)}).run([]string{
+	startAlarmed(t).run([]string{
 		"await /alarms/alarm", whole,
 		"get /alarms/alarm/*", whole,
 		"with encoding: PROTO", "get /alarms", whole,
 		"get /.../level", ` /alarms/alarm [{"lab:level":2}]`,
+	})
+}
+
+func TestRelatedConfigIsFollowedBothWays(t *testing.T) {
+	t.Parallel()
+	startAlarmed(t).run([]string{
+		"await /alarms",
+		"set update candidate:/system/logging {}",
+		"header opstate-with-related=true", "get candidate:/system/logging", ` ~ candidate:/alarms {"lab:alarm":`,
+		"header opstate-sync-behavior=async", "set update /system/logging {}",
+		"header opstate-with-related=true", "get /alarms", " ~ /system/logging {}",
 	})
 }
 
