@@ -42,6 +42,12 @@ func (t *Target) catchUp() {
 		drifted := st.unheld(tree.Pick.Of(d.repairs, st.goal))
 		d.repairs, d.repairDue, d.lastRepair = nil, false, time.Now()
 		t.resend("repair", plan{writes: drifted}, false)
+		// A device may change a leaf back before the repair has seen it in effect.
+		t.drifted(sieve(func(_ tree.Path, in *tree.Leaves) bool {
+			status, _ := StatusOf(in[0])
+			return status == Waiting && in[1].Exists()
+		}, st.marksOn(drifted), st.effective))
+		t.publish()
 	}
 }
 

@@ -47,6 +47,7 @@ func (t *Target) report(r device.Report) {
 		t.takeVerdicts(r.Verdicts)
 		if !t.duties.reconnected {
 			t.lookForDrift(before)
+			t.noteLateApply()
 		}
 	case first:
 		st.markRest(union(st.goal, st.remnants), Waiting, t.unreachable())
@@ -60,7 +61,7 @@ func (t *Target) report(r device.Report) {
 
 // takeVerdicts marks what the device says is not in effect.
 func (t *Target) takeVerdicts(verdicts []device.Verdict) {
-	st, f := &t.status, t.duties.flight
+	st, f, before := &t.status, t.duties.flight, t.status.verdicts
 	var all *tree.Node
 	for len(verdicts) > 0 {
 		// A missing card gives thousands with one reason.
@@ -79,14 +80,32 @@ func (t *Target) takeVerdicts(verdicts []device.Verdict) {
 		st.mark(mask, status, reason)
 		all = union(all, mask)
 	}
-	if f != nil {
+	// What is news, and no part of a push, is an event of its own.
+	if all = without(all, before); f != nil {
 		all = without(all, f.leaves)
 	}
 	if all != nil {
 		st.sift()
-		if sum := t.count(st.marksOn(all)); sum.unapplied > 0 && (f == nil || sum.result(all) == Fail) {
+		if sum := t.count(st.marksOn(all)); sum.unapplied > 0 {
 			t.logUnasked("hardware-left", sum, st.goal)
 		}
+	}
+}
+
+// noteLateApply logs an attempt when leaves that were waiting take effect with no push.
+func (t *Target) noteLateApply() {
+	st, before := &t.status, t.status.verdicts
+	if t.duties.flight != nil || t.duties.arrived {
+		return
+	}
+	st.sift()
+	applied := false
+	tree.DiffLeaves(before, st.verdicts, func(_ tree.Path, c tree.LeafChange) {
+		status, _ := StatusOf(c.Old)
+		applied = applied || status == Waiting && !c.New.Exists()
+	})
+	if applied {
+		t.logUnasked("applied-late", tally{}, nil)
 	}
 }
 

@@ -115,10 +115,13 @@ func (f fallible) Write(ctx context.Context, b store.Batch) error {
 type wiretap struct {
 	*sim.Simulator
 	sent []tree.Edit
+	deaf bool // it acknowledges, and does nothing
 }
 
 func (w *wiretap) Apply(ctx context.Context, p device.Push) error {
-	w.sent = append(w.sent, p.Edits...)
+	if w.sent = append(w.sent, p.Edits...); w.deaf {
+		return nil
+	}
 	return w.Simulator.Apply(ctx, p)
 }
 

@@ -81,7 +81,7 @@ func (p *player) do(command string) string {
 		default:
 			return "still waiting"
 		}
-	case "get", "status", "counts", "event", "attempt", "log", "sent", "history":
+	case "get", "status", "counts", "event", "attempt", "causes", "log", "sent", "history":
 		return shorten(p.read(words[0], words[1:]))
 	case "configure", "restart", "upgrade", "sleep", "disk", "on":
 		return p.arrange(words[0], words[1:])
@@ -119,6 +119,10 @@ func (p *player) read(verb string, args []string) string {
 		all = append(all, a.Cause, string(a.Result))
 		for _, o := range a.Objects {
 			all = append(all, fmt.Sprintf("[%s %s %s: %s]", o.Operation, o.Path, o.Value, o.Reason))
+		}
+	case "causes":
+		for _, a := range s.Attempts {
+			all = append(all, a.Cause)
 		}
 	case "log":
 		for _, r := range slices.Concat(s.Completed, s.Unfinished) {
@@ -321,6 +325,9 @@ func (p *player) write(verb string, args []string) string {
 		return reply(t.Cancel(ctx, o.Caller, args[0]))
 	case "lock":
 		return reply(none, t.Lock(engine.Datastore(args[0]), o.Caller.Session))
+	case "deafen":
+		p.devices[p.current].deaf = true
+		return ""
 	case "hang-up":
 		t.EndSession(o.Caller.Session)
 		return ""

@@ -84,6 +84,9 @@ func (w *writer) merge(p tree.Path, old, data *tree.Node) *tree.Node {
 			out = w.e.DropRivals(out, s)
 		}
 	}
+	if old == nil && out.Twin(data) {
+		return data // all of it was taken, so one copy in memory will do
+	}
 	return out
 }
 

@@ -78,6 +78,14 @@ func ChangedEntries(a, b *Node) iter.Seq[NodeChange] {
 	}
 }
 
+// Twin reports whether two containers or entries have equal leaves and the very same children.
+func (n *Node) Twin(other *Node) bool {
+	for range ChangedLeaves(n, other) {
+		return false
+	}
+	return identical(n.children, other.children)
+}
+
 // Reordered reports whether b's order is other than what removing entries
 // from the user-ordered list a, and appending new ones, would give.
 func Reordered(a, b *Node) bool {
