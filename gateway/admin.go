@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/opstate/opstate/internal/access"
+	"github.com/opstate/opstate/internal/cluster/forward"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/gnmiwire"
 	"github.com/opstate/opstate/internal/rpc"
@@ -24,8 +25,8 @@ type admin struct {
 
 func (a admin) Targets(ctx context.Context, req *opstatev1.TargetsRequest) (*opstatev1.TargetsResponse, error) {
 	reply, err := a.Opstate.Targets(ctx, req)
-	if err != nil {
-		return nil, err
+	if _, fromNode := forward.Vouched(ctx); err != nil || fromNode { // which reads the same store itself
+		return reply, err
 	}
 	removed, err := a.removed(ctx)
 	id := access.FromContext(ctx)

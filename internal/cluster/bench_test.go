@@ -2,11 +2,15 @@ package cluster_test
 
 import (
 	"fmt"
+	"os/exec"
 	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/opstate/opstate/internal/gatewaytest"
 )
@@ -55,4 +59,45 @@ func BenchmarkFailover(b *testing.B) {
 			b.ReportMetric(slices.Max(times).Seconds()*1000, "max-ms")
 		})
 	}
+}
+
+// BenchmarkFleet measures what a target with one change costs a node,
+// and how fast the targets of a node that leaves are served again.
+func BenchmarkFleet(b *testing.B) {
+	const size = 1500
+	config := "targets:\n"
+	for i := range size {
+		config += fmt.Sprintf("  t%d: {driver: sim}\n", i)
+	}
+	for b.Loop() {
+		c := startTrio(b, config)
+		owners := c.settle()
+		write := func(through *gatewaytest.Process, wanted func(owner string) bool) float64 {
+			var writers errgroup.Group
+			writers.SetLimit(16)
+			start, count := time.Now(), 0
+			for target, owner := range owners {
+				if wanted(owner) {
+					count++
+					writers.Go(func() error { failover(b, through.On(target)); return nil })
+				}
+			}
+			_ = writers.Wait() // failover fails the benchmark itself
+			return float64(count) / time.Since(start).Seconds()
+		}
+		b.ReportMetric(write(c.nodes[0], func(string) bool { return true }), "sets/s")
+		b.ReportMetric(resident(b, c.nodes[2].Pid)/(size/3), "KiB/target")
+		c.nodes[1].Stop()
+		b.ReportMetric(write(c.nodes[0], func(owner string) bool { return owner == c.nodes[1].Addrs.GNMI }), "takeovers/s")
+	}
+}
+
+// resident returns the memory of a process, in KiB.
+func resident(b *testing.B, pid int) float64 {
+	out, err := exec.Command("ps", "-o", "rss=", "-p", strconv.Itoa(pid)).Output()
+	size, _ := strconv.ParseFloat(strings.TrimSpace(string(out)), 64)
+	if size == 0 {
+		b.Fatalf("ps gave %q, %v", out, err)
+	}
+	return size
 }

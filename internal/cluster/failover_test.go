@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -391,4 +392,26 @@ func TestTransactionIsUndoneWhenItsCoordinatorDies(t *testing.T) {
 		target.Await("opstate:/events/sync-complete[sync-id=cut]/rolled-back", "true")
 		target.Await("applied:"+hostname, `"before"`)
 	}
+}
+
+func TestBackupMovesIntoAClusterAndOut(t *testing.T) {
+	t.Parallel()
+	file, data, shared := filepath.Join(t.TempDir(), "backup"), t.TempDir(), "--etcd="+etcdtest.Start(t).Address
+	run := func(args ...string) {
+		t.Helper()
+		if out, err := exec.Command(gatewaytest.Binary(t), args...).CombinedOutput(); err != nil {
+			t.Fatalf("opstate %s: %v\n%s", args, err, out)
+		}
+	}
+	alone := gatewaytest.Serve(t)
+	alone.MustSet(hostname, `"alone"`)
+	run("backup", file, "--address", alone.Addrs.GNMI)
+	run("restore", file, shared)
+
+	node := gatewaytest.Serve(t, shared)
+	node.Await("applied:"+hostname, `"alone"`)
+	node.MustSet(hostname, `"node"`)
+	run("backup", file, "--address", node.Addrs.GNMI)
+	run("restore", file, "--data", data)
+	gatewaytest.Serve(t, "--data", data).Await("applied:"+hostname, `"node"`)
 }

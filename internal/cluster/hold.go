@@ -39,10 +39,11 @@ func (s *session) reconcile(life context.Context) {
 	defer context.AfterFunc(s.ctx, cancel)()
 	var holders sync.WaitGroup
 	defer holders.Wait()
-	for live := true; live; live = pause(ctx, planEvery) {
+	// Planning holds the lock that requests need, so it gets a tenth of the time at most.
+	for rest := time.Duration(0); pause(ctx, rest); {
 		n.mu.Lock()
-		known, changed := digest(n.targets), n.changed
-		share := s.share(known)
+		began := time.Now()
+		known, changed, share := n.digest, n.changed, s.share()
 		for target, h := range n.held {
 			if _, kept := slices.BinarySearch(share, target); !kept {
 				h.drop()
@@ -53,10 +54,11 @@ func (s *session) reconcile(life context.Context) {
 				wanted, drop := context.WithCancel(ctx)
 				h := &holding{drop: drop, reopen: func() {}}
 				n.held[target] = h
-				holders.Go(func() { s.hold(wanted, target, h, life) })
+				holders.Go(func() { s.hold(wanted, life, target, h) })
 			}
 		}
 		n.mu.Unlock()
+		rest = max(planEvery, 9*time.Since(began))
 
 		if s.publish(ctx, known) == nil {
 			select {
@@ -68,14 +70,14 @@ func (s *session) reconcile(life context.Context) {
 }
 
 // share returns, in order, the targets that this node should own. It is called under Node.mu.
-func (s *session) share(digest string) []string {
+func (s *session) share() []string {
 	n := s.node
 	if n.session != s {
 		return nil
 	}
 	nodes := []string{n.config.Address}
 	for address, p := range n.peers {
-		if address != n.config.Address && p.targets == digest {
+		if address != n.config.Address && p.targets == n.digest {
 			nodes = append(nodes, address)
 		}
 	}
@@ -99,7 +101,7 @@ func (s *session) publish(ctx context.Context, digest string) error {
 }
 
 // hold keeps a target claimed and open for as long as it is wanted, and then lets it go.
-func (s *session) hold(wanted context.Context, target string, h *holding, life context.Context) {
+func (s *session) hold(wanted, life context.Context, target string, h *holding) {
 	n := s.node
 	for delay := retryDelay; wanted.Err() == nil; {
 		err := s.drive(wanted, target, h)

@@ -69,6 +69,7 @@ type Node struct {
 	mu      sync.Mutex
 	changed chan struct{} // closed and replaced when anything below changes
 	targets []string      // sorted; replaced, never modified
+	digest  string        // of targets
 	session *session      // nil while this node is no member
 	peers   map[string]*Peer
 	owners  map[string]*tenure
@@ -111,6 +112,7 @@ func New(c Config) (*Node, error) {
 		links:       map[Protocol]*queue{GRPC: newQueue(), HTTP: newQueue(), NETCONF: newQueue(), Transaction: newQueue()},
 		stop:        func() {},
 		changed:     make(chan struct{}),
+		digest:      digest(nil),
 		peers:       map[string]*Peer{},
 		owners:      map[string]*tenure{},
 		held:        map[string]*holding{},
@@ -143,7 +145,9 @@ func (n *Node) Leave() {
 // SetTargets names the targets that this node can drive. Nodes share the
 // work evenly with those that name the same ones.
 func (n *Node) SetTargets(names []string) {
-	n.update(func() { n.targets = slices.Sorted(slices.Values(names)) })
+	names = slices.Sorted(slices.Values(names))
+	sum := digest(names)
+	n.update(func() { n.targets, n.digest = names, sum })
 }
 
 // Reopen has a target closed and opened again, if this node drives it.

@@ -98,7 +98,7 @@ func (n *Node) register(ctx context.Context, first bool) (*session, error) {
 	s.renewed(sent)
 
 	n.mu.Lock()
-	s.published = digest(n.targets)
+	s.published = n.digest
 	n.mu.Unlock()
 	ops := []clientv3.Op{s.record(s.published)}
 	if first {

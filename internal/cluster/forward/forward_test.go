@@ -291,7 +291,7 @@ func TestCallerIsKept(t *testing.T) {
 
 func TestRESTCONF(t *testing.T) {
 	p, trust := secured(t)
-	client := &http.Client{Transport: &http.Transport{TLSClientConfig: trust}}
+	client := &http.Client{Transport: &http.Transport{TLSClientConfig: trust, ForceAttemptHTTP2: true}}
 	defer client.CloseIdleConnections()
 	root := "https://" + p.edge.Addrs().RESTCONF + "/targets/remote/restconf"
 	do := func(user, method, path, body string, want int) *http.Response {

@@ -186,6 +186,8 @@ func (f *Forwarder) conn(p *cluster.Peer) (*grpc.ClientConn, error) {
 		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return p.Dial(ctx, cluster.GRPC) }),
 		grpc.WithTransportCredentials(insecure.NewCredentials()), // the link has its own TLS
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32)),
+		grpc.WithStaticStreamWindowSize(1<<20), // what a slow subscriber can make this node hold
+		grpc.WithStaticConnWindowSize(4<<20),
 		grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff:           backoff.Config{BaseDelay: 50 * time.Millisecond, Multiplier: 1.5, MaxDelay: time.Second},
 			MinConnectTimeout: 5 * time.Second,

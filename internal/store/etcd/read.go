@@ -19,6 +19,7 @@ const pageSize = 512
 type reader struct {
 	store    *Store
 	revision int64
+	settled  string // a target that is known to have no committed batch staged, or ""
 }
 
 func (r *reader) get(ctx context.Context, key string, opts ...clientv3.OpOption) (*clientv3.GetResponse, error) {
@@ -69,9 +70,16 @@ func (r *reader) area(ctx context.Context, area, target, prefix string) (entries
 
 // committed returns what a batch that is committed, but still staged, has under prefix.
 func (r *reader) committed(ctx context.Context, target, prefix string) ([]entry, error) {
+	if r.settled == target {
+		return nil, nil
+	}
 	resp, err := r.get(ctx, committedArea+store.Join(target, ""))
-	if err != nil || len(resp.Kvs) == 0 {
+	if err != nil {
 		return nil, err
+	}
+	if len(resp.Kvs) == 0 {
+		r.settled = target
+		return nil, nil
 	}
 	return r.area(ctx, stagedArea, target, prefix)
 }
@@ -141,34 +149,38 @@ func (r *reader) value(ctx context.Context, target, key string, cell []byte) ([]
 	return value, nil
 }
 
+// named lists the targets that have a key in an area, with one request for each.
+func (r *reader) named(ctx context.Context, area string) (targets []string, err error) {
+	for from := area; ; {
+		resp, err := r.get(ctx, from, clientv3.WithRange(clientv3.GetPrefixRangeEnd(area)), clientv3.WithKeysOnly(), clientv3.WithLimit(1))
+		if err != nil || len(resp.Kvs) == 0 {
+			return targets, err
+		}
+		target, _ := store.Split(string(resp.Kvs[0].Key[len(area):]))
+		targets, from = append(targets, target), clientv3.GetPrefixRangeEnd(area+store.Join(target, ""))
+	}
+}
+
 // targets lists the targets that hold anything.
 func (r *reader) targets(ctx context.Context) ([]string, error) {
-	// One key of each target is enough, but a committed batch may add or empty a space.
-	var candidates []string
-	for _, area := range []string{dataArea, committedArea} {
-		for from := area; ; {
-			resp, err := r.get(ctx, from, clientv3.WithRange(clientv3.GetPrefixRangeEnd(area)), clientv3.WithKeysOnly(), clientv3.WithLimit(1))
-			if err != nil {
-				return nil, err
-			}
-			if len(resp.Kvs) == 0 {
-				break
-			}
-			target, _ := store.Split(string(resp.Kvs[0].Key[len(area):]))
-			candidates = append(candidates, target)
-			from = clientv3.GetPrefixRangeEnd(area + store.Join(target, ""))
-		}
+	targets, err := r.named(ctx, dataArea)
+	if err != nil {
+		return nil, err
 	}
-	slices.Sort(candidates)
-	var targets []string
+	// A committed batch may begin a space, or empty it.
+	unsettled, err := r.named(ctx, committedArea)
+	if err != nil {
+		return nil, err
+	}
 	found := errors.New("found")
-	for _, target := range slices.Compact(candidates) {
-		err := r.cells(ctx, target, "", func(string, []byte) error { return found })
-		if errors.Is(err, found) {
+	for _, target := range unsettled {
+		targets = slices.DeleteFunc(targets, func(name string) bool { return name == target })
+		if err := r.cells(ctx, target, "", func(string, []byte) error { return found }); errors.Is(err, found) {
 			targets = append(targets, target)
 		} else if err != nil {
 			return nil, err
 		}
 	}
+	slices.Sort(targets)
 	return targets, nil
 }

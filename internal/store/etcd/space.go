@@ -28,6 +28,8 @@ type space struct {
 	// large has the id of each large value. It is nil until the space is
 	// tidied, which is before its first write and after any that failed.
 	large map[string]uint64
+	// settled is what the last scan learned, which halves the requests of the next.
+	settled string
 	// lost is final: a request in doubt could still arrive, until a new claim fences it out.
 	lost error
 }
@@ -35,7 +37,12 @@ type space struct {
 func (sp *space) key(area, key string) string { return area + store.Join(sp.target, key) }
 
 func (sp *space) Scan(ctx context.Context, prefix string, visit func(store.Pair) error) error {
-	return (&reader{store: sp.store}).pairs(ctx, sp.target, prefix, visit)
+	r := &reader{store: sp.store, settled: sp.settled}
+	err := r.pairs(ctx, sp.target, prefix, visit)
+	if sp.fence != 0 { // so no one else can stage a batch
+		sp.settled = r.settled
+	}
+	return err
 }
 
 func (sp *space) Write(ctx context.Context, b store.Batch) error {
@@ -70,6 +77,7 @@ func (sp *space) write(ctx context.Context, pairs []store.Pair) (err error) {
 		return sp.apply(ctx, entries)
 	}
 
+	sp.settled = ""
 	for _, group := range groups {
 		var ops []clientv3.Op
 		for _, e := range group {

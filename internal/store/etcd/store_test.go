@@ -100,15 +100,30 @@ func TestInterruptedBatchIsWholeOrAbsent(t *testing.T) {
 		after := maps.Clone(before)
 		after.Write(t, open(t, server, "model"), "t", batch(1))
 
+		lease, err := s.client.Grant(t.Context(), 600)
+		must(t, err)
+		_, err = s.Claim(t.Context(), "t", "node", lease.ID)
+		must(t, err)
+		sp := s.Space("t")
+		scan := func() storetest.Content {
+			got := storetest.Content{}
+			must(t, sp.Scan(t.Context(), "", func(p store.Pair) error { got[store.Join("t", p.Key)] = string(p.Value); return nil }))
+			return got
+		}
+		scan()
+
 		kv := &failingKV{s.client.KV, steps}
 		s.client.KV = kv
-		err := s.Space("t").Write(t.Context(), batch(1))
+		err = sp.Write(t.Context(), batch(1))
 		s.client.KV, finished = kv.KV, kv.left >= 0
 		want := after
 		if outcomes[err == nil]++; err != nil {
 			want = before
 		}
 		want.Check(t, s)
+		if !maps.Equal(scan(), want) {
+			t.Fatalf("after %d steps, the writer's own scan shows half a batch", steps)
+		}
 
 		want.Write(t, s, "t", storetest.Put("1", []byte("next")))
 		want.Check(t, s)
