@@ -46,7 +46,7 @@ type Observer interface {
 	Synced(gaps Gaps)
 }
 
-// Gaps are the paths of a Watch that the gateway has to poll.
+// Gaps are those of the paths given to Watch that the gateway has to poll.
 type Gaps struct {
 	// Unwatched paths get no Update.
 	Unwatched []*gnmi.Path

@@ -51,20 +51,20 @@ func (l *link) apply(p device.Push) error {
 	if err != nil {
 		return &device.Refusal{Reason: err.Error()}
 	}
-	l.report(func() { l.order = o; d.effect.await(true) }, nil)
-	defer l.report(func() { l.order = nil; d.effect.await(false) }, nil)
-
 	s := newSettlement(o, before)
+	l.report(func() { l.settlement = s; d.effect.await(true) }, nil)
+	defer l.report(func() { l.settlement = nil; d.effect.await(false) }, nil)
+
 	switch err := l.set(o, before.Configured); {
 	case isRefusal(err):
 		// Not every device is as good as its word, and takes all of a Set or none.
-		s.assess(before)
-		l.read(s.places())
+		l.readOutstanding(s)
 		return &device.Refusal{Reason: o.masked(err.Error())}
 	case err != nil:
 		return errors.New(o.masked(err.Error()))
 	}
-	return l.settle(s, l.report(func() { d.effect.acknowledge(o) }, nil))
+	l.report(func() { d.effect.acknowledge(o) }, nil)
+	return l.settle(s)
 }
 
 // readListsToReorder makes sure that no entry that others have just written is
@@ -85,7 +85,11 @@ func (l *link) set(o *order, configured *tree.Node) error {
 		if encoder, ok := l.d.driver.(southbound.Encoder); ok {
 			encoding = encoder.Encoding()
 		}
-		return l.d.driver.Set(l.ctx, o.request(configured, encoding))
+		req, err := o.request(configured, encoding)
+		if err != nil {
+			return &southbound.Refusal{Reason: err.Error()}
+		}
+		return l.d.driver.Set(l.ctx, req)
 	})
 }
 
@@ -101,26 +105,37 @@ func (l *link) read(at []tree.Path) {
 	l.intake.take(base, l.readBack(at, mirrors)...)
 }
 
+func (l *link) readOutstanding(s *settlement) {
+	l.d.mu.Lock()
+	at := s.places()
+	l.d.mu.Unlock()
+	l.read(at)
+}
+
+func (l *link) isDone(s *settlement) bool {
+	l.d.mu.Lock()
+	defer l.d.mu.Unlock()
+	return s.done
+}
+
 // settle waits for the device to report what it has accepted, and gives verdicts on what it does not.
-func (l *link) settle(s *settlement, r device.Report) error {
+func (l *link) settle(s *settlement) error {
 	deadline, pause := time.Now().Add(l.d.settings.SettleTime), firstRead
 	nextRead := time.NewTimer(pause)
 	defer nextRead.Stop()
-	for overdue := false; r.Up; r = l.report(nil, nil) {
-		if s.assess(r) {
-			return nil
-		}
+	for overdue := false; !l.isDone(s); {
 		if overdue {
 			return l.giveVerdicts(s)
 		}
 		select {
 		case <-l.ctx.Done():
+			return context.Cause(l.ctx)
 		case <-l.reported:
-		case began := <-nextRead.C:
-			overdue = !began.Before(deadline)
-			l.read(s.places())
-			s.readBack = true
-			pause = max(min(2*pause, maxReadPause), time.Since(began))
+		case <-nextRead.C:
+			began := time.Now()
+			l.readOutstanding(s)
+			l.report(func() { s.readBack = true }, nil)
+			overdue, pause = !began.Before(deadline), max(min(2*pause, maxReadPause), time.Since(began))
 			nextRead.Reset(min(pause, time.Until(deadline)))
 		}
 	}
@@ -129,12 +144,13 @@ func (l *link) settle(s *settlement, r device.Report) error {
 
 func (l *link) giveVerdicts(s *settlement) error {
 	f := &l.d.effect
-	r := l.report(func() {
+	l.report(func() {
 		f.await(false)
 		f.learn(s.notInEffect, s.lacksOnlyItsMirror)
 	}, nil)
-	if s.assess(r); !l.report(nil, s.verdicts(l.d)).Up {
-		return context.Cause(l.ctx)
-	}
-	return nil
+	l.d.mu.Lock()
+	verdicts := s.verdicts(l.d.settings.SettleTime)
+	l.d.mu.Unlock()
+	l.report(nil, verdicts)
+	return context.Cause(l.ctx)
 }

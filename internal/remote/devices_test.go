@@ -89,18 +89,19 @@ func (r rig) awaitState(path, want string) heard {
 
 func TestEveryKindOfDeviceGivesTheSameResults(t *testing.T) {
 	for name, q := range map[string]quirks{
-		"perfect":                  {},
-		"no mirrors":               {NoMirrors: true},
-		"sampled":                  {NoOnChange: true},
-		"polled":                   {NoSubscribe: true},
-		"polled, no mirrors":       {NoSubscribe: true, NoMirrors: true, NoGetTypes: true},
-		"streams only state":       {StreamsOnlyState: true},
-		"subtrees":                 {Subtrees: true, Encodings: []gnmi.Encoding{gnmi.Encoding_JSON_IETF}},
-		"only JSON":                {Encodings: []gnmi.Encoding{gnmi.Encoding_JSON}},
-		"only PROTO":               {Encodings: []gnmi.Encoding{gnmi.Encoding_PROTO}},
-		"lacks part of the model":  {Lacks: "routes"},
-		"sampled, and lacks part":  {Lacks: "routes", NoOnChange: true},
-		"has no types for its Get": {NoGetTypes: true, StreamsOnlyState: true},
+		"perfect":                         {},
+		"no mirrors":                      {NoMirrors: true},
+		"sampled":                         {NoOnChange: true},
+		"polled":                          {NoSubscribe: true},
+		"polled, no mirrors":              {NoSubscribe: true, NoMirrors: true, NoGetTypes: true},
+		"streams only state":              {StreamsOnlyState: true},
+		"streams no configuration at all": {StreamsOnlyState: true, NoMirrors: true},
+		"subtrees":                        {Subtrees: true, Encodings: []gnmi.Encoding{gnmi.Encoding_JSON_IETF}},
+		"only JSON":                       {Encodings: []gnmi.Encoding{gnmi.Encoding_JSON}},
+		"only PROTO":                      {Encodings: []gnmi.Encoding{gnmi.Encoding_PROTO}},
+		"lacks part of the model":         {Lacks: "routes"},
+		"sampled, and lacks part":         {Lacks: "routes", NoOnChange: true},
+		"has no types for its Get":        {NoGetTypes: true, StreamsOnlyState: true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -246,6 +247,15 @@ func TestARefusalHasTheDevicesWordsAndNoSecret(t *testing.T) {
 	}
 	r.Want(r.Heard().Effective, mtu, "1500")
 	r.Want(r.Heard().Effective, "/system", "")
+}
+
+func TestAKeyThatReadsAsAWildcardIsNotSent(t *testing.T) {
+	r := connect(t, oneEntry, quirks{}, remote.Settings{})
+	removal := r.Remove(eth0)
+	removal.Path[1].Key = "*"
+	if _, refused := errors.AsType[*device.Refusal](<-r.Begin(t.Context(), removal)); !refused || len(r.box.Sets()) > 0 {
+		t.Errorf("the device had %v", r.box.Sets())
+	}
 }
 
 func hash(p tree.Path, v schema.Value) schema.Value {

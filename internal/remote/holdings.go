@@ -126,11 +126,13 @@ type answer struct {
 	inConfig, inMirrors, inState []tree.Path
 }
 
-// coverAll makes a speak for all that is at the device's pattern.
-func (a *answer) coverAll(pattern tree.Path) {
-	a.inConfig, a.inState = append(a.inConfig, pattern), append(a.inState, pattern)
-	if p, ok := mirrorPath(pattern); ok {
-		a.inMirrors = append(a.inMirrors, p)
+// coverAll makes a speak for all that is at the device's patterns.
+func (a *answer) coverAll(patterns []tree.Path) {
+	a.inConfig, a.inState = patterns, patterns
+	for _, pattern := range patterns {
+		if p, ok := mirrorPath(pattern); ok {
+			a.inMirrors = append(a.inMirrors, p)
+		}
 	}
 }
 

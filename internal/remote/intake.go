@@ -137,6 +137,13 @@ func (in *intake) goLive(known holdings) {
 	in.publish()
 }
 
+// streamsConfig reports whether configuration has come unasked. Many devices stream only state.
+func (in *intake) streamsConfig() bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.sorter.sawConfig
+}
+
 // snapshot returns the holdings. Their state has been published.
 func (in *intake) snapshot() holdings {
 	in.mu.Lock()

@@ -35,9 +35,7 @@ type link struct {
 	reported chan struct{} // capacity 1
 	wasUp    bool
 
-	// Device.mu guards these.
-	order         *order // the push under way
-	streamsConfig bool   // changes of config true nodes come unasked
+	settlement *settlement // of the push under way; Device.mu guards it
 }
 
 func newLink(ctx context.Context, d *Device, sink device.Sink) *link {
@@ -104,15 +102,7 @@ func (l *link) synchronise() ([]*poll, error) {
 	case <-l.ctx.Done():
 		return nil, context.Cause(l.ctx)
 	}
-	polls, err := l.firstPolls(gaps)
-	if err != nil {
-		return nil, err
-	}
-	// Many devices stream only state.
-	if l.streamsConfig = l.intake.snapshot().config != nil; !l.streamsConfig {
-		l.readConfiguration()
-	}
-	return polls, context.Cause(l.ctx)
+	return l.firstPolls(gaps)
 }
 
 // reportConnecting ends the engine's wait for a first report.
@@ -172,6 +162,7 @@ func (l *link) send(h holdings, verdicts []device.Verdict) {
 	d := l.d
 	r := device.Report{Up: true, Verdicts: verdicts}
 	r.Configured, r.Effective = d.effect.of(h)
+	l.settlement.assess(r)
 	if !d.last.Up || r.Configured != d.last.Configured || r.Effective != d.last.Effective || len(verdicts) > 0 {
 		d.sink.Report(r)
 		d.last, d.last.Verdicts = r, nil
@@ -183,16 +174,16 @@ func (l *link) send(h holdings, verdicts []device.Verdict) {
 // stream can lag behind a read, and may tell of a mirror and not of its config
 // leaf; either would look like drift of the wrong kind.
 func (l *link) confirm(h holdings) holdings {
-	d := l.d
+	d, streamsConfig := l.d, l.intake.streamsConfig()
 	for range maxConfirmations {
 		var doubts, news places
 		_, effective := d.effect.of(h)
 		tree.DiffLeaves(d.last.Effective, effective, func(p tree.Path, c tree.LeafChange) {
 			switch {
-			case c.Schema.IsKey() || l.order.touches(p) || d.effect.written.Contains(p):
+			case c.Schema.IsKey() || l.settlement.explains(p) || d.effect.written.Contains(p):
 			case d.last.Configured.Contains(p):
 				doubts.addLeaf(p)
-			case !l.streamsConfig && !h.config.Contains(p):
+			case !streamsConfig && !h.config.Contains(p):
 				news.addLeaf(p)
 			}
 		})

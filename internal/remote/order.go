@@ -72,11 +72,6 @@ func (d *Device) isWriteOnly(p tree.Path) bool {
 	return !s.Identifies && (s.WriteOnly || covered(d.writeOnly, p))
 }
 
-// touches reports whether o, which may be nil, writes or removes the leaf at p.
-func (o *order) touches(p tree.Path) bool {
-	return o != nil && (o.writes.Contains(p) || o.removed.Contains(p))
-}
-
 // spellings returns the ways in which a device might quote v.
 func spellings(s *schema.Node, v schema.Value) []string {
 	var all []string
@@ -101,7 +96,7 @@ func (o *order) masked(text string) string {
 }
 
 // request returns the Set that carries out o on a device that has configured.
-func (o *order) request(configured *tree.Node, encoding gnmi.Encoding) *gnmi.SetRequest {
+func (o *order) request(configured *tree.Node, encoding gnmi.Encoding) (*gnmi.SetRequest, error) {
 	l := lowering{subtrees: encoding != gnmi.Encoding_PROTO}
 	for _, p := range o.removals {
 		l.edits = append(l.edits, tree.Edit{Op: tree.Remove, Path: p})
@@ -111,7 +106,10 @@ func (o *order) request(configured *tree.Node, encoding gnmi.Encoding) *gnmi.Set
 		kept, writes = l.reorder(ed, kept, writes)
 	}
 	l.node(nil, writes, kept)
-	return gnmiwire.SetRequest(l.edits, nil, encoding)
+	if err := gnmiwire.CheckKeys(l.edits); err != nil {
+		return nil, err
+	}
+	return gnmiwire.SetRequest(l.edits, nil, encoding), nil
 }
 
 // A lowering splits data into the edits that most devices take: one for each

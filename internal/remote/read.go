@@ -11,18 +11,12 @@ import (
 
 	"github.com/opstate/opstate/internal/gnmiwire"
 	"github.com/opstate/opstate/internal/tree"
-	"github.com/opstate/opstate/southbound"
 	"github.com/opstate/opstate/translate"
 )
 
 const (
-	pollTimeout = 30 * time.Second
 	// minReadTimeout keeps a short settle time from failing every read-back.
 	minReadTimeout = 2 * time.Second
-	// A device spends at most one part in pollDuty answering the polls of a path.
-	pollDuty = 5
-	// sparsely is how many intervals lie between the polls of a path that is sampled.
-	sparsely = 3
 	// maxPlaces bounds the Gets of one read-back.
 	maxPlaces = 16
 )
@@ -73,96 +67,6 @@ func (l *link) readBack(at []tree.Path, mirrors bool) []answer {
 		}
 	}
 	return answers
-}
-
-// readConfiguration asks for the configuration at all watched paths.
-func (l *link) readConfiguration() {
-	for _, path := range l.d.watched {
-		patterns, _ := gnmiwire.Patterns(l.d.root, path) // New has checked it
-		base := l.intake.snapshot()
-		h, err := l.get(path, gnmi.GetRequest_CONFIG, pollTimeout)
-		if err == nil {
-			l.intake.take(base, answer{holdings: h, inConfig: patterns})
-		} else if !isRefusal(err) {
-			l.cut(err)
-			return
-		}
-	}
-}
-
-// A poll is a path that the device does not keep us up to date on.
-type poll struct {
-	path     *gnmi.Path
-	interval time.Duration
-	due      time.Time
-}
-
-// firstPolls reads the unwatched paths, and returns the polls that are to go on.
-func (l *link) firstPolls(gaps southbound.Gaps) ([]*poll, error) {
-	var polls []*poll
-	interval, refused := l.d.settings.PollInterval, 0
-	for _, path := range gaps.Unwatched {
-		p := &poll{path: path, interval: interval}
-		err := l.poll(p)
-		if isRefusal(err) {
-			if refused++; refused == len(l.d.watched) {
-				return nil, fmt.Errorf("the device neither streams nor gives any path; of %s it says: %v", translate.PathString(path), err)
-			}
-			if len(l.d.settings.Subscribe) > 0 {
-				l.d.settings.Log.Warn("the device neither streams nor gives a path", "path", translate.PathString(path), "reason", err)
-			}
-		} else if err != nil {
-			return nil, err
-		}
-		polls = append(polls, p)
-	}
-	for _, path := range gaps.Sampled {
-		polls = append(polls, &poll{path, sparsely * interval, time.Now().Add(sparsely * interval)})
-	}
-	return polls, nil
-}
-
-// keepPolling returns when the link is lost.
-func (l *link) keepPolling(polls []*poll) error {
-	for {
-		var due <-chan time.Time
-		var next *poll
-		if len(polls) > 0 {
-			next = slices.MinFunc(polls, func(a, b *poll) int { return a.due.Compare(b.due) })
-			due = time.After(time.Until(next.due))
-		}
-		select {
-		case <-l.ctx.Done():
-			return context.Cause(l.ctx)
-		case <-due:
-		}
-		if err := l.poll(next); err != nil && !isRefusal(err) {
-			return err
-		}
-	}
-}
-
-func (l *link) poll(p *poll) error {
-	patterns, err := gnmiwire.Patterns(l.d.root, p.path)
-	if err != nil {
-		return fmt.Errorf("the driver asks for a poll of %v", err)
-	}
-	base, began := l.intake.snapshot(), time.Now()
-	var a answer
-	a.holdings, err = l.get(p.path, gnmi.GetRequest_ALL, pollTimeout)
-	pause := max(p.interval, pollDuty*time.Since(began))
-	if err != nil {
-		// Most likely the device lacks that part of the model.
-		const rarely = 30
-		p.due = began.Add(rarely * pause)
-		return err
-	}
-	for _, pattern := range patterns {
-		a.coverAll(pattern)
-	}
-	l.intake.take(base, a)
-	p.due = began.Add(pause)
-	return nil
 }
 
 // places is a few paths that together cover all that were added.

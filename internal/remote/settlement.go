@@ -3,17 +3,19 @@ package remote
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/opstate/opstate/internal/device"
 	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/tree"
 )
 
-// A settlement follows an order from its acknowledgement to its effect.
+// A settlement follows an order from its sending to its effect.
 type settlement struct {
 	*order
 	before, now device.Report
 	readBack    bool // the device has been asked since it acknowledged
+	done        bool // all has been in effect; whatever changes after that is drift
 
 	// What is outstanding, as of now.
 	notInEffect, notConfigured *tree.Node
@@ -25,21 +27,29 @@ func newSettlement(o *order, before device.Report) *settlement {
 	return &settlement{order: o, before: before, notRemoved: o.removals}
 }
 
-// assess takes in a report, and says whether all of the order is in effect.
-func (s *settlement) assess(r device.Report) bool {
+// explains reports whether s, which may be nil, is about to write or remove the leaf at p.
+func (s *settlement) explains(p tree.Path) bool {
+	return s != nil && !s.done && (s.writes.Contains(p) || s.removed.Contains(p))
+}
+
+// assess takes in each report, if there is a settlement.
+func (s *settlement) assess(r device.Report) {
+	if s == nil || s.done {
+		return
+	}
 	s.now = r
 	s.notInEffect = s.memos[0].Of(tree.Unlike, s.writes, r.Effective)
 	s.notConfigured = s.memos[1].Of(tree.Unlike, s.writes, r.Configured)
 	for len(s.notRemoved) > 0 && s.isRemoved(s.notRemoved[0]) {
 		s.notRemoved = s.notRemoved[1:]
 	}
-	if s.notInEffect != nil || len(s.notRemoved) > 0 {
-		return false
+	switch {
+	case s.notInEffect != nil || len(s.notRemoved) > 0:
+	case s.readBack:
+		s.done = s.contradicted() == nil && !slices.ContainsFunc(s.reorders, s.outOfOrder)
+	default:
+		s.done = s.notConfigured == nil && len(s.ordered.paths) == 0 // a stream says nothing of order
 	}
-	if !s.readBack {
-		return s.notConfigured == nil && len(s.ordered.paths) == 0 // a stream says nothing of order
-	}
-	return s.contradicted() == nil && !slices.ContainsFunc(s.reorders, s.outOfOrder)
 }
 
 // contradicted returns the writes that are read back with another value.
@@ -136,10 +146,10 @@ func (s *settlement) lacksOnlyItsMirror(p tree.Path) bool {
 }
 
 // verdicts judges what is outstanding when the settle time is over.
-func (s *settlement) verdicts(d *Device) []device.Verdict {
+func (s *settlement) verdicts(settleTime time.Duration) []device.Verdict {
 	var all []device.Verdict
 	wait := func(p tree.Path, what string) {
-		reason := fmt.Sprintf("the device accepted %s, and has not reported it applied after %v", what, d.settings.SettleTime)
+		reason := fmt.Sprintf("the device accepted %s, and has not reported it applied after %v", what, settleTime)
 		all = append(all, device.Verdict{Path: slices.Clone(p), Waiting: true, Reason: reason})
 	}
 	s.notInEffect.Walk(nil, func(p tree.Path, want tree.Leaf) bool {

@@ -21,6 +21,8 @@ type sorter struct {
 	root   *schema.Node
 	strays *strays
 	e      tree.Editor
+	// sawConfig is set by the first config leaf that is not a key.
+	sawConfig bool
 	// beforeChange, if set, is called before state is changed: with the
 	// readings that are to go in the node at p, or with none for a change of any extent.
 	beforeChange func(p tree.Path, n *tree.Node, readings []reading)
@@ -52,12 +54,21 @@ func (s *sorter) notification(n *gnmi.Notification, now time.Time) {
 		return
 	}
 	for _, path := range n.GetDelete() {
+		if hasOnlyElement(n.GetPrefix()) || hasOnlyElement(path) {
+			s.strays.note(fault.New(fault.UnknownPath, "a delete uses the deprecated field element"))
+			continue
+		}
 		s.endBatch()
 		for _, pattern := range s.patterns(translate.JoinPath(n.GetPrefix(), path)) {
 			s.remove(s.e, pattern)
 		}
 	}
 	s.updates(n, now)
+}
+
+// hasOnlyElement reports whether p is in gNMI's old form, and so would be taken for the root.
+func hasOnlyElement(p *gnmi.Path) bool {
+	return len(p.GetElem()) == 0 && len(p.GetElement()) > 0 //nolint:staticcheck // read only to skip it
 }
 
 func (s *sorter) patterns(full *gnmi.Path) []tree.Path {
@@ -73,9 +84,7 @@ func (s *sorter) atomic(n *gnmi.Notification, now time.Time) {
 	whole := sorter{root: s.root, strays: s.strays, e: tree.NewEditor()}
 	whole.updates(n, now)
 	a := answer{holdings: whole.holdings}
-	for _, pattern := range s.patterns(n.GetPrefix()) {
-		a.coverAll(pattern)
-	}
+	a.coverAll(s.patterns(n.GetPrefix()))
 	s.endBatch()
 	s.take(s.share(), a)
 	s.endBatch()
@@ -174,6 +183,7 @@ func (s *sorter) put(p tree.Path, readings []reading, at int64) {
 		case asState:
 			s.putState(p, run, at)
 		case asConfig:
+			s.sawConfig = s.sawConfig || !run[n-1].leaf.IsKey()
 			s.config = s.write(s.config, p, first.Parent, run, at)
 		case asMirror:
 			mirrored := make([]reading, n)

@@ -69,11 +69,12 @@ func TestFormsOfTelemetry(t *testing.T) {
 func TestPathsOutsideTheModelAreCountedAndLoggedOnce(t *testing.T) {
 	var log strings.Builder
 	r := connect(t, "{}", quirks{}, remote.Settings{Log: slog.New(slog.NewTextHandler(&log, nil))})
+	r.box.Send(&gnmi.Notification{Delete: []*gnmi.Path{{Element: []string{"routes"}}}}) //nolint:staticcheck // as an old device would
 	for _, entry := range []string{eth1, eth0} {
 		r.box.Send(notification(entry+"/state", "vendor-magic", "1", "offset", `"hunter2"`, "counters", `{"crc":1,"in-octets":2}`))
 	}
 	r.awaitState(eth0+"/state/counters/in-octets", "2")
-	if n := r.remote.Skipped(); n != 6 || strings.Count(log.String(), "\n") != 3 || strings.Contains(log.String(), "hunter2") {
+	if n := r.remote.Skipped(); n != 7 || strings.Count(log.String(), "\n") != 4 || strings.Contains(log.String(), "hunter2") {
 		t.Errorf("%d were skipped, and the log is:\n%s", n, &log)
 	}
 }

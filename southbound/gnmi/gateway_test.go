@@ -269,17 +269,25 @@ func TestDrift(t *testing.T) {
 
 func TestRepairBacksOff(t *testing.T) {
 	t.Parallel()
-	f := inFrontOf(t, quirks{}, gateway.Target{Drift: "repair"})
+	f := inFrontOf(t, quirks{}, gateway.Target{Drift: "repair", SettleTime: briefly})
 	f.MustSet(mtu, "9000")
-	began := time.Now()
-	for range 3 {
-		f.box.Write(mtu, "1400")
-		f.awaitOnDevice(mtu, "9000")
-		f.Await("applied:"+mtu, "9000")
+	f.Await(converged, "true")
+	repairs := make(chan time.Time, 100)
+	f.box.Become(quirks{Alters: func(_ tree.Path, v schema.Value) schema.Value {
+		repairs <- time.Now()
+		v.Num = 1400 // it changes the leaf back at once
+		return v
+	}})
+	f.box.Write(mtu, "1400")
+	last := <-repairs
+	for _, least := range []time.Duration{time.Second, 2 * time.Second} {
+		now := <-repairs
+		if pause := now.Sub(last); pause < least {
+			t.Errorf("a repair came after %v, want at least %v", pause, least)
+		}
+		last = now
 	}
-	if took := time.Since(began); took < 3*time.Second {
-		t.Errorf("three repairs took %v, and their pauses alone should be 0, 1 and 2 s", took)
-	}
+	f.Await("all-cfg:"+mtu+"/cfg-status", `"failed"`)
 }
 
 func TestCopyAdoptsADeviceWithoutAWrite(t *testing.T) {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -67,11 +68,9 @@ func watch(t *testing.T, o gnmi.Options, prepare ...func(*watching) southbound.O
 	for _, f := range prepare {
 		to = f(w)
 	}
-	go func() {
-		w.ended <- driver.Watch(t.Context(), paths, to)
-		close(w.ended)
-	}()
-	t.Cleanup(func() { <-w.ended })
+	var running sync.WaitGroup
+	running.Go(func() { w.ended <- driver.Watch(t.Context(), paths, to) })
+	t.Cleanup(running.Wait)
 	select {
 	case w.gaps = <-w.synced:
 		return w, nil
