@@ -227,3 +227,29 @@ func TestCrash(t *testing.T) {
 	}
 	t.Logf("%d rounds, %d answered changes, none lost or half there", *crashRounds, total)
 }
+
+func TestATransactionKilledMidwayIsUndoneEverywhere(t *testing.T) {
+	for _, stuck := range []string{"a", "b"} { // a leads
+		p := gatewaytest.Serve(t, "--config", writeFile(t, t.TempDir(), "opstate.yaml", "targets: {a: {driver: sim}, b: {driver: sim}}"))
+		var requests []*gnmi.SetRequest
+		for _, target := range []string{"a", "b"} {
+			p.On(target).MustSet(hostname, `"old"`)
+			requests = append(requests, p.On(target).Updates(hostname, `"new"`))
+		}
+		p.On(stuck).MustSet("sim:/rules/rule[name=stuck]", `{"path": "/system", "action": "hold"}`)
+		ended := make(chan error)
+		go func() {
+			_, err := p.Opstate.Transact(p.With("opstate-sync-id=both").Context(), &opstatev1.TransactRequest{Requests: requests})
+			ended <- err
+		}()
+		p.On("*").Await("running:"+hostname, "\"new\"\n\"new\"")
+		p.On("*").Await("diff-cfg-only:"+hostname+"/cfg-status", `"in-progress"`) // on one of the two
+		p.Kill()
+		wantStatus(t, <-ended, codes.Unavailable)
+
+		all := p.Restart().On("*")
+		all.Await("opstate:/events/sync-complete[sync-id=both]/rolled-back", "true\ntrue")
+		all.Await("applied:"+hostname, "\"old\"\n\"old\"")
+		wantValue(t, all, "running:"+hostname, "\"old\"\n\"old\"")
+	}
+}

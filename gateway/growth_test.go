@@ -5,7 +5,9 @@ import (
 	"io"
 	"log/slog"
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/gatewaytest"
@@ -18,6 +20,13 @@ func interfaces(n, round int) string {
 		entries[i] = fmt.Sprintf(`{"name":"lo%d","config":{"name":"lo%[1]d","mtu":1500,"description":"round %d"}}`, i, round)
 	}
 	return `{"interface":[` + strings.Join(entries, ",") + `]}`
+}
+
+// cpuTime is steadier than the clock on a machine that is shared.
+func cpuTime(b *testing.B) time.Duration {
+	var usage syscall.Rusage
+	must(b, syscall.Getrusage(syscall.RUSAGE_SELF, &usage))
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }
 
 // BenchmarkGrowth runs each kind of large request at a usual size and at ten
@@ -55,9 +64,11 @@ func BenchmarkGrowth(b *testing.B) {
 				request := c.prepare(g.Client, n)
 				must(b, request(1))
 				b.ReportAllocs()
+				before := cpuTime(b)
 				for round := 0; b.Loop(); round++ {
 					must(b, request(round))
 				}
+				b.ReportMetric((cpuTime(b)-before).Seconds()*1000/float64(b.N), "cpu-ms/op")
 			})
 		}
 	}

@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"context"
+	"math"
 	"net"
 	"runtime"
 	"time"
@@ -27,6 +28,8 @@ func (g *Gateway) grpcOptions() []grpc.ServerOption {
 	options := append(g.interceptors(),
 		grpc.ForceServerCodecV2(stream.Codec()),
 		grpc.MaxRecvMsgSize(g.limits.RequestBytes),
+		// Above the limit on streams, which refuses with a reason where this only makes a client wait.
+		grpc.MaxConcurrentStreams(uint32(min(2*g.limits.Streams+1000, math.MaxInt32))),
 		grpc.MaxHeaderListSize(64<<10),
 		grpc.ConnectionTimeout(handshakeTimeout),
 		grpc.WaitForHandlers(true),

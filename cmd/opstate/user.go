@@ -16,6 +16,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/opstate/opstate/internal/access"
+	"github.com/opstate/opstate/internal/cli"
 	"github.com/opstate/opstate/internal/textfile"
 )
 
@@ -162,7 +163,7 @@ func (f *userFlags) setKeys(user *access.User) error {
 
 func readNewPassword(cmd *cobra.Command) (string, error) {
 	if in, ok := cmd.InOrStdin().(*os.File); ok && term.IsTerminal(int(in.Fd())) {
-		return askTwice(cmd, int(in.Fd()))
+		return askTwice(cmd)
 	}
 	raw, err := io.ReadAll(io.LimitReader(cmd.InOrStdin(), 4096))
 	if err != nil {
@@ -176,34 +177,16 @@ func readNewPassword(cmd *cobra.Command) (string, error) {
 	return password, nil
 }
 
-func askTwice(cmd *cobra.Command, terminal int) (string, error) {
-	state, err := term.GetState(terminal)
+func askTwice(cmd *cobra.Command) (string, error) {
+	password, err := cli.AskPassword(cmd, "Password: ")
 	if err != nil {
 		return "", err
 	}
-	var answers [2][]byte
-	for i, prompt := range []string{"Password: ", "Again: "} {
-		fmt.Fprint(cmd.ErrOrStderr(), prompt)
-		done := make(chan error, 1)
-		go func() {
-			var err error
-			answers[i], err = term.ReadPassword(terminal)
-			done <- err
-		}()
-		select {
-		case err = <-done:
-		case <-cmd.Context().Done(): // Ctrl-C, which would leave the echo off
-			err = errors.Join(errors.New("interrupted"), term.Restore(terminal, state))
-		}
-		fmt.Fprintln(cmd.ErrOrStderr())
-		if err != nil {
-			return "", err
-		}
+	again, err := cli.AskPassword(cmd, "Again: ")
+	if err == nil && again != password {
+		err = errors.New("the two passwords differ")
 	}
-	if !slices.Equal(answers[0], answers[1]) {
-		return "", errors.New("the two passwords differ")
-	}
-	return string(answers[0]), nil
+	return password, err
 }
 
 func listUsers(out io.Writer, file string) error {
