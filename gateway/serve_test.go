@@ -52,7 +52,7 @@ func TestAFailedStartIsOneClearMessage(t *testing.T) {
 		"half of TLS":     {[]string{"--tls-cert", missing}, []string{"--tls-key"}},
 		"pprof alone":     {[]string{"--pprof"}, []string{"--metrics"}},
 		"unknown default": {[]string{"--default-target", "x"}, []string{`"x"`}},
-		"bad ignore":      {[]string{"--ignore", "/sytem"}, []string{"sim1", "ignore", "sytem"}},
+		"bad ignore":      {[]string{"--ignore", "/nonesuch"}, []string{"sim1", "ignore", "nonesuch"}},
 		"wildcard name":   {[]string{"--config", config(`targets: {"*": {driver: sim}}`)}, []string{`"*"`}},
 		"unknown key":     {[]string{"--config", config("\nlisen: x")}, []string{"opstate.yaml: line 2", "lisen"}},
 	} {

@@ -170,8 +170,8 @@ func TestFailuresAreSlowed(t *testing.T) {
 			return time.Since(start)
 		}
 		took("h:1", "right")
-		for i, want := range []time.Duration{0, 0, 0, 100, 200, 400, 800, 1600, 2000, 2000} {
-			if got := took("h:2", "wrong"); got != want*time.Millisecond {
+		for i, want := range []int64{0, 0, 0, 100, 200, 400, 800, 1600, 2000, 2000} {
+			if got := took("h:2", "wrong"); got.Milliseconds() != want {
 				t.Errorf("failure %d took %v, want %d ms", i+1, got, want)
 			}
 		}
