@@ -61,6 +61,9 @@ func (w *writer) merge(p tree.Path, old, data *tree.Node) *tree.Node {
 	}
 	out := old
 	if old == nil {
+		if w.takesWhole(data) {
+			return data // shared with intended, which halves the memory and lets comparisons skip it
+		}
 		if data.StandsAlone() && !w.allow(tree.Edit{Op: tree.Merge, Path: p, Node: data}) {
 			return nil
 		}
@@ -88,6 +91,29 @@ func (w *writer) merge(p tree.Path, old, data *tree.Node) *tree.Node {
 		return data // all of it was taken, so one copy in memory will do
 	}
 	return out
+}
+
+// takesWhole reports whether merging n into nothing would give n as it is.
+func (w *writer) takesWhole(n *tree.Node) bool {
+	if len(w.rules) > 0 || !n.IsList() && w.e.WithKeySources(n) != n {
+		return false
+	}
+	for s, leaf := range n.Leaves() {
+		if tooLarge(s, leaf.Value) {
+			return false
+		}
+	}
+	for child := range n.Children() {
+		if !w.takesWhole(child) {
+			return false
+		}
+	}
+	for key, entry := range n.Entries() {
+		if _, missing := missingCard(w.cards, tree.Step{Schema: n.Schema(), Key: key, Keyed: true}); missing || !w.takesWhole(entry) {
+			return false
+		}
+	}
+	return true
 }
 
 // create returns an empty node like data, and gives an entry what identifies it.
@@ -185,7 +211,7 @@ func (w *writer) allow(ed tree.Edit) bool {
 		w.held = append(w.held, held)
 	case r != nil:
 		w.refuse(ed.Path, r.reason)
-	case tooLarge(ed):
+	case ed.Path.AtValue() && tooLarge(ed.Path.Last().Schema, ed.Value):
 		w.refuse(ed.Path, fmt.Sprintf("The hardware supports an MTU of at most %d", maxMTU))
 	default:
 		return true
@@ -193,12 +219,12 @@ func (w *writer) allow(ed tree.Edit) bool {
 	return false
 }
 
-func tooLarge(ed tree.Edit) bool {
-	switch v := ed.Value; v.Kind {
+func tooLarge(s *schema.Node, v schema.Value) bool {
+	switch v.Kind {
 	case schema.Uint, schema.Uint64:
-		return v.Num > maxMTU && ed.Path.Last().Schema.Name == "mtu"
+		return v.Num > maxMTU && s.Name == "mtu"
 	case schema.Int, schema.Int64:
-		return int64(v.Num) > maxMTU && ed.Path.Last().Schema.Name == "mtu"
+		return int64(v.Num) > maxMTU && s.Name == "mtu"
 	default:
 		return false
 	}
