@@ -1,3 +1,5 @@
+//go:build linux
+
 package main
 
 import (
@@ -20,6 +22,7 @@ const playCommand = "play"
 
 // The roles.
 const (
+	roleAudience  = "audience"
 	roleEmptySet  = "empty-set"
 	roleFloor     = "floor"
 	roleReference = "reference"
@@ -33,7 +36,7 @@ func play(ctx context.Context, args []string) error {
 	var src source
 	flags := flag.NewFlagSet(args[0], flag.ExitOnError)
 	listen := flags.String("listen", "", "the address to serve on")
-	upstream := flags.String("source", "", "the address that a relay subscribes to")
+	upstream := flags.String("source", "", "the address that a relay or an audience subscribes to")
 	flags.IntVar(&src.interfaces, "interfaces", 0, "how many interfaces the source has")
 	flags.BoolVar(&src.still, "still", false, "the source's counters do not advance")
 	if err := flags.Parse(args[1:]); err != nil {
@@ -45,6 +48,12 @@ func play(ctx context.Context, args []string) error {
 	switch args[0] {
 	case roleEmptySet:
 		service = emptySet{}
+	case roleAudience:
+		a, err := new(lab).gather(ctx, &server{addr: *upstream}, tenSubscribers.subscribers)
+		if err != nil {
+			return err
+		}
+		service = a
 	case roleSource:
 		service = &src
 	case roleFloor:

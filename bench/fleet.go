@@ -1,3 +1,5 @@
+//go:build linux
+
 package main
 
 import (
@@ -20,7 +22,8 @@ func (l *lab) fleet(ctx context.Context) ([]row, error) {
 		return nil, err
 	}
 	l.profile(s, "fleet", 5)
-	if err := sleep(ctx, time.Duration(l.size(10))*time.Second); err != nil {
+	cores, err := s.coresOver(ctx, time.Duration(l.size(10))*time.Second)
+	if err != nil {
 		return nil, err
 	}
 	calm, err := l.medianSets(ctx, editors[0])
@@ -43,10 +46,19 @@ func (l *lab) fleet(ctx context.Context) ([]row, error) {
 	return []row{{
 		measure: fmt.Sprintf("Peak memory of %s targets with %d interfaces each", count(targets), smallConfiguration),
 		unit:    mebibytes, value: peak, against: "the budget", baseline: 1 << 30, limit: 1,
+		note: fmt.Sprintf("their counters keep %.2f cores busy", cores),
 	}, {
 		measure: fmt.Sprintf("Set on one of them, %d others hanging", hanging), unit: seconds, value: beside[0],
 		against: "with none", baseline: calm[0], limit: 1.5,
 	}}, err
+}
+
+// coresOver waits, and returns how many cores s kept busy meanwhile.
+func (s *server) coresOver(ctx context.Context, d time.Duration) (float64, error) {
+	before, err1 := s.cpu()
+	err2 := sleep(ctx, d)
+	after, err3 := s.cpu()
+	return (after - before).Seconds() / d.Seconds(), errors.Join(err1, err2, err3)
 }
 
 func (l *lab) configuredFleet(ctx context.Context, targets int) (*server, []*editor, error) {

@@ -1,3 +1,5 @@
+//go:build linux
+
 package main
 
 import (
@@ -53,9 +55,9 @@ func (l *lab) runOne(ctx context.Context, e experiment) (rows []row, err error) 
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(l.scratch)) }()
-	defer l.clear()
 	ctx, cancel := context.WithTimeout(ctx, experimentTimeout)
 	defer cancel()
+	defer l.clear()
 	return e.run(l, ctx)
 }
 

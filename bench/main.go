@@ -1,3 +1,5 @@
+//go:build linux
+
 // Command bench measures opstate against its baselines, and prints the ratios.
 //
 // The gateway, the baselines and the telemetry source are separate processes

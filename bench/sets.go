@@ -1,10 +1,15 @@
+//go:build linux
+
 package main
 
 import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"os"
+	"path/filepath"
 	"runtime"
+	"syscall"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/protobuf/proto"
@@ -80,10 +85,32 @@ func (l *lab) oneLeafSet(ctx context.Context) ([]row, error) {
 	if err != nil {
 		return nil, err
 	}
+	flush, err := l.medianFlush()
+	if err != nil {
+		return nil, err
+	}
 	return []row{{
 		measure: "One-leaf sync Set, median", unit: seconds, value: medians[0],
 		against: "the empty Set", baseline: medians[1], limit: 4,
+		note: "a bare write and flush takes " + seconds(flush) + " on this disk",
 	}}, nil
+}
+
+// medianFlush returns the least that durability can cost: overwriting a block, and flushing it.
+func (l *lab) medianFlush() (float64, error) {
+	file, err := os.OpenFile(filepath.Join(l.scratch, "flush"), os.O_CREATE|os.O_WRONLY|syscall.O_DSYNC, 0o600)
+	if err != nil {
+		return 0, err
+	}
+	defer file.Close()
+	var times timings
+	block := make([]byte, 4096)
+	for range l.size(1000) {
+		if err := times.time(func() error { _, err := file.WriteAt(block, 0); return err }); err != nil {
+			return 0, err
+		}
+	}
+	return times.median(), nil
 }
 
 func (l *lab) setAtScale(ctx context.Context) ([]row, error) {
@@ -147,7 +174,7 @@ func (l *lab) timeBulk(ctx context.Context, interfaces int, times *bulkTimes) er
 	if err != nil {
 		return err
 	}
-	l.profile(s, fmt.Sprint("bulk", interfaces), 1+interfaces/25_000)
+	l.profile(s, fmt.Sprint("bulk", interfaces), 3+interfaces/25_000)
 	if err := times.replace.time(func() error { return e.replace(ctx, body) }); err != nil {
 		return err
 	}

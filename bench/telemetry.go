@@ -1,3 +1,5 @@
+//go:build linux
+
 package main
 
 import (
@@ -58,6 +60,8 @@ func (l *lab) relay(ctx context.Context, role string, interfaces int, still bool
 
 // audience counts the leaves that reach a server's subscribers.
 type audience struct {
+	gnmi.UnimplementedGNMIServer
+
 	leaves atomic.Int64
 	failed atomic.Pointer[error]
 }
@@ -94,6 +98,12 @@ func (a *audience) count() (int64, error) {
 		return 0, *err
 	}
 	return a.leaves.Load(), nil
+}
+
+// Capabilities fails if a subscriber has, for an audience that is a process of its own.
+func (a *audience) Capabilities(context.Context, *gnmi.CapabilityRequest) (*gnmi.CapabilityResponse, error) {
+	_, err := a.count()
+	return &gnmi.CapabilityResponse{}, err
 }
 
 // delivery is what a relay did under a load.
@@ -209,7 +219,12 @@ func (l *lab) latencyUnderLoad(ctx context.Context) ([]row, error) {
 	if err != nil {
 		return nil, err
 	}
-	a, err := l.gather(ctx, s, tenSubscribers.subscribers)
+	// In this process, the subscribers would be queued ahead of the client that is timed.
+	subscribers, err := l.actor(ctx, roleAudience, "--source", s.addr)
+	if err != nil {
+		return nil, err
+	}
+	a, err := l.connect(subscribers)
 	if err != nil {
 		return nil, err
 	}
@@ -218,7 +233,7 @@ func (l *lab) latencyUnderLoad(ctx context.Context) ([]row, error) {
 	if err != nil {
 		return nil, err
 	}
-	if _, err := a.count(); err != nil {
+	if _, err := a.Capabilities(ctx, &gnmi.CapabilityRequest{}); err != nil {
 		return nil, err
 	}
 	return []row{{
