@@ -11,6 +11,7 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/openconfig/gnmi/proto/gnmi_ext"
+	"golang.org/x/crypto/bcrypt"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
@@ -176,11 +177,11 @@ func TestEveryTargetOfEveryCallIsChecked(t *testing.T) {
 	t.Parallel()
 	c := config(t, "mine=lab seen=lab hidden=shop")
 	c.Users = filepath.Join(t.TempDir(), "users.yaml")
-	hash, err := access.HashPassword("open sesame")
+	hash, err := bcrypt.GenerateFromPassword([]byte("open sesame"), bcrypt.MinCost)
 	must(t, err)
-	must(t, access.PutUser(c.Users, access.User{Name: "root", PasswordHash: hash, Role: access.Write}))
+	must(t, access.PutUser(c.Users, access.User{Name: "root", PasswordHash: string(hash), Role: access.Write}))
 	must(t, access.PutUser(c.Users, access.User{
-		Name: "ann", PasswordHash: hash, Role: access.None, Targets: map[string]access.Role{"mine": access.Write, "seen": access.Read},
+		Name: "ann", PasswordHash: string(hash), Role: access.None, Targets: map[string]access.Role{"mine": access.Write, "seen": access.Read},
 	}))
 	g := gatewaytest.Start(t, c)
 	root, ann := g.With("username=root", "password=open sesame"), g.With("username=ann", "password=open sesame")
