@@ -198,7 +198,7 @@ func (x *exchange) sendResource(e encoding, data *tree.Node, depth int) error {
 		if fields, err = parseFields(e.root, p, x.query["fields"], x.config.Limits); err != nil {
 			return err
 		}
-		if selected := data.Select(withKeys(fields)...).At(p); selected != nil {
+		if selected := data.Select(fields...).At(p); selected != nil {
 			n = selected
 		} else {
 			depth, fields = 1, nil
@@ -211,21 +211,6 @@ func (x *exchange) sendResource(e encoding, data *tree.Node, depth int) error {
 		x.sendData(http.StatusOK, e.json(n, v))
 	}
 	return nil
-}
-
-// withKeys adds the keys of the entries on the way, which in the
-// with-config-state form are nodes like any other.
-func withKeys(patterns []tree.Path) []tree.Path {
-	for _, p := range patterns {
-		for i, step := range p {
-			for _, key := range step.Schema.Keys {
-				if step.Schema.Plain != nil {
-					patterns = append(patterns, p[:i+1].Child(step.Schema.Children[key.Pos]))
-				}
-			}
-		}
-	}
-	return patterns
 }
 
 func (e encoding) json(n *tree.Node, v schema.Value) []byte {

@@ -203,6 +203,8 @@ func TestIntendedIsNotApplied(t *testing.T) {
 		is(`{"opstate-chassis:mtu":{"cfg-intended":9000,"cfg-status":"waiting","cfg-status-reason":"Linecard 1 is not available"}}`)
 	s.get(interfaces+"?content=config&with-config-state=diff-cfg-only", acceptXML).
 		has(`<interface><cfg-intended/><cfg-status>waiting</cfg-status>`, `<name><cfg-intended>eth1/0</cfg-intended>`)
+	s.get(interfaces + "?with-config-state=intended-cfg-only&content=config&fields=interface/config/mtu").
+		is(`{"opstate-chassis:interfaces":{"interface":[{"name":{"cfg-intended":"eth1/0"},"config":{"mtu":{"cfg-intended":9000}}}]}}`)
 	s.get(waiting+"?with-config-state=all-cfg", "opstate-config-state: metadata").has(`"@opstate-chassis:mtu"`, "waiting")
 
 	s.expect(204, "PUT "+waiting+"?with-config-state=all-cfg", `{"opstate-chassis:mtu":{"cfg-intended":1}}`)

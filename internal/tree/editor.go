@@ -31,7 +31,7 @@ func (e Editor) NewEntry(s *schema.Node, key Key) *Node { return e.withKeys(e.Ne
 
 func (e Editor) withKeys(entry *Node, key Key) *Node {
 	for i, s := range entry.schema.Keys {
-		if !entry.Leaf(s).Exists() {
+		if !entry.Leaf(s).Exists() && entry.schema.Plain == nil {
 			entry = e.SetLeaf(entry, s, Leaf{Value: keyValue(s, key.Text(i))})
 		}
 	}

@@ -149,9 +149,24 @@ func (n *Node) Select(patterns ...Path) *Node {
 			} else {
 				out = e.Graft(out, p, found)
 			}
+			out = e.withKeyNodes(out, n, p)
 		})
 	}
 	return out
+}
+
+// withKeyNodes gives the entries along p the keys that they have in from, where
+// that is a with-config-state tree, whose keys are nodes and not leaves.
+func (e Editor) withKeyNodes(root, from *Node, p Path) *Node {
+	for i, step := range p {
+		if step.Keyed && step.Schema.Plain != nil {
+			for _, key := range step.Schema.Keys {
+				at := p[:i+1].Child(step.Schema.Children[key.Pos])
+				root = e.Graft(root, at, from.At(at))
+			}
+		}
+	}
+	return root
 }
 
 // Walk visits, in order, every leaf at or under n, which is at p, until visit returns false.
