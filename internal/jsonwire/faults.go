@@ -42,7 +42,7 @@ func (d *decoder) misfit(want string) *fault.Error {
 
 func (d *decoder) unknown(parent *schema.Node, name string) *fault.Error {
 	err := fault.New(fault.Invalid, "unknown member %.80q", name)
-	err.Tag, err.Fix = "unknown-element", Suggest(parent, name)
+	err.Tag, err.Member, err.Fix = "unknown-element", name, Suggest(parent, name)
 	return err
 }
 
