@@ -156,27 +156,37 @@ func (st *status) nextTurn(list *tree.Node) []tree.Key {
 // advance adds the traffic of one interval to those of b's interfaces that are up.
 func (c *chassis) advance(b batch, interval time.Duration) {
 	e, now, st := tree.NewEditor(), time.Now().UnixNano(), b.status
-	at := tree.Path{{Schema: st.holder}, {Schema: st.counters}}
-	if st.holder == st.list {
-		at = at[1:]
+	top := st.holder
+	if top == st.list {
+		top = st.counters
 	}
-	count := func(counters *tree.Node) *tree.Node {
-		for _, r := range st.rates {
-			v := counters.Leaf(r.leaf).Value
-			if v.Num += r.perSecond * uint64(interval.Milliseconds()) / 1000; v.Kind == schema.Uint {
-				v.Num &= math.MaxUint32
-			}
-			counters = e.SetValue(counters, r.leaf, v, now)
-		}
-		return counters
-	}
+	// Interfaces that share their state go on sharing it, which makes a fleet several times cheaper.
+	var was, counted *tree.Node
 	written := c.written.At(b.table.path)
 	c.state = e.Update(c.state, pathTo(st.list), func(list *tree.Node) *tree.Node {
 		for _, key := range b.keys {
-			if entry := list.Entry(key); entry != nil && isOn(written.Entry(key), b.table.enabled, true) {
-				list = e.SetEntry(list, key, e.Update(entry, at, count))
+			entry := list.Entry(key)
+			if entry == nil || !isOn(written.Entry(key), b.table.enabled, true) {
+				continue
 			}
+			if n := entry.Child(top); n != was {
+				was, counted = n, st.count(n, interval, now)
+			}
+			list = e.SetEntry(list, key, e.SetChild(entry, top, counted))
 		}
 		return list
 	})
+}
+
+// count returns a copy of n, the counters or their holder, after the traffic of one interval.
+func (st *status) count(n *tree.Node, interval time.Duration, now int64) *tree.Node {
+	e := tree.NewEditor()
+	for _, r := range st.rates {
+		v := get(n, r.leaf)
+		if v.Num += r.perSecond * uint64(interval.Milliseconds()) / 1000; v.Kind == schema.Uint {
+			v.Num &= math.MaxUint32
+		}
+		n = put(e, n, r.leaf, v, now)
+	}
+	return n
 }
