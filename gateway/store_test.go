@@ -90,14 +90,12 @@ func TestBackupAndRestore(t *testing.T) {
 }
 
 func TestTheStoreDoesNotGrowForEver(t *testing.T) {
-	config := gateway.Config{Data: t.TempDir()}
+	p := gatewaytest.Serve(t)
 	backupAfter := func(changes int) int {
-		g := gatewaytest.Start(t, config)
 		for n := range changes {
-			g.MustSet(leaf(n%8, "description"), strconv.Quote(strings.Repeat(strconv.Itoa(n%7), 100)))
+			p.MustSet(leaf(n%8, "description"), strconv.Quote(strings.Repeat(strconv.Itoa(n%7), 100)))
 		}
-		must(t, g.Close())
-		return len(mustRun(t, "", "backup", "-", "--data", config.Data))
+		return len(mustRun(t, "", "backup", "-", "--address", p.Addrs.GNMI))
 	}
 	early, late := backupAfter(1100), backupAfter(2000)
 	t.Logf("stored: %d bytes after 1,100 changes, %d after 3,100", early, late)
