@@ -166,7 +166,9 @@ func (c *chaos) checkQuiet() {
 		}
 		seen[r.SyncID] = true
 	}
-	stored := func() []byte { return jsonwire.Append(nil, c.target().Snapshot().Intended, jsonwire.Format{IETF: true}) }
+	stored := func() []byte {
+		return jsonwire.Append(nil, c.target().Snapshot().Intended, jsonwire.Format{IETF: true})
+	}
 	before := stored()
 	if c.run("restart same-device takeover"); !slices.Equal(before, stored()) {
 		c.Fatalf("the store disagrees with memory:\n%s\n%s", before, stored())

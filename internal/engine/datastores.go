@@ -135,7 +135,7 @@ func (t *Target) Load(_ context.Context, config *tree.Node, dst Datastore, o Opt
 
 func (t *Target) copyEdits(src Datastore) ([]tree.Edit, error) {
 	st := &t.status
-	if src != Applied && src != System && src != Operational {
+	if !src.Reported() {
 		return replaceAll(t.Snapshot().Written(src)), nil
 	}
 	if !st.up {
@@ -161,7 +161,7 @@ func (t *Target) overwrite(src, dst Datastore, o Options, identity string, conte
 	case Running, Intended, Ephemeral:
 		return t.submit(submission{Options: o, identity: identity, build: func() (*change, error) {
 			c := newChange("copy", src)
-			c.record.Adopts = src == System || src == Operational || src == Applied
+			c.record.Adopts = src.Reported()
 			edits, err := content()
 			if dst == Ephemeral {
 				c.ephemeral, c.record.Destination = edits, Ephemeral

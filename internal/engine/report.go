@@ -24,7 +24,7 @@ func (s *sink) Report(r device.Report) {
 }
 
 func (s *sink) State(root *tree.Node, heard int64) {
-	s.feed.revise(false, func(next *Snapshot) { next.State, next.Heard = root, heard })
+	s.feed.revise(false, func(next *Snapshot) { next.State, next.Heard = root, max(next.Heard, heard) })
 }
 
 func (s *sink) Panel(controls, hardware *tree.Node) {
@@ -40,6 +40,7 @@ func (t *Target) report(r device.Report) {
 	st.known, st.up, st.reason = true, r.Up, printable(r.Reason)
 	switch {
 	case r.Up:
+		st.heard = t.feed.now()
 		st.effective, st.configured, st.builtin, st.learned = r.Effective, r.Configured, r.Builtin, r.Learned
 		t.duties.reconnected = t.duties.reconnected || returned
 		t.duties.announce = t.duties.announce || returned && !first

@@ -24,6 +24,11 @@ const (
 	Operational Datastore = "operational"
 )
 
+// Reported reports whether the datastore holds the device's word, and not what operators wrote.
+func (ds Datastore) Reported() bool {
+	return ds == Applied || ds == System || ds == Derived || ds == Operational
+}
+
 // DatastoreNames lists every name that ParseDatastore takes.
 var DatastoreNames = []string{
 	string(Running), "persistent", string(Ephemeral), string(Intended), string(Candidate),

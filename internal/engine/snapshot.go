@@ -100,7 +100,7 @@ func (t *Target) publish() {
 		unfinished[i] = c.record
 	}
 	t.feed.revise(true, func(s *Snapshot) {
-		s.Reachable, s.Reason = st.up, st.reason
+		s.Reachable, s.Reason, s.Heard = st.up, st.reason, max(s.Heard, st.heard)
 		s.Running, s.Ephemeral, s.Intended = t.intent.running, t.intent.ephemeral, t.intent.intended
 		s.Candidate, s.Startup = candidate, t.startup
 		s.Effective, s.Applied, s.System = st.effective, st.applied, st.system

@@ -44,6 +44,7 @@ type status struct {
 	known  bool // the device has said whether it is reachable
 	up     bool
 	reason string
+	heard  int64 // when it last reported its configuration
 	// The device's last word; see device.Report.
 	effective, configured, builtin, learned *tree.Node
 
@@ -210,4 +211,3 @@ var marksRule = &tree.Rule{
 	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return nil, in[1] == nil },
 	Leaf:  func(_ tree.Path, in *tree.Leaves) tree.Leaf { return in[1].If(in[0].Exists() && isMark(in[1])) },
 }
-

@@ -25,6 +25,7 @@ type answer struct {
 	*get
 	*source
 	origin   string
+	time     int64
 	root     *tree.Node
 	annotate view.Annotator
 	// events are atomic so that a stream keeps each whole. In a Get they are one list like any other.

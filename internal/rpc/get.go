@@ -41,7 +41,7 @@ type source struct {
 	label    string // the target's name in the reply
 	masked   bool
 	snapshot *engine.Snapshot
-	time     int64
+	now      int64
 }
 
 // Get implements gNMI's Get.
@@ -152,7 +152,10 @@ func (ts targets) join(prefix, path *gnmi.Path) (*gnmi.Path, error) {
 
 // read returns the notifications for a selection, or none if it has no data.
 func (g *get) read(src *source, selection gnmiread.Selection) []*gnmi.Notification {
-	a := &answer{get: g, source: src, origin: selection.Origin}
+	a := &answer{get: g, source: src, origin: selection.Origin, time: src.now}
+	if s := src.snapshot; !s.Reachable && s.Heard != 0 && selection.Spec.OfDevice() {
+		a.time = s.Heard
+	}
 	a.from(selection.Spec)
 	a.add(selection.Patterns...)
 	if !g.WithRelated || len(a.notifications) == 0 {

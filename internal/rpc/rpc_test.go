@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/openconfig/gnmi/proto/gnmi_ext"
@@ -220,5 +221,23 @@ func TestEveryTargetOfEveryCallIsChecked(t *testing.T) {
 	must(t, err)
 	if listed := messageText(targets) + messageText(models); !strings.Contains(listed, "seen") || strings.Contains(listed, "hidden") || strings.Contains(listed, "shop") {
 		t.Errorf("she is shown %s", listed)
+	}
+}
+
+func TestWhatAnAbsentDeviceSaidKeepsItsTime(t *testing.T) {
+	g := gatewaytest.Start(t, gateway.Config{})
+	g.MustSet("/system/config/hostname", `"edge"`)
+	g.MustSet("sim:/reachable", "false")
+	lost := time.Now().UnixNano()
+	reply, err := g.GNMI.Get(t.Context(), &gnmi.GetRequest{Path: []*gnmi.Path{
+		gatewaytest.Path("applied:/system"), gatewaytest.Path("/system/state"), gatewaytest.Path("intended:/system"),
+	}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, wantOld := range []bool{true, true, false} {
+		if n := reply.GetNotification()[i]; n.GetTimestamp() < lost != wantOld {
+			t.Errorf("the link was lost at %d, and the reply is %v", lost, n)
+		}
 	}
 }

@@ -82,4 +82,3 @@ func (m *Memo) Sift(r *Rule, inputs ...*Node) *Node {
 	m.in[0] = m.Of(r, inputs...)
 	return m.out
 }
-

@@ -72,4 +72,3 @@ func zipCursors(a, b cursor, visit func(key Key, a, b *treap) bool) bool {
 	bBelow, bHit, bBeyond := b.split(top)
 	return zipCursors(aBelow, bBelow, visit) && visit(top.key, aHit, bHit) && zipCursors(aBeyond, bBeyond, visit)
 }
-

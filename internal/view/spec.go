@@ -108,15 +108,18 @@ func Root(t *engine.Target, spec Spec) (*schema.Node, error) {
 	return t.Schema().Root, nil
 }
 
+// OfDevice reports whether the tree shows what the device said, and so goes stale while that is away.
+func (s Spec) OfDevice() bool {
+	if s.Origin == Default {
+		return s.Content != Config
+	}
+	return s.Origin == AppliedCfgOnly || engine.Datastore(s.Origin).Reported()
+}
+
 // filled reports whether the tree shows the defaults that are in use.
 func (s Spec) filled() bool {
 	if s.Defaults != Usual {
 		return s.Defaults == ReportAll
 	}
-	switch engine.Datastore(s.Origin) {
-	case engine.Datastore(Default), engine.Applied, engine.System, engine.Derived, engine.Operational:
-		return true
-	default:
-		return false
-	}
+	return s.Origin == Default || engine.Datastore(s.Origin).Reported()
 }
