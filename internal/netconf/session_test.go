@@ -53,7 +53,7 @@ func TestFiltersAreBounded(t *testing.T) {
 		fmt.Fprintf(&entries, "<interface><name>p%d</name></interface>", i)
 	}
 	c.want(c.call(edit("candidate", "<interfaces>"+entries.String()+"</interfaces>")), "<ok/>")
-	scans := strings.Repeat("<interface><none>1</none></interface>", 10_000)
+	scans := "<interface>" + strings.Repeat("<mtu>1</mtu>", 10_000) + "</interface>"
 	c.want(c.call("<get-config><source><candidate/></source><filter><interfaces>"+scans+"</interfaces></filter></get-config>"), "resource-denied", "steps")
 }
 

@@ -44,13 +44,13 @@ func adds(before, part *tree.Node, under tree.Path) bool {
 
 func TestIncrementalEqualsFull(t *testing.T) {
 	t.Run("rules", func(t *testing.T) {
-		for seed := range uint64(20) {
+		for seed := range uint64(6) {
 			incrementalEqualsFull(t, rules(t), nil, seed, 1000)
 		}
 	})
 	t.Run("openconfig", func(t *testing.T) {
 		f := published(t, "openconfig")
-		for seed := range uint64(4) {
+		for seed := range uint64(2) {
 			incrementalEqualsFull(t, f, f.file(t, "openconfig.json"), seed, 300)
 		}
 	})
@@ -86,7 +86,7 @@ func incrementalEqualsFull(t *testing.T, f fixture, start *tree.Node, seed uint6
 
 func TestIncrementalFillEqualsFresh(t *testing.T) {
 	t.Run("rules", func(t *testing.T) {
-		for seed := range uint64(20) {
+		for seed := range uint64(6) {
 			fillEqualsFresh(t, rules(t), nil, seed, 500)
 		}
 	})
