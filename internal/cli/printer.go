@@ -93,7 +93,7 @@ type cell struct {
 }
 
 // widest keeps one long value from pushing a whole column off the screen.
-const widest = 100
+const widest = 160
 
 // table prints rows in aligned columns. A row's last cell may be of any length.
 func (p *printer) table(indent string, rows [][]cell) {
