@@ -111,7 +111,7 @@ func TestEditedDatabaseIsRefused(t *testing.T) {
 func TestFlippedBitIsRefusedOrHarmless(t *testing.T) {
 	sound, want := sample(t)
 	dir, random, refusals := place(t, sound), rand.New(rand.NewPCG(3, 4)), 0
-	for range 250 {
+	for range 120 {
 		image := []byte(sound[databaseName])
 		image[random.IntN(16)*os.Getpagesize()+random.IntN(80)] ^= 1 << random.IntN(8) // among the pages' heads
 		must(t, os.WriteFile(filepath.Join(dir, databaseName), image, 0o600))

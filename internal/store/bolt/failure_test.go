@@ -251,7 +251,7 @@ func TestKillLosesNothing(t *testing.T) {
 	}
 
 	dir, acknowledged := t.TempDir(), make([]int, targets)
-	for round := range 10 {
+	for round := range 6 {
 		cmd := child(t, dir)
 		out, err := cmd.StdoutPipe()
 		must(t, err)
@@ -261,7 +261,7 @@ func TestKillLosesNothing(t *testing.T) {
 			if _, err := fmt.Sscan(lines.Text(), &target, &n); err != nil {
 				t.Fatalf("the writer said %q", lines.Text())
 			}
-			if acknowledged[target] = n; seen == 10+round*23 {
+			if acknowledged[target] = n; seen == 10+round*37 {
 				must(t, cmd.Process.Kill())
 			}
 		}

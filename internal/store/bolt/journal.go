@@ -136,12 +136,24 @@ func (j *journal) replay(image []byte, id storeID, saved mark, visit func(body c
 		rests[i] = rest
 	}
 	j.durable = j.seq
-	for _, rest := range rests {
-		for ; len(rest) > 0; rest = rest[recordAlign:] {
-			if r, ok := j.parse(rest, saved); ok && (r.durable > j.seq || r.generation > j.generation) {
-				return fmt.Errorf("record %d is lost, though later ones are there", j.seq+1)
-			}
-		}
+	if j.provesLoss(rests[0], saved) || j.provesLoss(rests[1], saved) {
+		return fmt.Errorf("record %d is lost, though later ones are there", j.seq+1)
 	}
 	return nil
+}
+
+// provesLoss reports whether b has a record that was written after a flush of more than j has replayed.
+func (j *journal) provesLoss(b []byte, saved mark) bool {
+	var unused [512]byte
+	for len(b) > 0 {
+		if bytes.HasPrefix(b, unused[:]) {
+			b = b[len(unused):]
+			continue
+		}
+		if r, ok := j.parse(b, saved); ok && (r.durable > j.seq || r.generation > j.generation) {
+			return true
+		}
+		b = b[recordAlign:]
+	}
+	return false
 }

@@ -4,7 +4,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -121,7 +120,7 @@ func (s *Store) recover(path string, st state) error {
 		return err
 	}
 	s.journal.file = diskFile{f}
-	image, err := io.ReadAll(io.LimitReader(f, 2*journalSize))
+	image, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}

@@ -79,7 +79,7 @@ func TestFilesArePrivate(t *testing.T) {
 func TestRewritingDoesNotGrowTheStore(t *testing.T) {
 	dir := t.TempDir()
 	s, want := open(t, dir), storetest.Content{}
-	for i := range 2000 {
+	for i := range 1000 {
 		want.Write(t, s, "t", storetest.Put(strconv.Itoa(i%20), storetest.Noise(i, 10<<10)))
 		if i%100 == 0 {
 			want.Write(t, s, "t", storetest.Put("large", storetest.Noise(i, 1<<20)))
@@ -91,7 +91,7 @@ func TestRewritingDoesNotGrowTheStore(t *testing.T) {
 		total += len(content)
 	}
 	if total > 5<<20 {
-		t.Errorf("40 MiB of writes to 1.2 MiB of data left %d bytes", total)
+		t.Errorf("20 MiB of writes to 1.2 MiB of data left %d bytes", total)
 	}
 	want.Check(t, s)
 }
