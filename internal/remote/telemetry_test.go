@@ -69,7 +69,7 @@ func TestFormsOfTelemetry(t *testing.T) {
 func TestPathsOutsideTheModelAreCountedAndLoggedOnce(t *testing.T) {
 	var log strings.Builder
 	r := connect(t, "{}", quirks{}, remote.Settings{Log: slog.New(slog.NewTextHandler(&log, nil))})
-	r.box.Send(&gnmi.Notification{Delete: []*gnmi.Path{{Element: []string{"routes"}}}}) //nolint:staticcheck // as an old device would
+	r.box.Send(&gnmi.Notification{Delete: []*gnmi.Path{{Element: []string{"routes"}}}}) // as an old device would
 	for _, entry := range []string{eth1, eth0} {
 		r.box.Send(notification(entry+"/state", "vendor-magic", "1", "offset", `"hunter2"`, "counters", `{"crc":1,"in-octets":2}`))
 	}
