@@ -294,7 +294,11 @@ func TestRESTCONF(t *testing.T) {
 	client := &http.Client{Transport: &http.Transport{TLSClientConfig: trust, ForceAttemptHTTP2: true}}
 	defer client.CloseIdleConnections()
 	root := "https://" + p.edge.Addrs().RESTCONF + "/targets/remote/restconf"
-	do := func(user, method, path, body string, want int) *http.Response {
+	type answer struct {
+		Header http.Header
+		Body   io.Reader
+	}
+	do := func(user, method, path, body string, want int) answer {
 		t.Helper()
 		req, err := http.NewRequestWithContext(t.Context(), method, root+path, strings.NewReader(body))
 		must(t, err)
@@ -307,7 +311,7 @@ func TestRESTCONF(t *testing.T) {
 			text, _ := io.ReadAll(reply.Body)
 			t.Fatalf("%s %s: %s: %s", method, path, reply.Status, text)
 		}
-		return reply
+		return answer{reply.Header, reply.Body}
 	}
 	const entry, port = `{"opstate-chassis:interface": [{"name": "eth0/0", "config": {"mtu": 9000}}]}`, "/data/opstate-chassis:interfaces/interface=eth0%2F0"
 	events := bufio.NewScanner(do("bob", http.MethodGet, "/streams/NETCONF/json", "", http.StatusOK).Body)
