@@ -106,7 +106,7 @@ type subscriber struct {
 
 func open(t *testing.T, c *gatewaytest.Client, r *gnmi.SubscribeRequest) *subscriber {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(c.Context(), 2*time.Minute)
+	ctx, cancel := context.WithTimeout(c.Context(), 5*time.Minute)
 	t.Cleanup(cancel)
 	stream, err := c.GNMI.Subscribe(ctx)
 	if err != nil {

@@ -46,5 +46,5 @@ func (s schedule) first() *timer {
 
 // advance sets t's next time. A stream that was too slow for some skips them.
 func (t *timer) advance(now time.Time) {
-	t.next = t.next.Add((now.Sub(t.next)/t.every + 1) * t.every)
+	t.next = t.next.Add(now.Sub(t.next).Truncate(t.every) + t.every)
 }

@@ -72,14 +72,15 @@ var walkers = sync.Pool{New: func() any { return new(walker) }}
 // report sends the difference between two positions. From the zero position, that is everything.
 func (sel selection) report(send sink, from, to position, how pass) error {
 	w := walkers.Get().(*walker)
-	defer walkers.Put(w)
 	w.format, w.pass, w.out.emit, w.out.target = sel.format, how, send, sel.label
 	for i, part := range sel.parts {
 		w.out.origin, w.hasEvents = part.origin, part.spec.Origin == view.Events
 		w.walk(&part.trie, from.root(i), to.root(i))
 		w.out.flush()
 	}
-	return w.finish()
+	err := w.finish()
+	walkers.Put(w) // not deferred: one that panicked is left in the middle of a walk
+	return err
 }
 
 // changes sends what an ON_CHANGE subscriber is told of a later revision.

@@ -20,38 +20,39 @@ func narrow(t *testing.T, g *gatewaytest.Gateway) *gatewaytest.Client {
 }
 
 func TestSubscriberThatDoesNotReadDelaysNoOneAndIsCoalesced(t *testing.T) {
-	g := shop(t, "{}")
-	const revisions, leaves = 2000, 50
-	const counts = "sim-hardware:/shop/shelf/count"
-	stalled, never, prompt := watch(t, narrow(t, g), counts), watch(t, narrow(t, g), "sim-hardware:/"), watch(t, g.Client, counts)
-	defer never.cancel()
+	g := chassis(t)
+	const ticks, counters, octets = 2200, "derived:/interfaces/interface/state/counters", "derived:" + eth0 + "/state/counters/in-octets"
+	stalled := open(t, narrow(t, g), request("encoding: PROTO updates_only: true", counters, hostname))
+	stalled.wantSync()
+	watch(t, narrow(t, g), "derived:/") // never reads again
+	prompt := watch(t, g.Client, octets)
 
-	for i := 1; i <= revisions; i++ {
-		shelves := make([]string, leaves)
-		for row := range shelves {
-			shelves[row] = fmt.Sprintf(`{"row": %d, "fruit": "apple", "count": %d}`, row, i)
-		}
-		g.MustSet("sim-hardware:/shop/shelf", "["+strings.Join(shelves, ",")+"]")
-		updates := prompt.next().GetUpdate().GetUpdate()
-		if len(updates) != leaves || valueText(updates[0].Val) != fmt.Sprint(i) || updates[0].Duplicates > 0 {
-			t.Fatalf("at revision %d, the subscriber that keeps up got %v", i, updates)
-		}
+	g.MustSet("sim:/counter-interval-ms", "1")
+	for seen := 0; seen < ticks; {
+		seen += 1 + int(prompt.next().GetUpdate().Update[0].Duplicates)
 	}
+	g.MustSet("sim:/counter-interval-ms", "0")
+	g.MustSet(hostname, `"end"`)
 
-	sent, dropped := 0, 0
-	for newest := 0; newest < leaves; {
-		for _, u := range stalled.next().GetUpdate().GetUpdate() {
-			if sent, dropped = sent+1, dropped+int(u.Duplicates); valueText(u.Val) == fmt.Sprint(revisions) {
-				newest++
+	var values []uint64 // of octets
+	changes, dropped := 0, 0
+	for ended := false; !ended; {
+		n := stalled.next().GetUpdate()
+		for _, u := range n.Update {
+			changes += 1 + int(u.Duplicates)
+			ended = ended || u.Val.GetStringVal() == "end"
+			if u.Path.Elem[len(u.Path.Elem)-1].Name == "in-octets" && fullPath(n, u.Path) == octets {
+				values, dropped = append(values, u.Val.GetUintVal()), dropped+int(u.Duplicates)
 			}
 		}
 	}
 	// All that was kept for it is its backlog of 1,024 steps, and what gRPC had buffered.
-	if sent > 1200*leaves || sent+dropped != revisions*leaves {
-		t.Errorf("of %d changes it was sent %d, with %d duplicates", revisions*leaves, sent, dropped)
+	happened := 1 + int((values[len(values)-1]-values[0])/(values[1]-values[0]))
+	if changes < 100_000 || len(values) > 1300 || len(values)+dropped != happened {
+		t.Errorf("beside %d changes, it was sent %d of a counter's %d values, with %d duplicates", changes, len(values), happened, dropped)
 	}
-	g.MustSet("sim-hardware:"+apples+"/count", "0")
-	stalled.want("sim-hardware:" + apples + "/count=0")
+	g.MustSet(hostname, `"after"`)
+	stalled.until(hostname + `=string_val:"after"`)
 }
 
 // stall fills the buffers, and then the backlog, of those who watch /shop/name and do not read.
