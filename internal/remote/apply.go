@@ -8,6 +8,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/opstate/opstate/internal/device"
+	"github.com/opstate/opstate/internal/gnmiwire"
 	"github.com/opstate/opstate/internal/tree"
 	"github.com/opstate/opstate/southbound"
 )
@@ -23,7 +24,7 @@ var (
 	errGaveUp = errors.New("the device did not finish a Set in time")
 )
 
-// Apply sends p as one Set, and waits for the device to report it.
+// Apply sends p as one Set, or in parts if that is refused and p is to go on, and waits for the device to report it.
 func (d *Device) Apply(ctx context.Context, p device.Push) error {
 	l := d.link.Load()
 	if l == nil {
@@ -56,6 +57,8 @@ func (l *link) apply(p device.Push) error {
 	defer l.report(func() { l.settlement = nil; d.effect.await(false) }, nil)
 
 	switch err := l.set(o, before.Configured); {
+	case isRefusal(err) && !p.Stop && o.divisible():
+		return l.salvage(s, err)
 	case isRefusal(err):
 		// Not every device is as good as its word, and takes all of a Set or none.
 		l.readOutstanding(s)
@@ -80,16 +83,21 @@ func (l *link) readListsToReorder(p device.Push) {
 }
 
 func (l *link) set(o *order, configured *tree.Node) error {
+	return l.request(func(encoding gnmi.Encoding) []tree.Edit { return o.edits(configured, encoding != gnmi.Encoding_PROTO) })
+}
+
+// request makes one Set of the edits for the device's encoding.
+func (l *link) request(edits func(gnmi.Encoding) []tree.Edit) error {
 	return l.d.call(l.ctx, func() error {
 		encoding := gnmi.Encoding_PROTO
 		if encoder, ok := l.d.driver.(southbound.Encoder); ok {
 			encoding = encoder.Encoding()
 		}
-		req, err := o.request(configured, encoding)
-		if err != nil {
+		all := edits(encoding)
+		if err := gnmiwire.CheckKeys(all); err != nil {
 			return &southbound.Refusal{Reason: err.Error()}
 		}
-		return l.d.driver.Set(l.ctx, req)
+		return l.d.driver.Set(l.ctx, gnmiwire.SetRequest(all, nil, encoding))
 	})
 }
 

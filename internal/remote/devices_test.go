@@ -245,8 +245,31 @@ func TestARefusalHasTheDevicesWordsAndNoSecret(t *testing.T) {
 	if refusal, ok := errors.AsType[*device.Refusal](err); !ok || refusal.Reason != `"****" is too weak, as is ****` {
 		t.Errorf("Apply returned %#v", err)
 	}
-	r.Want(r.Heard().Effective, mtu, "1500")
-	r.Want(r.Heard().Effective, "/system", "")
+	r.WantVerdicts(`refused /system/config/password: "****" is too weak, as is ****`)
+}
+
+func TestOneBadLeafKeepsTheRestFromADeviceOnlyIfToldToStop(t *testing.T) {
+	refuse := func(_ tree.Path, v schema.Value) error {
+		if v.Num == 9999 {
+			return status.Error(codes.InvalidArgument, "too large")
+		}
+		return nil
+	}
+	for stop, want := range map[bool]string{true: "1500", false: "9000"} {
+		r := connect(t, oneEntry, quirks{Refuses: refuse}, remote.Settings{})
+		err := r.Device.Apply(t.Context(), device.Push{Stop: stop, Edits: []tree.Edit{
+			r.Merge(mtu, "9000"), r.Merge("/interfaces/interface[name=new]/config", `{"mtu":9999,"description":"d"}`),
+		}})
+		if refusal, ok := errors.AsType[*device.Refusal](err); !ok || refusal.Reason != "too large" {
+			t.Errorf("Apply returned %#v", err)
+		}
+		if r.Want(r.Heard().Effective, mtu, want); stop {
+			r.WantVerdicts()
+			continue
+		}
+		r.Want(r.Heard().Effective, "/interfaces/interface[name=new]/config/description", "d")
+		r.WantVerdicts("refused /interfaces/interface[name=new]/config/mtu: too large")
+	}
 }
 
 func TestAKeyThatReadsAsAWildcardIsNotSent(t *testing.T) {

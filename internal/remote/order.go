@@ -5,10 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/openconfig/gnmi/proto/gnmi"
-
 	"github.com/opstate/opstate/internal/device"
-	"github.com/opstate/opstate/internal/gnmiwire"
 	"github.com/opstate/opstate/internal/jsonwire"
 	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/tree"
@@ -95,9 +92,9 @@ func (o *order) masked(text string) string {
 	return strings.NewReplacer(pairs...).Replace(text)
 }
 
-// request returns the Set that carries out o on a device that has configured.
-func (o *order) request(configured *tree.Node, encoding gnmi.Encoding) (*gnmi.SetRequest, error) {
-	l := lowering{subtrees: encoding != gnmi.Encoding_PROTO}
+// edits returns the operations that carry out o on a device that has configured.
+func (o *order) edits(configured *tree.Node, subtrees bool) []tree.Edit {
+	l := lowering{subtrees: subtrees}
 	for _, p := range o.removals {
 		l.edits = append(l.edits, tree.Edit{Op: tree.Remove, Path: p})
 	}
@@ -106,10 +103,7 @@ func (o *order) request(configured *tree.Node, encoding gnmi.Encoding) (*gnmi.Se
 		kept, writes = l.reorder(ed, kept, writes)
 	}
 	l.node(nil, writes, kept)
-	if err := gnmiwire.CheckKeys(l.edits); err != nil {
-		return nil, err
-	}
-	return gnmiwire.SetRequest(l.edits, nil, encoding), nil
+	return l.edits
 }
 
 // A lowering splits data into the edits that most devices take: one for each
