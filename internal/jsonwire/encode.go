@@ -96,11 +96,13 @@ func (e *encoder) node(n *tree.Node, outer *schema.Module) {
 		return
 	}
 	e.out = append(e.out, '[')
+	start, done := len(e.out), 0
 	for key, entry := range n.Entries() {
 		if e.Annotate != nil {
 			e.Path[len(e.Path)-1] = tree.Step{Schema: n.Schema(), Key: key, Keyed: true}
 		}
-		e.reserve()
+		e.reserve(len(e.out)-start, done, n.Len())
+		done++
 		e.comma()
 		e.object(entry, outer)
 	}
@@ -185,11 +187,13 @@ func (e *encoder) name(mark string, s *schema.Node, outer *schema.Module) {
 	e.out = append(append(out, s.Name...), '"', ':')
 }
 
-// reserve doubles a large buffer that is nearly full. Left to append, it would
-// grow by a quarter, and be copied four times as much.
-func (e *encoder) reserve() {
-	if len(e.out) > large && cap(e.out)-len(e.out) < large {
-		e.out = slices.Grow(e.out, len(e.out))
+// reserve makes room for the rest of a long list, judging by the bytes that its
+// first entries took. append would copy a large reply a dozen times.
+func (e *encoder) reserve(bytes, done, entries int) {
+	if have := len(e.out); have > large && cap(e.out)-have < large {
+		const trust = 64 // the first entries may be unlike the rest
+		rest := bytes / max(done, 1) * (entries - done)
+		e.out = slices.Grow(e.out, min(max(rest+rest/8+2*large, have/2), trust*have))
 	}
 }
 

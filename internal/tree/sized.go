@@ -17,3 +17,12 @@ func (e Editor) NewSized(s *schema.Node, leaves, children int) *Node {
 
 // Owns reports whether e has made or copied n, and so would change it in place.
 func (e Editor) Owns(n *Node) bool { return n != nil && n.editor == e }
+
+// Grow returns n with room for exactly that many more leaves and children.
+func (e Editor) Grow(n *Node, leaves, children int) *Node {
+	c := *n
+	c.editor = e
+	c.leaves = append(make([]slot, 0, len(n.leaves)+leaves), n.leaves...)
+	c.children = append(make([]*Node, 0, len(n.children)+children), n.children...)
+	return &c
+}

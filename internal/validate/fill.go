@@ -11,6 +11,20 @@ import (
 // defaultSet is the children of a schema node that bring defaults when they are implied.
 type defaultSet []*schema.Node
 
+// lackedBy counts those of the set that n lacks and will get whatever else is configured.
+func (set defaultSet) lackedBy(n *tree.Node) (leaves, children int) {
+	for _, s := range set {
+		switch {
+		case conditional(s) || n.Has(s):
+		case s.HoldsValue():
+			leaves++
+		default:
+			children++
+		}
+	}
+	return leaves, children
+}
+
 // planDefaults notes the defaults beneath s, and reports whether s brings any when it is implied.
 func (c *compiler) planDefaults(s *schema.Node) (brings bool) {
 	for _, child := range s.Children {
@@ -87,6 +101,9 @@ func (f *Filler) node(sh *shadow[defaultSet], at *xpath.Item, old, prev *tree.No
 	if out == nil {
 		out = f.editor.New(at.Schema)
 	}
+	if leaves, children := sh.data.lackedBy(out); leaves+children > 0 {
+		out = f.editor.Grow(out, leaves, children)
+	}
 	for child := range at.Node.Children() {
 		s := child.Schema()
 		if below := sh.child(s); below != nil {
@@ -143,17 +160,18 @@ func (f *Filler) imply(out *tree.Node, sh *shadow[defaultSet], at *xpath.Item, s
 	case s.HoldsValue():
 		return f.editor.SetLeaf(out, s, tree.Leaf{Value: s.Default}.If(implied))
 	case implied:
-		return f.editor.SetChild(out, s, f.shape(sh.child(s), at.Branch(s, "", nil)))
+		return f.editor.SetChild(out, s, f.shape(sh.child(s), at, s))
 	}
 	return f.editor.SetChild(out, s, nil)
 }
 
 // shape returns the defaults in an implied container. Equal ones are one node.
-func (f *Filler) shape(sh *shadow[defaultSet], at *xpath.Item) *tree.Node {
-	shapes := f.shapes[at.Schema]
+func (f *Filler) shape(sh *shadow[defaultSet], parent *xpath.Item, s *schema.Node) *tree.Node {
+	shapes := f.shapes[s]
 	if constant, ok := shapes[""]; ok {
 		return constant
 	}
+	at := parent.Branch(s, "", nil)
 	f.outcomes = f.decide(f.outcomes[:0], sh, at)
 	n, ok := shapes[string(f.outcomes)]
 	if !ok {

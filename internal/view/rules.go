@@ -30,22 +30,21 @@ var mirrorRule = &tree.Rule{
 	Leaf:   func(tree.Path, *tree.Leaves) tree.Leaf { return tree.Leaf{} },
 	Keep:   never,
 	Finish: func(e tree.Editor, in tree.Inputs, out *tree.Node) *tree.Node {
-		for _, s := range out.Schema().Children {
-			if !s.Config && s.Kind == schema.Container && s.Name == "state" {
-				out = e.SetChild(out, s, mirrored(e, in[0], s, out.Child(s)))
-			}
+		config, state := out.Schema().Child("config"), out.Schema().Child("state")
+		if config == nil || !config.HasMirror || state == nil || state.Kind != schema.Container {
+			return out
 		}
-		return out
+		return e.SetChild(out, state, mirrored(e, in[0].Child(config), state, out.Child(state)))
 	},
 }
 
-func mirrored(e tree.Editor, parent *tree.Node, s *schema.Node, state *tree.Node) *tree.Node {
+func mirrored(e tree.Editor, config *tree.Node, s *schema.Node, state *tree.Node) *tree.Node {
 	if state == nil {
-		state = e.New(s)
+		state = e.NewSized(s, tree.Distance(nil, config), 0)
 	}
 	for _, mirror := range s.Children {
 		if source := mirror.MirrorOf; source != nil {
-			state = e.SetLeaf(state, mirror, parent.Child(source.Parent).Leaf(source))
+			state = e.SetLeaf(state, mirror, config.Leaf(source))
 		}
 	}
 	return state
