@@ -196,6 +196,22 @@ func TestADeviceThatAppliesLate(t *testing.T) {
 	}
 }
 
+func TestDerivedStateAloneDoesNotRuleOutMirrors(t *testing.T) {
+	r := connect(t, "{}", quirks{Stalls: true}, remote.Settings{SettleTime: long})
+	r.box.Observe(eth0+"/state/oper-status", `"UP"`)
+	r.awaitState(eth0+"/state/oper-status", "UP")
+	done := r.Begin(t.Context(), r.Merge(mtu, "9000"))
+	h := r.Await("the read-back", func(h heard) bool { return r.Text(h.Configured, mtu) == "9000" })
+	if r.Text(h.Effective, mtu) == "9000" {
+		t.Error("what is only stored counts as applied")
+	}
+	r.box.Become(quirks{})
+	if err := <-done; err != nil {
+		t.Fatal(err)
+	}
+	r.Want(r.Heard().Effective, mtu, "9000")
+}
+
 func TestAnEmptyDeviceThatNeverShowsAMirrorIsReadBack(t *testing.T) {
 	r := connect(t, "{}", quirks{NoMirrors: true}, remote.Settings{SettleTime: short})
 	r.Want(r.Push(r.Merge(mtu, "9000")).Effective, mtu, "9000")

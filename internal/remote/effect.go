@@ -22,9 +22,9 @@ type effect struct {
 	seen       map[*schema.Node]bool // the leaves whose mirror the device has ever reported
 	unmirrored map[*schema.Node]bool // those that it has shown to have none
 	exempt     []tree.Path           // those that the operator says have none
-	// awaiting is set while a device that has never shown anything gets the chance to show a mirror.
+	// awaiting is set while a device that has never shown configuration gets the chance to show a mirror.
 	awaiting bool
-	known    bool // it has had that chance, or has shown something
+	known    bool // it has had that chance, or has shown some
 
 	configuredRule, effectiveRule tree.Rule
 	configuredMemo, effectiveMemo tree.Memo
@@ -110,7 +110,8 @@ func (f *effect) see(h holdings) {
 		}
 	})
 	f.mirrors = h.mirrors
-	f.known = f.known || !f.awaiting && h != holdings{}
+	// Derived state does not tell whether configuration would be mirrored.
+	f.known = f.known || !f.awaiting && !h.sameConfiguration(holdings{})
 }
 
 // reconsider drops what was derived under the old knowledge of the device.
