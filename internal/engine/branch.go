@@ -31,7 +31,7 @@ type Branch struct {
 // Prepare waits for the target's queue and validates r, which must have a sync-id.
 func (t *Target) Prepare(r Request, leader string) (*Branch, error) {
 	r.Async, r.OnError = false, RollbackOnError
-	s := submission{Options: r.Options, identity: fingerprint("transaction "+leader, r), build: r.change("transaction")}
+	s := submission{Options: r.Options, identity: fingerprint("transaction "+leader, r), build: r.change("transaction"), joint: true}
 	if len(r.Candidate) > 0 || r.Confirm != nil {
 		return nil, fault.New(fault.Invalid, "a transaction writes only to running and ephemeral, and is not confirmed later")
 	}

@@ -74,6 +74,8 @@ type submission struct {
 	build func() (*change, error)
 	// privileged says that locks and a pending confirmed commit don't stop it.
 	privileged bool
+	// joint says that it is part of a transaction across targets.
+	joint bool
 }
 
 // submit takes a change from the gate to its reply. The caller holds mu.
@@ -139,8 +141,11 @@ func (t *Target) screen(s submission) (first *Record, err error) {
 		return nil, err
 	}
 	if !s.Async && !s.DryRun && s.OnError == RollbackOnError && t.status.known && !t.status.up {
-		return nil, fault.New(fault.Unavailable, "%s", t.unreachable()).
-			WithFix("try again, or make the change async or continue-on-error to have it applied when the target returns")
+		away := fault.New(fault.Unavailable, "%s", t.unreachable())
+		if s.joint {
+			return nil, away.WithFix("try again when every target is reachable")
+		}
+		return nil, away.WithFix("try again, or make the change async or continue-on-error to have it applied when the target returns")
 	}
 	return nil, nil
 }
