@@ -143,7 +143,7 @@ func named(edits []tree.Edit, result *tree.Node) *tree.Node {
 	var all *tree.Node
 	for _, ed := range edits {
 		switch {
-		case !ed.Writes():
+		case !ed.Writes() && !ed.Path.AtValue() || ed.Op == tree.Remove || ed.Op == tree.Delete:
 		case ed.Op == tree.Merge && !ed.Path.AtValue():
 			all = union(all, tree.NewEditor().Graft(nil, ed.Path, ed.Node))
 		default:
@@ -170,21 +170,25 @@ func cleared(edits ...[]tree.Edit) []tree.Path {
 func (t *Target) survey(c *change) {
 	st, from, to := &t.status, c.before.intended, c.after.intended
 	asked := union(named(c.running, c.after.running), named(c.ephemeral, c.after.ephemeral))
-	c.covered = tree.Pick.Of(withIdentity(union(asked, tree.Between(tree.Unlike, to, from))), to)
+	if c.recovered || c.before.ephemeral != nil {
+		// Intended can change where no edit says so: the edits are gone, or the overlay uncovers something.
+		asked = union(asked, tree.Between(tree.Unlike, to, from))
+	}
+	c.covered = tree.Pick.Of(withIdentity(asked), to)
 
 	scope := cleared(c.running, c.ephemeral)
 	c.dropping = union(tree.Between(tree.Without, from, to), without(st.remnants.Select(scope...), to))
-	overwritten := tree.Pick.Of(c.covered, cmp.Or(st.configured, t.rememberedSystem()))
+	overwritten := tree.Pick.Of(without(c.covered, from), cmp.Or(st.configured, t.rememberedSystem()))
 	if c.record.Prune {
 		pruned := t.prunable(c, scope)
-		c.dropping, overwritten = union(c.dropping, pruned), union(overwritten, pruned)
+		c.dropping, overwritten = union(c.dropping, pruned), union(overwritten, without(pruned, from))
 	}
 	if c.recovered && c.record.Phase == Applying {
 		// Part of it may be on the device already, so only the store knows what was there.
 		c.prior = union(from, c.saved)
 		return
 	}
-	c.saved, c.prior = without(without(overwritten, from), st.remnants), st.configured
+	c.saved, c.prior = without(overwritten, st.remnants), st.configured
 }
 
 // rememberedSystem returns the stored system configuration of a device that has not answered since the start.

@@ -29,7 +29,26 @@ var (
 )
 
 // EncodeEdits returns edits in the store's form, which loses nothing.
-func EncodeEdits(edits []tree.Edit) []byte { return appendEdits(nil, edits) }
+func EncodeEdits(edits []tree.Edit) (b []byte) {
+	for _, ed := range edits {
+		b = appendEdit(b, ed)
+	}
+	return b
+}
+
+// encodeDiff returns the edits that turn one tree into another.
+func encodeDiff(from, to *tree.Node) (b []byte) {
+	tree.EachEdit(from, to, func(ed tree.Edit) {
+		if cap(b)-len(b) < lineRoom {
+			b = slices.Grow(b, len(b)+lineRoom)
+		}
+		b = appendEdit(b, ed)
+	})
+	return b
+}
+
+// lineRoom is enough for most edits. Doubling ahead of append spares a long diff many copies.
+const lineRoom = 192
 
 // DecodeEdits undoes EncodeEdits.
 func DecodeEdits(s *schema.Schema, data []byte) ([]tree.Edit, error) {
@@ -37,25 +56,22 @@ func DecodeEdits(s *schema.Schema, data []byte) ([]tree.Edit, error) {
 	return sections[""], err
 }
 
-func appendEdits(b []byte, edits []tree.Edit) []byte {
-	for _, ed := range edits {
-		b = append(append(b, opNames[ed.Op]...), '\t')
-		b = append(appendPath(b, ed.Path), '\t')
-		switch {
-		case ed.Value.Exists():
-			b = jsonwire.AppendValue(b, ed.Path.Last().Schema, ed.Value, jsonwire.Format{IETF: true})
-		case ed.Node != nil:
-			b = jsonwire.Append(b, ed.Node, jsonwire.Format{IETF: true})
-		}
-		for _, key := range ed.Order {
-			b = strconv.AppendQuote(b, string(key))
-		}
-		if ed.Insert.Where != tree.InPlace {
-			b = fmt.Appendf(b, "\t%s\t%q", whereNames[ed.Insert.Where], ed.Insert.Point)
-		}
-		b = append(b, '\n')
+func appendEdit(b []byte, ed tree.Edit) []byte {
+	b = append(append(b, opNames[ed.Op]...), '\t')
+	b = append(appendPath(b, ed.Path), '\t')
+	switch {
+	case ed.Value.Exists():
+		b = jsonwire.AppendValue(b, ed.Path.Last().Schema, ed.Value, jsonwire.Format{IETF: true})
+	case ed.Node != nil:
+		b = jsonwire.Append(b, ed.Node, jsonwire.Format{IETF: true})
 	}
-	return b
+	for _, key := range ed.Order {
+		b = strconv.AppendQuote(b, string(key))
+	}
+	if ed.Insert.Where != tree.InPlace {
+		b = fmt.Appendf(b, "\t%s\t%q", whereNames[ed.Insert.Where], ed.Insert.Point)
+	}
+	return append(b, '\n')
 }
 
 func appendPath(b []byte, p tree.Path) []byte {
@@ -82,7 +98,7 @@ func appendSection(b []byte, name string, lines []byte) []byte {
 }
 
 // encodeTree returns the edits that make n of nothing.
-func encodeTree(n *tree.Node) []byte { return appendEdits(nil, tree.Diff(nil, n)) }
+func encodeTree(n *tree.Node) []byte { return encodeDiff(nil, n) }
 
 // reader reads stored edits against a schema that may have changed since.
 type reader struct {

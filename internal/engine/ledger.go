@@ -82,7 +82,7 @@ func (l *ledger) diff(from, to *tree.Node) []byte {
 		return nil
 	}
 	if l.from != from || l.to != to {
-		l.from, l.to, l.delta = from, to, EncodeEdits(tree.Diff(from, to))
+		l.from, l.to, l.delta = from, to, encodeDiff(from, to)
 	}
 	return l.delta
 }
@@ -153,8 +153,8 @@ func (t *Target) confirmPair() store.Pair {
 		return store.Pair{Key: confirmKey}
 	}
 	b := append(jsonPair(confirmKey, p.Confirming).Value, '\n')
-	b = appendSection(b, "running", EncodeEdits(tree.Diff(t.intent.running, p.running)))
-	b = appendSection(b, "ephemeral", EncodeEdits(tree.Diff(t.intent.ephemeral, p.ephemeral)))
+	b = appendSection(b, "running", encodeDiff(t.intent.running, p.running))
+	b = appendSection(b, "ephemeral", encodeDiff(t.intent.ephemeral, p.ephemeral))
 	return store.Pair{Key: confirmKey, Value: appendSection(b, "saved", encodeTree(p.saved))}
 }
 

@@ -88,11 +88,11 @@ func eachOrderedList(p tree.Path, n *tree.Node, visit func(tree.Path, *tree.Node
 // reordered returns the user-ordered lists whose order differs between two trees.
 func reordered(a, b *tree.Node) []tree.Path {
 	var lists []tree.Path
-	for _, ed := range tree.Diff(a, b) {
+	tree.EachEdit(a, b, func(ed tree.Edit) {
 		if ed.Op == tree.Reorder {
-			lists = append(lists, ed.Path)
+			lists = append(lists, slices.Clone(ed.Path))
 		}
-	}
+	})
 	return lists
 }
 

@@ -29,6 +29,10 @@ func ChangedLeaves(a, b *Node) iter.Seq[LeafChange] {
 		}
 		parent := firstOf(a, b).schema
 		for x, y := a.slots(), b.slots(); len(x)+len(y) > 0; {
+			if len(x) > 0 && len(y) > 0 && x[0] == y[0] {
+				x, y = x[1:], y[1:]
+				continue
+			}
 			var c LeafChange
 			pos := min(firstSlot(x), firstSlot(y))
 			if firstSlot(x) == pos {
@@ -104,21 +108,22 @@ func Reordered(a, b *Node) bool {
 
 // Diff returns the edits that turn a into b: Remove for each topmost node that
 // went, Replace for each that came and each leaf that changed, and Reorder.
-func Diff(a, b *Node) []Edit {
-	if a == b {
-		return nil
+func Diff(a, b *Node) (edits []Edit) {
+	EachEdit(a, b, func(ed Edit) {
+		ed.Path = slices.Clone(ed.Path)
+		edits = append(edits, ed)
+	})
+	return edits
+}
+
+// EachEdit visits the edits of Diff, without keeping them.
+func EachEdit(a, b *Node, visit func(Edit)) {
+	if a != b {
+		(&differ{visit}).nodes(make(Path, 0, usualDepth), a, b)
 	}
-	var d differ
-	d.nodes(make(Path, 0, usualDepth), a, b)
-	return d.edits
 }
 
-type differ struct{ edits []Edit }
-
-func (d *differ) add(ed Edit) {
-	ed.Path = slices.Clone(ed.Path)
-	d.edits = append(d.edits, ed)
-}
+type differ struct{ add func(Edit) }
 
 func (d *differ) nodes(p Path, a, b *Node) {
 	for c := range ChangedLeaves(a, b) {

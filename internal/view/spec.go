@@ -37,13 +37,16 @@ var named = []Origin{AllCfg, IntendedCfgOnly, AppliedCfgOnly, DiffCfgOnly, Event
 
 // ParseOrigin returns the origin that a client means by name.
 func ParseOrigin(s *schema.Schema, name string) (Origin, error) {
+	if name == "" || name == "openconfig" || name == "rfc7951" {
+		return Default, nil
+	}
 	if ds, err := engine.ParseDatastore(name); err == nil {
 		return Origin(ds), nil
 	}
 	if slices.Contains(named, Origin(name)) {
 		return Origin(name), nil
 	}
-	if m := s.ModuleByName(name); name == "" || name == "openconfig" || name == "rfc7951" || m != nil && m.Served {
+	if m := s.ModuleByName(name); m != nil && m.Served {
 		return Default, nil
 	}
 	known := slices.Concat([]string{"openconfig", "rfc7951"}, engine.DatastoreNames)
