@@ -3,12 +3,14 @@ package stream
 import (
 	"errors"
 	"sync"
+	"time"
 )
 
 // How far a subscriber may fall behind and still see every step.
 const (
 	backlogSteps = 1024
 	backlogBytes = 4 << 20
+	backlogTime  = time.Second
 )
 
 // step is what one revision of one target means to a subscriber. It holds no
@@ -50,7 +52,8 @@ func newBacklog() *backlog { return &backlog{wake: make(chan struct{}, 1)} }
 func (b *backlog) offer(s *step) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if len(b.steps) >= backlogSteps || b.size+s.size > backlogBytes {
+	if len(b.steps) >= backlogSteps || b.size+s.size > backlogBytes ||
+		len(b.steps) > 0 && b.steps[0].behind == nil && s.time-b.steps[0].time > int64(backlogTime) {
 		return false
 	}
 	b.push(s)
