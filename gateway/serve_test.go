@@ -52,7 +52,8 @@ func TestAFailedStartIsOneClearMessage(t *testing.T) {
 		"half of TLS":     {[]string{"--tls-cert", missing}, []string{"--tls-key"}},
 		"pprof alone":     {[]string{"--pprof"}, []string{"--metrics"}},
 		"unknown default": {[]string{"--default-target", "x"}, []string{`"x"`}},
-		"bad ignore":      {[]string{"--ignore", "/nonesuch"}, []string{"sim1", "ignore", "nonesuch"}},
+		"bad ignore":      {[]string{"--ignore", "/a[b"}, []string{"sim1", "ignore", "a[b"}},
+		"bad write-only":  {[]string{"--write-only", "/nonesuch"}, []string{"sim1", "write-only", "nonesuch"}},
 		"wildcard name":   {[]string{"--config", config(`targets: {"*": {driver: sim}}`)}, []string{`"*"`}},
 		"unknown key":     {[]string{"--config", config("\nlisen: x")}, []string{"opstate.yaml: line 2", "lisen"}},
 	} {
@@ -136,4 +137,10 @@ func TestBootFromStartup(t *testing.T) {
 	mustRun(t, "", "copy", "running", "startup", "--address", p.Addrs.GNMI)
 	p.MustSet(hostname, `"unsaved"`)
 	p.Restart("--boot", "startup").Await("applied:"+hostname, `"saved"`)
+}
+
+func TestAPathToIgnoreThatTheModelLacksIsAWarning(t *testing.T) {
+	if line := gatewaytest.Serve(t, "--ignore", "/system/aaa").Log.Await("path to ignore"); !strings.Contains(line, "aaa") {
+		t.Errorf("the warning does not name the path: %s", line)
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"maps"
 	"reflect"
 	"slices"
@@ -14,6 +15,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/gnmiwire"
 	"github.com/opstate/opstate/internal/remote"
 	"github.com/opstate/opstate/internal/schema"
@@ -62,7 +64,7 @@ func (g *Gateway) plan(f Fleet) (roster, error) {
 			loaded[key], err = t.Models.load(g.log)
 		}
 		if err == nil {
-			next.targets[name], err = newMember(t, loaded[key])
+			next.targets[name], err = newMember(t, loaded[key], g.log.With("target", name))
 		}
 		if err != nil {
 			return roster{}, fmt.Errorf("target %q: %w", name, err)
@@ -85,17 +87,24 @@ func (t Target) equal(other Target) bool {
 	return same && reflect.DeepEqual(t, other)
 }
 
-func newMember(t Target, model *model) (*member, error) {
+func newMember(t Target, model *model, log *slog.Logger) (*member, error) {
 	policies := map[string]engine.DriftPolicy{"report": engine.ReportDrift, "repair": engine.RepairDrift, "adopt": engine.AdoptDrift}
 	drift, ok := policies[cmp.Or(t.Drift, "report")]
 	if !ok {
 		return nil, fmt.Errorf("drift: %q is not one of report, repair, adopt", t.Drift)
 	}
 	m := &member{Target: t, model: model, drift: drift}
-	var err error
-	if m.ignore, err = patterns(model.schema, t.Ignore); err != nil {
-		return nil, fmt.Errorf("ignore: %w", err)
+	for _, path := range t.Ignore {
+		// One list can then serve targets with different models.
+		some, err := gnmiwire.ParsePatterns(model.schema.Root, path)
+		if fault.Is(err, fault.UnknownPath) {
+			log.Warn("the model lacks a path to ignore, so it has no effect", "reason", err)
+		} else if err != nil {
+			return nil, fmt.Errorf("ignore: %w", err)
+		}
+		m.ignore = append(m.ignore, some...)
 	}
+	var err error
 	if m.writeOnly, err = patterns(model.schema, t.WriteOnly); err != nil {
 		return nil, fmt.Errorf("write-only: %w", err)
 	}
