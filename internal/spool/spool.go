@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	gather  = 2 * time.Millisecond // how long a line waits for others to share its write
+	gather  = 20 * time.Millisecond // how long a line waits for others to share its write
 	maxHeld = 8 << 20
 )
 
