@@ -3,6 +3,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -136,7 +137,7 @@ func (l *lab) setAtScale(ctx context.Context) ([]row, error) {
 }
 
 // bulkTimes are the times of whole-configuration operations at one size.
-type bulkTimes struct{ replace, get, decode timings }
+type bulkTimes struct{ replace, get, change, decode timings }
 
 func (l *lab) bulk(ctx context.Context) ([]row, error) {
 	const repeats = 3
@@ -152,6 +153,9 @@ func (l *lab) bulk(ctx context.Context) ([]row, error) {
 	}
 	return []row{{
 		measure: fmt.Sprintf("Replace of %s interfaces", count(small)), unit: seconds, value: atSmall.replace.median(),
+		against: "`encoding/json` decoding it", baseline: atSmall.decode.median(), limit: 10,
+	}, {
+		measure: "The same on those interfaces, each with another MTU", unit: seconds, value: atSmall.change.median(),
 		against: "`encoding/json` decoding it", baseline: atSmall.decode.median(), limit: 10,
 	}, {
 		measure: fmt.Sprintf("Replace of %s interfaces", count(large)), unit: seconds, value: atLarge.replace.median(),
@@ -178,13 +182,18 @@ func (l *lab) timeBulk(ctx context.Context, interfaces int, times *bulkTimes) er
 	if err := times.replace.time(func() error { return e.replace(ctx, body) }); err != nil {
 		return err
 	}
-	return times.get.time(func() error {
+	err = times.get.time(func() error {
 		response, err := e.client.Get(ctx, &gnmi.GetRequest{Path: []*gnmi.Path{{}}, Encoding: gnmi.Encoding_JSON_IETF})
 		if err == nil && proto.Size(response) < len(body) {
 			return fmt.Errorf("a Get returned %d bytes after %d were configured", proto.Size(response), len(body))
 		}
 		return err
 	})
+	if err != nil {
+		return err
+	}
+	body = bytes.ReplaceAll(body, []byte(`"mtu":1500`), []byte(`"mtu":1600`))
+	return times.change.time(func() error { return e.replace(ctx, body) })
 }
 
 func (l *lab) bystanders(ctx context.Context) ([]row, error) {

@@ -229,7 +229,7 @@ func (l *lab) latencyUnderLoad(ctx context.Context) ([]row, error) {
 		return nil, err
 	}
 	l.profile(s, "latency", 5)
-	times, err := l.timeSetToUpdate(ctx, s)
+	times, empty, err := l.timeSetToUpdate(ctx, s, floor)
 	if err != nil {
 		return nil, err
 	}
@@ -239,29 +239,33 @@ func (l *lab) latencyUnderLoad(ctx context.Context) ([]row, error) {
 	return []row{{
 		measure: "Set to its applied update under load, 99th percentile", unit: seconds, value: times.quantile(0.99),
 		against: "the empty Set", baseline: idle[0], limit: 20,
-		note: "median " + seconds(times.median()),
+		note: fmt.Sprintf("median %s. Paced alike under that load, the empty Set has a median of %s and a 99th percentile of %s",
+			seconds(times.median()), seconds(empty.median()), seconds(empty.quantile(0.99))),
 	}}, nil
 }
 
 // timeSetToUpdate times Sets until a subscriber on another connection sees them applied.
-func (l *lab) timeSetToUpdate(ctx context.Context, s *server) (timings, error) {
+func (l *lab) timeSetToUpdate(ctx context.Context, s *server, floor *editor) (times, empty timings, err error) {
 	const sets, every = 2000, 5 * time.Millisecond
 	e, err := l.configure(ctx, s, smallConfiguration)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	client, err := l.connect(s)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	stream, _, err := synced(ctx, client, onChange(simTarget, appliedMTU(interfaceName(0))))
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	pace := time.NewTicker(every)
 	defer pace.Stop()
-	var times timings
 	for range l.size(sets) {
+		<-pace.C
+		if err := empty.time(func() error { return floor.setMTU(ctx) }); err != nil {
+			return nil, nil, err
+		}
 		<-pace.C
 		began := time.Now()
 		set := make(chan error, 1)
@@ -269,11 +273,11 @@ func (l *lab) timeSetToUpdate(ctx context.Context, s *server) (timings, error) {
 		response, err := stream.Recv()
 		times = append(times, time.Since(began))
 		if err := errors.Join(<-set, err); err != nil {
-			return nil, err
+			return nil, nil, err
 		}
 		if !slices.ContainsFunc(response.GetUpdate().GetUpdate(), func(u *gnmi.Update) bool { return u.GetVal().GetUintVal() == e.mtu() }) {
-			return nil, fmt.Errorf("after a Set of MTU %d came %v", e.mtu(), response)
+			return nil, nil, fmt.Errorf("after a Set of MTU %d came %v", e.mtu(), response)
 		}
 	}
-	return times, nil
+	return times, empty, nil
 }
