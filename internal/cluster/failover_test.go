@@ -105,6 +105,9 @@ func failover(t testing.TB, c *gatewaytest.Client) time.Duration {
 		if code := status.Code(err); code != codes.OK && code != codes.Unavailable {
 			t.Fatalf("during a failover: %v", err)
 		}
+		if strings.HasPrefix(status.Convert(err).Message(), "connection error") {
+			t.Fatalf("the owner's failure reads as the client's own: %v", err)
+		}
 		return err
 	})
 	return time.Since(start)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"net"
+	"strconv"
 	"strings"
 	"time"
 
@@ -15,11 +16,13 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/peer"
+	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/emptypb"
 
 	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/cluster"
+	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/gnmiread"
 	"github.com/opstate/opstate/internal/gnmiwire"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
@@ -127,7 +130,21 @@ func finish(ctx context.Context, err error) error {
 	if _, ok := forwarded(ctx); ok && errors.Is(err, cluster.ErrMoved) {
 		_ = grpc.SetTrailer(ctx, metadata.Pairs(movedTrailer, "true")) // fails only if the caller has gone
 	}
-	return gnmiwire.Status(err)
+	return gnmiwire.Status(blameOwner(err))
+}
+
+// blameOwner rewords gRPC's error for a failed connection to a peer, which
+// a client would take for a failure of its own connection to this node.
+func blameOwner(err error) error {
+	quoted, ok := strings.CutPrefix(status.Convert(err).Message(), "connection error: desc = ")
+	cause, malformed := strconv.Unquote(quoted)
+	if !ok || malformed != nil {
+		return err
+	}
+	if unreachable, ok := strings.CutPrefix(cause, "transport: Error while dialing: "); ok {
+		return fault.New(fault.Unavailable, "%s", unreachable) // in the words of Peer.Dial
+	}
+	return fault.New(fault.Unavailable, "the node that owns the target does not answer: %s", cause).WithFix("try again")
 }
 
 // invoke makes a unary RPC on a route's peer, and passes its headers and trailers on.
