@@ -179,14 +179,16 @@ func (r reader) skip() func(*fault.Error) {
 	}
 	return func(f *fault.Error) {
 		if f.Member != "" {
-			f = errOrphan(f.Path, f.Member[strings.Index(f.Member, ":")+1:])
+			f = errOrphan(f.Path, f.Member)
 		}
 		r.misfit(f)
 	}
 }
 
-func errOrphan(parent, name string) *fault.Error {
-	return fault.New(fault.UnknownPath, "the model has no such configuration").At(strings.TrimSuffix(parent, "/") + "/" + name)
+// errOrphan gives the stored member's module, since another module may have a node of the same name.
+func errOrphan(parent, member string) *fault.Error {
+	name := member[strings.Index(member, ":")+1:]
+	return fault.New(fault.UnknownPath, "the model has no configuration %q", member).At(strings.TrimSuffix(parent, "/") + "/" + name)
 }
 
 func (r reader) path(text string) (tree.Path, *fault.Error) {
@@ -207,7 +209,7 @@ func (r reader) path(text string) (tree.Path, *fault.Error) {
 			step.Key, step.Keyed, text = tree.Key(key), true, text[1+len(quoted):]
 		}
 		if !fits(step, text == "") {
-			return nil, errOrphan(p.String(), name)
+			return nil, errOrphan(p.String(), module+":"+name)
 		}
 		p = append(p, step)
 	}
