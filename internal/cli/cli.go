@@ -61,6 +61,9 @@ func explain(cmd *cobra.Command, err error) string {
 	text := fmt.Sprintf("%s: %s", s.Code(), printable(s.Message()))
 	if cause, ok := strings.CutPrefix(s.Message(), "connection error: desc = "); ok && s.Code() == codes.Unavailable {
 		text = explainConnection(cmd, strings.Trim(cause, `"`))
+	} else if s.Code() == codes.Unavailable && strings.HasPrefix(s.Message(), "write tcp ") {
+		// TLS 1.3 refuses a client's certificate after the handshake, and the reset can overtake the alert.
+		text = explainConnection(cmd, s.Message())
 	}
 	return strings.Replace(err.Error(), rpc.Error(), text, 1)
 }
@@ -81,15 +84,27 @@ func explainConnection(cmd *cobra.Command, cause string) string {
 	if address := cmd.Flag("address"); address != nil {
 		gateway += " at " + address.Value.String()
 	}
-	return fmt.Sprintf("cannot reach %s: %s; %s", gateway, strings.TrimPrefix(cause, "transport: "), fix)
+	cause = strings.TrimPrefix(strings.TrimPrefix(cause, "transport: "), "Error while dialing: ")
+	return fmt.Sprintf("cannot reach %s: %s; %s", gateway, cause, fix)
 }
 
-// takes checks the number of arguments, and shows the usage line if it is wrong.
+// takes checks the number of arguments, and shows the usage line and an example if it is wrong.
 func takes(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
-		if len(args) < least || len(args) > most {
-			return fmt.Errorf("wrong number of arguments; usage: %s", cmd.UseLine())
+		if len(args) >= least && len(args) <= most {
+			return nil
 		}
-		return nil
+		problem := "an argument is missing"
+		if len(args) > most {
+			problem = "too many arguments" // not quoted, since a stray value may be a secret
+		}
+		usage := cmd.UseLine()
+		for line := range strings.Lines(cmd.Example) {
+			if example := strings.TrimSpace(line); strings.HasPrefix(example, cmd.CommandPath()+" ") {
+				usage += ", as in: " + example
+				break
+			}
+		}
+		return fmt.Errorf("%s; usage: %s", problem, usage)
 	}
 }

@@ -2,11 +2,15 @@ package cli
 
 import (
 	"context"
+	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/spf13/cobra"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 )
 
 func getCommand() *cobra.Command {
@@ -32,6 +36,7 @@ which is that of an OpenConfig device. Use * or ... as a wildcard.`,
 	}
 	addChoice(cmd, &dataType, "type", "the kind of data", "all", "config", "state", "operational")
 	read.add(cmd)
+	read.addAnnotations(cmd)
 	return connected(cmd, func(ctx context.Context, s *session, args []string) error {
 		paths, err := parsePaths(args)
 		if err != nil {
@@ -45,7 +50,11 @@ which is that of an OpenConfig device. Use * or ... as a wildcard.`,
 		if s.json {
 			req.Encoding = gnmi.Encoding_JSON_IETF
 		}
-		return s.get(read.withHeaders(ctx), req)
+		err = s.get(read.withHeaders(ctx), req)
+		if status.Code(err) == codes.Unimplemented && slices.Contains(origins, args[0]) {
+			return fmt.Errorf("%w; for the origin, write %s:/", err, args[0])
+		}
+		return err
 	})
 }
 

@@ -14,20 +14,27 @@ import (
 	"github.com/opstate/opstate/translate"
 )
 
-// readFlags are the options that get and watch share.
+// readFlags are the options of get and watch.
 type readFlags struct {
-	withDefaults, configState string
-	withOrigin, withRelated   bool
-	depth                     uint32
+	withDefaults string
+	withRelated  bool
+	depth        uint32
+
+	// Only get takes these, since a stream's bare values have no room for annotations.
+	configState string
+	withOrigin  bool
 }
 
 func (r *readFlags) add(cmd *cobra.Command) {
 	f := cmd.Flags()
 	addChoice(cmd, &r.withDefaults, "with-defaults", "which defaults to show", "explicit", "trim", "report-all")
-	f.BoolVar(&r.withOrigin, "with-origin", false, "say where each value of operational came from")
 	f.BoolVar(&r.withRelated, "with-related", false, "add the nodes tied to these by related-state or related-config")
-	addChoice(cmd, &r.configState, "config-state", "the form of all-cfg and its kin", "nodes", "metadata")
 	f.Uint32Var(&r.depth, "depth", 0, "read this many `levels` (default all)")
+}
+
+func (r *readFlags) addAnnotations(cmd *cobra.Command) {
+	cmd.Flags().BoolVar(&r.withOrigin, "with-origin", false, "say where each value of operational came from")
+	addChoice(cmd, &r.configState, "config-state", "the form of all-cfg and its kin", "nodes", "metadata")
 }
 
 // annotated reports whether the reply has metadata, which only JSON can carry.
