@@ -59,7 +59,8 @@ func start(ctx context.Context, listen, data, file string) (*gateway.Gateway, er
 		Listen: listen,
 		Data:   data,
 		Fleet: gateway.Fleet{Targets: map[string]gateway.Target{
-			"host": {Driver: hostFile(file), Subscribe: []string{"/system"}, Drift: "repair"},
+			// The host reports no state, so the gateway need not wait for a mirror of the name.
+			"host": {Driver: hostFile(file), Subscribe: []string{"/system"}, Unmirrored: []string{"/system"}, Drift: "repair"},
 		}},
 	})
 }
