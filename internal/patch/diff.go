@@ -10,7 +10,8 @@ import (
 )
 
 // Edit is one edit of a patch that is being written. If it HasValue, that is
-// Value where Path leads to a value, and otherwise Node.
+// Value where Path leads to a value, and otherwise Node. An edit of a leaf-list
+// always has the one value that it is about as its Value.
 type Edit struct {
 	Header
 	Path  tree.Path
@@ -65,8 +66,12 @@ func header(operation string, target Resource) Header {
 	return Header{Operation: operation, Target: target.String()}
 }
 
+func editOf(operation string, r Resource) Edit {
+	return Edit{Header: header(operation, r), Path: r.Path, Value: schema.Pack(r.Item.Items())}
+}
+
 func (w *writer) delete(r Resource) {
-	w.deletes = append(w.deletes, Edit{Header: header("delete", r), Path: r.Path})
+	w.deletes = append(w.deletes, editOf("delete", r))
 }
 
 func (w *writer) reorder(ed tree.Edit) {
@@ -86,7 +91,7 @@ func (w *writer) leafList(p tree.Path, old, items []schema.Value) {
 	for _, v := range items {
 		if _, stayed := had[v]; !stayed {
 			order = append(order, v)
-			w.writes = append(w.writes, Edit{Header: header("create", Resource{p, v}), Path: p, Value: schema.Pack([]schema.Value{v})})
+			w.writes = append(w.writes, editOf("create", Resource{p, v}))
 		}
 	}
 	if p.Last().Schema.UserOrdered {
@@ -105,12 +110,11 @@ func moves[T comparable](w *writer, have, want []T, resource func(T) Resource) {
 		if stays {
 			continue
 		}
-		r := resource(want[i])
-		h := header("move", r)
-		if h.Where = "first"; i > 0 {
-			h.Where, h.Point = "after", resource(want[i-1]).String()
+		ed := editOf("move", resource(want[i]))
+		if ed.Where = "first"; i > 0 {
+			ed.Where, ed.Point = "after", resource(want[i-1]).String()
 		}
-		w.writes = append(w.writes, Edit{Header: h, Path: r.Path})
+		w.writes = append(w.writes, ed)
 	}
 }
 
