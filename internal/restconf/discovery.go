@@ -114,11 +114,16 @@ func (c *catalogs) of(s *schema.Schema) *yanglib.Library {
 }
 
 // ownData returns the tree of the protocol's own state that a path leads into, or nil.
+// At a datastore's root, the first of the fields leads the way.
 func (x *exchange) ownData(store datastore, path string) *tree.Node {
 	if store != unified && store.origin != view.Origin(engine.Operational) {
 		return nil
 	}
-	switch top, _ := firstSegment(path); top {
+	top, _ := firstSegment(path)
+	if top == "" {
+		top = firstName(x.query["fields"])
+	}
+	switch top {
 	case "ietf-yang-library:yang-library", "ietf-yang-library:modules-state":
 		return x.catalogs.of(x.target.Schema()).Located(func(name, revision string) string {
 			return x.absolute("/yang/" + strings.TrimSuffix(name+"@"+revision, "@"))

@@ -48,19 +48,15 @@ func (p *fieldsParser) list(at tree.Path) error {
 
 // field recurses no deeper than the schema goes, since each level names a child.
 func (p *fieldsParser) field(at tree.Path) error {
-	end := strings.IndexAny(p.rest, "/;()")
-	if end < 0 {
-		end = len(p.rest)
-	}
-	if end == 0 {
+	name, parent := firstName(p.rest), nodeAt(p.root, at)
+	if name == "" {
 		return p.malformed()
 	}
-	name, parent := p.rest[:end], nodeAt(p.root, at)
 	s := parent.Child(name)
 	if s == nil {
 		return badRequest("fields names %.80q, which %s lacks; %s", name, parent, jsonwire.Suggest(parent, name))
 	}
-	p.rest, at = p.rest[end:], at.Child(s)
+	p.rest, at = p.rest[len(name):], at.Child(s)
 	switch {
 	case p.take("/"):
 		return p.field(at)
@@ -72,6 +68,14 @@ func (p *fieldsParser) field(at tree.Path) error {
 	}
 	p.patterns = append(p.patterns, at)
 	return p.limits.CheckPaths(len(p.patterns))
+}
+
+// firstName returns the name that a fields expression begins with.
+func firstName(fields string) string {
+	if end := strings.IndexAny(fields, "/;()"); end >= 0 {
+		return fields[:end]
+	}
+	return fields
 }
 
 func nodeAt(root *schema.Node, p tree.Path) *schema.Node {

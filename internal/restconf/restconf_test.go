@@ -25,6 +25,8 @@ func TestDiscovery(t *testing.T) {
 		is(`<yang-library-version xmlns="urn:ietf:params:xml:ns:yang:ietf-restconf">2019-01-04</yang-library-version>`)
 	s.get("/restconf/operations").is(`{"ietf-restconf:operations":{"ietf-netconf:commit":[null],"ietf-netconf:discard-changes":[null]}}`)
 	s.get("/restconf/data/ietf-restconf-monitoring:restconf-state").has("capability:applied:1.0", base+"/streams/NETCONF/json")
+	s.get("/restconf/data?fields=ietf-yang-library:modules-state/module(name;revision)").
+		has(`{"ietf-restconf:data":{"ietf-yang-library:modules-state":{"module":[`, `{"name":"opstate-chassis","revision":"2026-12-21"}`)
 	s.get("/restconf/data/ietf-yang-library:yang-library/module-set=complete/module=opstate-chassis/location").
 		is(`{"ietf-yang-library:location":["` + base + `/yang/opstate-chassis@2026-12-21"]}`)
 	s.get("/restconf/yang/opstate-chassis@2026-12-21").says("Content-Type", "application/yang").has("module opstate-chassis {")
@@ -186,6 +188,8 @@ func TestYANGPatch(t *testing.T) {
 		is(`{"ietf-yang-patch:yang-patch-status":{"patch-id":"p","ok":[null]}}`)
 	s.expect(409, "PATCH "+shop, edits(create("1", "c"), create("2", "a"))).
 		has(`"edit-status":{"edit":[{"edit-id":"2","errors":{"error":[{"error-type":"application","error-tag":"data-exists"`)
+	s.expect(404, "PATCH "+shop, edits(`{"edit-id":"d","operation":"delete","target":"/step=z"}`)).has(`"edit-id":"d"`, "data-missing")
+	s.expect(404, "PATCH "+shop, edits(`{"edit-id":"m","operation":"move","target":"/step=z","where":"first"}`)).has(`"edit-id":"m"`)
 	s.expect(400, "PATCH "+shop, edits(`{"edit-id":"x","operation":"merge","target":"/floor","value":{"floor":999}}`)).has(`"edit-id":"x"`)
 	s.expect(200, "PATCH "+shop, `<yang-patch xmlns="urn:ietf:params:xml:ns:yang:ietf-yang-patch"><patch-id>q</patch-id>
 		<edit><edit-id>1</edit-id><operation>move</operation><target>/step=b</target><where>first</where></edit></yang-patch>`).

@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/opstate/opstate/internal/document"
+	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/patch"
 	"github.com/opstate/opstate/internal/tree"
 	"github.com/opstate/opstate/internal/xmlwire"
@@ -35,11 +36,14 @@ func (w *writing) yangPatch() error {
 	case err != nil && !w.checked:
 		return err
 	case err != nil:
-		result := w.errors(err)
+		status, result := statusOf(err), w.errors(err)
 		if i := culprit(w.before, edits, err); i >= 0 {
 			result = w.editStatus(asked[i], err)
+			if fault.Is(err, fault.DataMissing) {
+				status = http.StatusNotFound // RFC 8072, section 2.2
+			}
 		}
-		reply(statusOf(err), result)
+		reply(status, result)
 	case w.options.DryRun:
 		return w.sendPlan(outcome.Plan)
 	default:
