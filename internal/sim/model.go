@@ -15,6 +15,8 @@ type table struct {
 	subStatus     status
 	statuses      []*status // in the list itself, and in interfaces-state
 	clients       []dhcpClient
+	indexes       map[tree.Key]schema.Value // the if-index of each interface, the same in all its statuses
+	lastIndex     int
 }
 
 // A status is where an interface shows how it is.
@@ -23,8 +25,10 @@ type status struct {
 	holder      *schema.Node // of the leaves below: the entry, or its state container
 	kind        *schema.Node // where it is no mirror
 	admin, oper flag
+	index       *schema.Node
 	lastChange  *schema.Node
 	counters    *schema.Node
+	countedFrom *schema.Node
 	rates       []rate
 	turn        []tree.Key // the entries whose counters are next, in a long list
 }
@@ -80,6 +84,7 @@ func newTable(list *schema.Node) *table {
 		enabled:  setting(list, "enabled"),
 		statuses: []*status{newStatus(list)},
 		clients:  findClients(nil, list),
+		indexes:  map[tree.Key]schema.Value{},
 	}
 	if sub := list.Find("subinterfaces/subinterface"); isTable(sub) {
 		t.subinterfaces, t.subEnabled, t.subStatus = sub, setting(sub, "enabled"), *newStatus(sub)
@@ -96,6 +101,7 @@ func newStatus(list *schema.Node) *status {
 			st.counters = s
 		}
 	}
+	st.index, st.countedFrom = derived(st.holder, "if-index"), derived(st.counters, "discontinuity-time")
 	for _, t := range traffic {
 		leaf := derived(st.counters, t.name)
 		if zero := parseAny(leaf, "0"); zero.Kind == schema.Uint || zero.Kind == schema.Uint64 {

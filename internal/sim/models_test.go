@@ -54,6 +54,12 @@ func TestIETF(t *testing.T) {
 	r.Want(h.State, eth01+"/oper-status", "down")
 	r.Want(h.State, "/interfaces-state/interface[name=eth0/1]/oper-status", "down")
 	r.Want(h.State, "/interfaces-state/interface[name=eth0/1]/type", "iana-if-type:ethernetCsmacd")
+	for _, entry := range []string{eth01, "/interfaces-state/interface[name=eth0/1]"} {
+		r.Want(h.State, entry+"/if-index", "2")
+		if r.Text(h.State, entry+"/statistics/discontinuity-time") == "" {
+			t.Errorf("%s lacks its discontinuity-time, which is mandatory", entry)
+		}
+	}
 	r.steer("/counter-interval-ms", "1")
 	r.Await("traffic", func(h devicetest.Heard) bool {
 		return r.Text(h.State, "/interfaces-state/interface[name=eth0/0]/statistics/in-octets") != "0"

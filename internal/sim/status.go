@@ -31,11 +31,13 @@ func (f *follower) interfaces(t *table, st *status, list, was, now *tree.Node) *
 	for c := range tree.ChangedEntries(was, now) {
 		if c.New == nil {
 			list = f.e.SetEntry(list, c.Key, nil)
+			delete(t.indexes, c.Key)
 			continue
 		}
 		up := isOn(c.New, t.enabled, true)
 		entry := f.entry(st, list.Entry(c.Key), c.New, up, up)
 		entry = put(f.e, entry, st.kind, get(c.New, t.kind), f.now.UnixNano())
+		entry = put(f.e, entry, st.index, t.index(st, c.Key), f.now.UnixNano())
 		if t.subinterfaces != nil && st.list == c.Schema {
 			entry = f.subinterfaces(t, entry, c)
 		}
@@ -45,6 +47,15 @@ func (f *follower) interfaces(t *table, st *status, list, was, now *tree.Node) *
 		list = f.e.SetEntry(list, c.Key, entry)
 	}
 	return list
+}
+
+// index returns an interface's if-index, if the model has one. None is given out twice.
+func (t *table) index(st *status, key tree.Key) schema.Value {
+	if st.index != nil && !t.indexes[key].Exists() {
+		t.lastIndex++
+		t.indexes[key] = parseAny(st.index, strconv.Itoa(t.lastIndex))
+	}
+	return t.indexes[key]
 }
 
 func (f *follower) subinterfaces(t *table, entry *tree.Node, c tree.NodeChange) *tree.Node {
@@ -95,15 +106,20 @@ func (f *follower) start(e tree.Editor, st *status, holder *tree.Node, enabled, 
 	for _, r := range st.rates {
 		holder = put(e, holder, r.leaf, r.zero, f.now.UnixNano())
 	}
+	holder = put(e, holder, st.countedFrom, f.moment(st.countedFrom), f.now.UnixNano())
 	return f.show(e, st, holder, enabled, up)
+}
+
+// moment returns the present as a value of s: nanoseconds, or a date and time.
+func (f *follower) moment(s *schema.Node) schema.Value {
+	return parseAny(s, strconv.FormatInt(f.now.UnixNano(), 10), f.now.UTC().Format(time.RFC3339))
 }
 
 // show sets the status in n, which is an entry or its holder.
 func (f *follower) show(e tree.Editor, st *status, n *tree.Node, enabled, up bool) *tree.Node {
 	now := f.now.UnixNano()
 	if get(n, st.oper.leaf) != st.oper.value(up) {
-		moment := parseAny(st.lastChange, strconv.FormatInt(now, 10), f.now.UTC().Format(time.RFC3339))
-		n = put(e, put(e, n, st.oper.leaf, st.oper.value(up), now), st.lastChange, moment, now)
+		n = put(e, put(e, n, st.oper.leaf, st.oper.value(up), now), st.lastChange, f.moment(st.lastChange), now)
 	}
 	return put(e, n, st.admin.leaf, st.admin.value(enabled), now)
 }
