@@ -67,7 +67,7 @@ func TestRoles(t *testing.T) {
 	if err := (Identity{Role: Write, Targets: map[string]Role{"core": Read}}).CheckWriteAll(); !fault.Is(err, fault.Denied) {
 		t.Errorf("a writer with an exception may write all: %v", err)
 	}
-	must(t, Unrestricted("ann", "").CheckWriteAll())
+	must(t, unrestricted("ann", "").CheckWriteAll())
 	if err := FromContext(t.Context()).CheckRead("lab"); !fault.Is(err, fault.Denied) {
 		t.Errorf("a context without an identity may read: %v", err)
 	}

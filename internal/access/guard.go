@@ -78,7 +78,7 @@ func (g *Guard) Authenticate(ctx context.Context, c Credentials) (Identity, erro
 		return Identity{}, fault.New(fault.Unauthenticated, "the client certificate names %q, not %q", certified, c.User).
 			WithFix("send no username, or its password too")
 	case g.users == nil:
-		return Unrestricted(cmp.Or(certified, c.User, "anonymous"), hostOf(c.Addr)), nil
+		return unrestricted(cmp.Or(certified, c.User, "anonymous"), hostOf(c.Addr)), nil
 	case c.Password != "":
 		return g.byPassword(ctx, c)
 	case certified == "":

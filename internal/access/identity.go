@@ -40,9 +40,9 @@ type Identity struct {
 	Targets map[string]Role `json:"targets,omitempty"` // shared: never modified
 }
 
-// Unrestricted returns a caller who may write every target, as all may on a
+// unrestricted returns a caller who may write every target, as all may on a
 // gateway without users.
-func Unrestricted(user, host string) Identity {
+func unrestricted(user, host string) Identity {
 	return Identity{User: user, Host: host, Role: Write}
 }
 

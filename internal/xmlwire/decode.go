@@ -63,12 +63,6 @@ func Decode(root *schema.Node, p tree.Path, e *Element, o Options) (tree.Edit, e
 	return ed, err
 }
 
-// EntryKey returns the key of e, which is an entry of the list at p.
-func EntryKey(p tree.Path, e *Element, o Options) (tree.Key, error) {
-	list := p.Last().Schema
-	return newDecoder(list, p, o).key(list, e)
-}
-
 type decoder struct {
 	Options
 	schema *schema.Schema
