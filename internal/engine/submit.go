@@ -32,7 +32,8 @@ func (t *Target) Set(_ context.Context, r Request) (Outcome, error) {
 	if err := t.checkStage(r); err != nil {
 		return Outcome{}, err
 	}
-	out, err := Outcome{Result: OK}, error(nil)
+	out := Outcome{Result: OK}
+	var err error
 	if len(r.Running)+len(r.Ephemeral) > 0 || r.Confirm != nil {
 		out, err = t.submit(s)
 	} else {

@@ -89,9 +89,9 @@ func (f *Fleet) Transact(ctx context.Context, requests map[string]engine.Request
 		r.Options = o
 		b, err := f.prepare(ctx, name, r, tx.names[0])
 		if err != nil {
-			cause := onTarget(name, err)
-			tx.abort(cause)
-			return nil, cause
+			// Nothing is stored yet, so the others only let go of their queues.
+			_, err = tx.abort(onTarget(name, err))
+			return nil, err
 		}
 		tx.branches = append(tx.branches, b)
 	}
