@@ -37,3 +37,9 @@ func TestABurstEndsOnce(t *testing.T) {
 		}
 	}
 }
+
+func TestAGrowingHeapGetsMoreRoom(t *testing.T) {
+	if steady, growing := percent(200<<20, 210<<20), percent(200<<20, 280<<20); steady != 50 || growing != 100 {
+		t.Errorf("GOGC is %d for a steady heap and %d for a growing one", steady, growing)
+	}
+}

@@ -187,9 +187,9 @@ func (s *Store) checkpoint() error {
 		return nil
 	}
 	s.checkpointing = true
-	frozen := s.frozen
+	frozen, entries := s.frozen, s.frozen.sorted()
 	s.mu.Unlock()
-	err := save(s.db, frozen.entries, frozen.upTo)
+	err := save(s.db, entries, frozen.upTo)
 	s.mu.Lock()
 	s.checkpointing = false
 	s.changed.Broadcast()
@@ -210,7 +210,7 @@ func (s *Store) reset() error {
 	if s.tainted == nil {
 		return nil
 	}
-	err := save(s.db, merge(s.frozen.under(""), s.active.entries), s.journal.mark)
+	err := save(s.db, merge(s.frozen.under(""), s.active.sorted()), s.journal.mark)
 	for _, w := range s.pending {
 		w.done, w.err = true, s.tainted
 		if err != nil {

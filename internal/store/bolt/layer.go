@@ -17,6 +17,7 @@ type entry struct {
 // A layer holds the batches of one generation of the journal.
 type layer struct {
 	entries []entry  // sorted
+	recent  []entry  // as they came, to be laid over entries when those are next read
 	garbage []uint64 // value files that are dead once this layer is checkpointed
 	upTo    mark     // where the generation ended, once it has
 }
@@ -25,19 +26,17 @@ func find(entries []entry, key string) (int, bool) {
 	return slices.BinarySearchFunc(entries, key, func(e entry, key string) int { return strings.Compare(e.key, key) })
 }
 
-// put lays sorted entries over l.
-func (l *layer) put(entries []entry) {
-	if len(entries) > 16 {
-		l.entries = merge(l.entries, entries)
-		return
+// put lays entries over l. Writes far outnumber reads, so the sorting waits for one.
+func (l *layer) put(entries []entry) { l.recent = append(l.recent, entries...) }
+
+// sorted returns all of l's entries. It changes l, so it needs the store's lock.
+func (l *layer) sorted() []entry {
+	if len(l.recent) > 0 {
+		slices.Reverse(l.recent) // of equal keys, the first stays
+		slices.SortStableFunc(l.recent, func(a, b entry) int { return strings.Compare(a.key, b.key) })
+		l.entries, l.recent = merge(l.entries, slices.CompactFunc(l.recent, func(a, b entry) bool { return a.key == b.key })), nil
 	}
-	for _, e := range entries {
-		if i, found := find(l.entries, e.key); found {
-			l.entries[i] = e
-		} else {
-			l.entries = slices.Insert(l.entries, i, e)
-		}
-	}
+	return l.entries
 }
 
 // under returns the entries whose keys start with prefix. A nil layer has none.
@@ -45,7 +44,7 @@ func (l *layer) under(prefix string) []entry {
 	if l == nil {
 		return nil
 	}
-	from, _ := find(l.entries, prefix)
+	from, _ := find(l.sorted(), prefix)
 	to := from
 	for to < len(l.entries) && strings.HasPrefix(l.entries[to].key, prefix) {
 		to++

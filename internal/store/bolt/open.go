@@ -78,7 +78,7 @@ func (s *Store) open(dir string) error {
 	if err := s.recover(filepath.Join(dir, journalName), st); err != nil {
 		return refusal(dir, journalName, err)
 	}
-	for _, e := range s.active.entries {
+	for _, e := range s.active.sorted() {
 		note(e)
 	}
 	for _, c := range large {
