@@ -1,6 +1,7 @@
 package bolt
 
 import (
+	"bytes"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -120,11 +121,12 @@ func (s *Store) recover(path string, st state) error {
 		return err
 	}
 	s.journal.file = diskFile{f}
-	image, err := os.ReadFile(path)
-	if err != nil {
+	diskFile{f}.cacheInPages()
+	image := bytes.NewBuffer(make([]byte, 0, journalSize+bytes.MinRead))
+	if _, err := image.ReadFrom(f); err != nil {
 		return err
 	}
-	return s.journal.replay(image, st.id, st.saved, func(body cell) error {
+	return s.journal.replay(image.Bytes(), st.id, st.saved, func(body cell) error {
 		encoded, err := s.values.load(body)
 		if err != nil {
 			return err
