@@ -225,7 +225,7 @@ func (t *Target) unignored(n *tree.Node) *tree.Node {
 	if len(t.settings.Ignore) == 0 {
 		return n
 	}
-	return tree.Pick.Of(sieve(func(p tree.Path, _ *tree.Leaves) bool { return !covered(t.settings.Ignore, p) }, n), n)
+	return tree.Pick.Of(sieve(func(p tree.Path, _ *tree.Leaves) bool { return !tree.Covered(t.settings.Ignore, p) }, n), n)
 }
 
 // plan returns what the device has to be sent for c.

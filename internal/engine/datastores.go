@@ -146,7 +146,7 @@ func (t *Target) copyEdits(src Datastore) ([]tree.Edit, error) {
 	}
 	// What the device merely learned or defaults to is not configuration to keep, and a hash is not the secret.
 	own := tree.Pick.Of(sieve(func(p tree.Path, in *tree.Leaves) bool {
-		return (in[1].Exists() || in[2].Exists()) && !t.writeOnly(p) && !covered(t.settings.Ignore, p)
+		return (in[1].Exists() || in[2].Exists()) && !t.writeOnly(p) && !tree.Covered(t.settings.Ignore, p)
 	}, st.system, st.configured, st.builtin), st.effective)
 	if src == System {
 		return []tree.Edit{{Op: tree.Merge, Node: without(own, t.intent.intended)}}, nil

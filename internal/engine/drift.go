@@ -66,7 +66,7 @@ func (t *Target) drifted(mask *tree.Node) {
 		switch want, effective, configured := in[0], in[1], in[2]; {
 		case !want.Exists():
 			return tree.Leaf{}
-		case covered(t.settings.Ignore, p):
+		case tree.Covered(t.settings.Ignore, p):
 			return newMark(ignored, "")
 		case !configured.Exists():
 			return newMark(Refused, reasonRemoved)

@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"slices"
-
 	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/tree"
 )
@@ -13,12 +11,8 @@ const masked = "********"
 // maxShown bounds a value's length in the log and the events.
 const maxShown = 256
 
-func covered(patterns []tree.Path, p tree.Path) bool {
-	return slices.ContainsFunc(patterns, func(pattern tree.Path) bool { return pattern.Covers(p) })
-}
-
 func (t *Target) writeOnly(p tree.Path) bool {
-	return p.Last().Schema.WriteOnly || covered(t.settings.WriteOnly, p)
+	return p.Last().Schema.WriteOnly || tree.Covered(t.settings.WriteOnly, p)
 }
 
 func (t *Target) secret(p tree.Path) bool {

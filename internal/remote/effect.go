@@ -1,8 +1,6 @@
 package remote
 
 import (
-	"slices"
-
 	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/tree"
 )
@@ -59,10 +57,10 @@ func writtenOr(in *tree.Leaves, otherwise tree.Leaf) tree.Leaf {
 }
 
 func (f *effect) leaf(p tree.Path, in *tree.Leaves) tree.Leaf {
-	if in[inMirrors].Exists() && !covered(f.exempt, p) {
+	if in[inMirrors].Exists() && !tree.Covered(f.exempt, p) {
 		return writtenOr(in, in[inMirrors])
 	}
-	return writtenOr(in, in[inConfig].If(f.readBackProves(p.Last().Schema) || covered(f.exempt, p)))
+	return writtenOr(in, in[inConfig].If(f.readBackProves(p.Last().Schema) || tree.Covered(f.exempt, p)))
 }
 
 func (f *effect) readBackProves(leaf *schema.Node) bool {
@@ -173,8 +171,4 @@ func (f *effect) acknowledge(o *order) {
 	for _, ed := range o.writeOnly {
 		f.written = e.Put(f.written, ed.Path, ed.Value, 0)
 	}
-}
-
-func covered(patterns []tree.Path, p tree.Path) bool {
-	return slices.ContainsFunc(patterns, func(pattern tree.Path) bool { return pattern.Covers(p) })
 }

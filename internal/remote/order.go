@@ -66,7 +66,7 @@ func (d *Device) newOrder(p device.Push, before device.Report) (*order, error) {
 
 func (d *Device) isWriteOnly(p tree.Path) bool {
 	s := p.Last().Schema
-	return !s.Identifies && (s.WriteOnly || covered(d.writeOnly, p))
+	return !s.Identifies && (s.WriteOnly || tree.Covered(d.writeOnly, p))
 }
 
 // spellings returns the ways in which a device might quote v.

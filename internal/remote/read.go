@@ -87,7 +87,7 @@ func (pl *places) add(p tree.Path) {
 	if pl.depth > 0 && len(p) > pl.depth {
 		p = p[:pl.depth]
 	}
-	if covered(pl.paths, p) {
+	if tree.Covered(pl.paths, p) {
 		return
 	}
 	p = slices.Clone(p)

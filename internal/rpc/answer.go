@@ -93,10 +93,6 @@ func (a *answer) matches(root *tree.Node, pattern tree.Path) {
 
 func keyless(s *schema.Node) bool { return s.Kind == schema.List && len(s.Keys) == 0 }
 
-func coveredBy(patterns []tree.Path, p tree.Path) bool {
-	return slices.ContainsFunc(patterns, func(pattern tree.Path) bool { return pattern.Covers(p) })
-}
-
 func (a *answer) node(p tree.Path, n *tree.Node) {
 	to := a.notification(p)
 	if a.encoding == gnmi.Encoding_PROTO {

@@ -126,7 +126,7 @@ func (c comparison) editConfig(content []byte) string {
 func (c comparison) leaves() ([]*opstatev1.LeafDiff, error) {
 	var all []*opstatev1.LeafDiff
 	add := func(p tree.Path, old, now *gnmi.TypedValue) {
-		if coveredBy(c.scope, p) {
+		if tree.Covered(c.scope, p) {
 			all = append(all, &opstatev1.LeafDiff{Path: gnmiwire.Path(p), OldValue: old, NewValue: now})
 		}
 	}

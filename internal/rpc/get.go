@@ -15,6 +15,7 @@ import (
 	"github.com/opstate/opstate/internal/gnmiread"
 	"github.com/opstate/opstate/internal/gnmiwire"
 	"github.com/opstate/opstate/internal/schema"
+	"github.com/opstate/opstate/internal/tree"
 	"github.com/opstate/opstate/internal/view"
 	"github.com/opstate/opstate/translate"
 )
@@ -164,7 +165,7 @@ func (g *get) read(src *source, selection gnmiread.Selection) []*gnmi.Notificati
 	a.sent = make(map[string]bool)
 	for _, pattern := range selection.Patterns {
 		for _, related := range view.Related(src.Views, src.snapshot, selection.Spec, pattern) {
-			if related.Spec != selection.Spec || !coveredBy(selection.Patterns, related.Path) {
+			if related.Spec != selection.Spec || !tree.Covered(selection.Patterns, related.Path) {
 				a.from(related.Spec)
 				a.add(related.Path)
 			}

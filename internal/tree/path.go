@@ -61,6 +61,11 @@ func (p Path) Covers(other Path) bool {
 	return true
 }
 
+// Covered reports whether any of the patterns covers p.
+func Covered(patterns []Path, p Path) bool {
+	return slices.ContainsFunc(patterns, func(pattern Path) bool { return pattern.Covers(p) })
+}
+
 var keyEscaper = strings.NewReplacer(`\`, `\\`, `]`, `\]`, "\n", `\n`, "\r", `\r`, AnyKey, "*")
 
 // String returns p in gNMI's string form, with keys sorted by name.
