@@ -175,7 +175,12 @@ func (s *status) unheld(want *tree.Node) *tree.Node {
 // without anyone having written it is written, so that it stays.
 var unsentRule = &tree.Rule{
 	Inputs: 4, Within: 1,
-	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return in[0], in[1] == nil },
+	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) {
+		if in[1] == nil {
+			return in[0], true
+		}
+		return nil, in[0] == in[1] && in[0] == in[2]
+	},
 	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
 		want, effective, configured, ours := in[0], in[1], in[2], in[3]
 		return want.If(!holds(p, want, effective, configured) || !configured.Exists() && !same(p, want, ours))

@@ -25,28 +25,23 @@ type freshState struct {
 
 // interfaces returns the state of the interfaces now, given that list is their state for was.
 func (f *follower) interfaces(t *table, st *status, list, was, now *tree.Node) *tree.Node {
-	if list == nil {
-		list = f.e.NewList(st.list)
-	}
-	for c := range tree.ChangedEntries(was, now) {
+	return f.e.Revise(st.list, list, was, now, func(c tree.NodeChange, entry *tree.Node) *tree.Node {
 		if c.New == nil {
-			list = f.e.SetEntry(list, c.Key, nil)
 			delete(t.indexes, c.Key)
-			continue
+			return nil
 		}
 		up := isOn(c.New, t.enabled, true)
-		entry := f.entry(st, list.Entry(c.Key), c.New, up, up)
+		entry = f.entry(st, entry, c.New, up, up)
 		entry = put(f.e, entry, st.kind, get(c.New, t.kind), f.now.UnixNano())
 		entry = put(f.e, entry, st.index, t.index(st, c.Key), f.now.UnixNano())
 		if t.subinterfaces != nil && st.list == c.Schema {
 			entry = f.subinterfaces(t, entry, c)
 		}
 		if entry.Bare() && st.list.Config {
-			entry = nil // the model has no state to show
+			return nil // the model has no state to show
 		}
-		list = f.e.SetEntry(list, c.Key, entry)
-	}
-	return list
+		return entry
+	})
 }
 
 // index returns an interface's if-index, if the model has one. None is given out twice.

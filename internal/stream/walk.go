@@ -165,35 +165,10 @@ func (w *walker) list(s scope, c tree.NodeChange) {
 
 // changedEntries yields the changed entries that s may cover, new ones in the list's own order.
 func changedEntries(s scope, list tree.NodeChange) iter.Seq[tree.NodeChange] {
-	switch {
-	case list.Schema.UserOrdered:
-		return changedInUserOrder(list)
-	case s.levels == 0 && len(s.branches) == 1:
+	if s.levels == 0 && len(s.branches) == 1 && !list.Schema.UserOrdered {
 		return s.branches[0].changedEntries(list)
-	default:
-		return tree.ChangedEntries(list.Old, list.New)
 	}
-}
-
-func changedInUserOrder(list tree.NodeChange) iter.Seq[tree.NodeChange] {
-	return func(yield func(tree.NodeChange) bool) {
-		added := false
-		for c := range tree.ChangedEntries(list.Old, list.New) {
-			if c.Old == nil {
-				added = true
-			} else if !yield(c) {
-				return
-			}
-		}
-		if !added {
-			return
-		}
-		for key, entry := range list.New.Entries() {
-			if list.Old.Entry(key) == nil && !yield(tree.NodeChange{Schema: list.Schema, Key: key, New: entry}) {
-				return
-			}
-		}
-	}
+	return tree.ChangedInOrder(list.Old, list.New)
 }
 
 // node reports on a container or an entry.

@@ -26,7 +26,8 @@ type Rule struct {
 	// Leaf gives the result's leaf at p.
 	Leaf func(p Path, in *Leaves) Leaf
 	// Whole, if set, may give the result for a whole subtree at once. It must
-	// agree with the other functions.
+	// agree with the other functions. Of a list, it is also asked about ranges
+	// of keys, so it must not look at the entries.
 	Whole func(s *schema.Node, in Inputs) (*Node, bool)
 	// Keep says whether an entry or a presence container that holds nothing but
 	// keys is in the result. If nil, it is whenever one of the first Within inputs has it.

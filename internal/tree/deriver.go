@@ -18,6 +18,7 @@ type deriver struct {
 	slots  []slot
 	nodes  []*Node
 	leaves Leaves
+	ranges [maxInputs]Node
 }
 
 var derivers = sync.Pool{New: func() any { return &deriver{} }}
@@ -228,100 +229,4 @@ func takeBranch(nodes *[]*Node, pos int) (found *Node) {
 		}
 	}
 	return found
-}
-
-// layer parts the ranks of one input's entries from those of the next.
-const layer = 1 << 40
-
-// cursors holds one list's treaps for each input, as they were and as they are.
-type cursors [maxInputs][2]cursor
-
-// listing is a list that is being derived.
-type listing struct {
-	path     Path
-	changed  bool
-	nextRank uint64
-}
-
-func (d *deriver) list(p Path, s *schema.Node, was, now *Inputs, out *Node) *Node {
-	var c cursors
-	for i := range d.Inputs {
-		c[i][0].treap, c[i][1].treap = was[i].top(), now[i].top()
-	}
-	l := listing{path: p, nextRank: 1}
-	if out != nil {
-		l.nextRank = out.nextRank
-	}
-	entries := d.entries(&l, &c, out.top())
-	switch {
-	case !l.changed:
-		return out
-	case entries == nil:
-		return nil
-	case entries == now[0].top():
-		return now[0]
-	}
-	return &Node{schema: s, entries: entries, nextRank: l.nextRank}
-}
-
-// entries derives the entries in one range of keys, of which out has the last result's.
-func (d *deriver) entries(l *listing, c *cursors, out *treap) *treap {
-	changed, bounded, top := false, false, out
-	for i := range d.Inputs {
-		was, now := c[i][0].treap, c[i][1].treap
-		changed = changed || was != now
-		bounded = bounded || i < d.within && (was != nil || now != nil)
-	}
-	if !changed || !bounded {
-		return out
-	}
-	for i := range d.Inputs {
-		top = higher(higher(top, c[i][0].treap), c[i][1].treap)
-	}
-	var below, beyond cursors
-	var hits [maxInputs][2]*treap
-	for i := range d.Inputs {
-		below[i][0], hits[i][0], beyond[i][0] = c[i][0].split(top)
-		if c[i][1].treap == c[i][0].treap {
-			below[i][1], hits[i][1], beyond[i][1] = below[i][0], hits[i][0], beyond[i][0]
-		} else {
-			below[i][1], hits[i][1], beyond[i][1] = c[i][1].split(top)
-		}
-	}
-	var left, last, right *treap
-	if out != nil && out.priority == top.priority && out.key == top.key {
-		left, last, right = out.left, out, out.right
-	} else {
-		left, right = d.e.split(out, top.key)
-	}
-	left = d.entries(l, &below, left)
-	entry, rank := d.entry(l, top.key, &hits, last)
-	right = d.entries(l, &beyond, right)
-
-	switch first := hits[0][1]; {
-	case entry == nil:
-		return d.e.join(left, right)
-	case first != nil && first.entry == entry && first.rank == rank && first.left == left && first.right == right:
-		return first
-	case last != nil && last.entry == entry && last.rank == rank:
-		return d.e.rebuild(last, left, right)
-	}
-	return d.e.rebuild(&treap{key: top.key, priority: top.priority, entry: entry, rank: rank, editor: d.e}, left, right)
-}
-
-// entry derives one entry and its rank from the inputs' nodes for its key.
-func (d *deriver) entry(l *listing, key Key, hits *[maxInputs][2]*treap, last *treap) (entry *Node, rank uint64) {
-	var was, now Inputs
-	s := l.path.Last().Schema
-	for i := d.Inputs - 1; i >= 0; i-- {
-		was[i], now[i] = hits[i][0].node(), hits[i][1].node()
-		if now[i] != nil && s.UserOrdered {
-			rank = hits[i][1].rank + uint64(i)*layer
-		}
-	}
-	entry = d.node(append(l.path.Parent(), Step{s, key, true}), was, now, last.node())
-	if entry != last.node() || entry != nil && rank != last.rank {
-		l.changed, l.nextRank = true, max(l.nextRank, rank+1)
-	}
-	return entry, rank
 }

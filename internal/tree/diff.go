@@ -82,6 +82,26 @@ func ChangedEntries(a, b *Node) iter.Seq[NodeChange] {
 	}
 }
 
+// ChangedInOrder is ChangedEntries, but yields the new entries of a user-ordered list last, in its order.
+func ChangedInOrder(a, b *Node) iter.Seq[NodeChange] {
+	return func(yield func(NodeChange) bool) {
+		var added []*treap
+		for c := range ChangedEntries(a, b) {
+			if c.Old == nil && c.Schema.UserOrdered {
+				added = append(added, b.entries.find(c.Key))
+			} else if !yield(c) {
+				return
+			}
+		}
+		slices.SortStableFunc(added, byRank)
+		for _, t := range added {
+			if !yield(NodeChange{Schema: b.schema, Key: t.key, New: t.entry}) {
+				return
+			}
+		}
+	}
+}
+
 // Twin reports whether two containers or entries have equal leaves and the very same children.
 func (n *Node) Twin(other *Node) bool {
 	for range ChangedLeaves(n, other) {
@@ -154,17 +174,8 @@ func (d *differ) child(p Path, c NodeChange) {
 }
 
 func (d *differ) lists(p Path, list NodeChange) {
-	var added []*treap
-	for c := range ChangedEntries(list.Old, list.New) {
-		if c.Old == nil && c.Schema.UserOrdered {
-			added = append(added, list.New.entries.find(c.Key))
-		} else {
-			d.child(append(p, Step{c.Schema, c.Key, true}), c)
-		}
-	}
-	slices.SortStableFunc(added, byRank)
-	for _, t := range added {
-		d.child(append(p, Step{list.Schema, t.key, true}), NodeChange{New: t.entry})
+	for c := range ChangedInOrder(list.Old, list.New) {
+		d.child(append(p, Step{c.Schema, c.Key, true}), c)
 	}
 	if Reordered(list.Old, list.New) {
 		d.add(Edit{Op: Reorder, Path: append(p, Step{Schema: list.Schema}), Order: list.New.Keys()})

@@ -1,10 +1,6 @@
 package tree
 
-import (
-	"slices"
-
-	"github.com/opstate/opstate/internal/schema"
-)
+import "github.com/opstate/opstate/internal/schema"
 
 // merge returns old with data added.
 func (e Editor) merge(old, data *Node) *Node {
@@ -12,10 +8,7 @@ func (e Editor) merge(old, data *Node) *Node {
 		return e.replace(old, firstOf(old, data))
 	}
 	if data.IsList() {
-		for key, entry := range data.Entries() {
-			old = e.SetEntry(old, key, e.merge(old.Entry(key), entry))
-		}
-		return old
+		return e.Revise(data.schema, old, nil, data, func(c NodeChange, entry *Node) *Node { return e.merge(entry, c.New) })
 	}
 	// Rivals go first, so that data with two cases of its own stays invalid.
 	for s := range data.Leaves() {
@@ -34,6 +27,51 @@ func (e Editor) merge(old, data *Node) *Node {
 		old = e.SetChild(old, child.schema, e.merge(old.Child(child.schema), child))
 	}
 	return old
+}
+
+// MergesTo reports that adding data to old gives want, down to the versions of
+// the leaves that old has. It is sure only of a yes.
+func MergesTo(old, data, want *Node) bool {
+	switch {
+	case data == nil:
+		return old == want
+	case old == nil && data == want:
+		return true
+	case want == nil || want.IsList() && want.schema.UserOrdered || !leavesMergeTo(old.slots(), data.leaves, want.leaves):
+		return false
+	}
+	parts := len(data.children) + data.Len()
+	for c := range ChangedChildren(old, want) {
+		if parts--; !MergesTo(c.Old, data.Child(c.Schema), c.New) {
+			return false
+		}
+	}
+	return zipPair(old.top(), want.entries, func(key Key, from, to *treap) bool {
+		if from.node() == to.node() {
+			return true
+		}
+		parts--
+		return MergesTo(from.node(), data.Entry(key), to.node())
+	}) && parts == 0
+}
+
+func leavesMergeTo(old, data, want []slot) bool {
+	for i := range want {
+		w, pos := &want[i], int(want[i].pos)
+		if firstSlot(old) < pos || firstSlot(data) < pos {
+			return false
+		}
+		had, given := takeSlot(&old, pos), takeSlot(&data, pos)
+		switch {
+		case given == nil || had != nil && had.leaf().Value == given.leaf().Value:
+			if had == nil || *had != *w {
+				return false
+			}
+		case given.leaf().Value != w.leaf().Value || had != nil && had.version+1 != w.version:
+			return false
+		}
+	}
+	return len(old)+len(data) == 0
 }
 
 // replace returns a tree equal to data that shares with old what they have in common.
@@ -62,9 +100,7 @@ func (e Editor) replace(old, data *Node) *Node {
 }
 
 func (e Editor) replaceList(old, data *Node) *Node {
-	for _, c := range slices.Collect(ChangedEntries(old, data)) {
-		old = e.SetEntry(old, c.Key, e.replace(c.Old, c.New))
-	}
+	old = e.Revise(data.schema, old, old, data, func(c NodeChange, _ *Node) *Node { return e.replace(c.Old, c.New) })
 	if data.schema.UserOrdered {
 		old = e.Reorder(old, data.Keys())
 	}

@@ -96,6 +96,37 @@ func (e Editor) rebuild(t, left, right *treap) *treap {
 	return t
 }
 
+// part takes t apart at top's key, which t has on top or lacks.
+func (e Editor) part(t, top *treap) (below, hit, beyond *treap) {
+	if t != nil && t.priority == top.priority && t.key == top.key {
+		return t.left, t, t.right
+	}
+	below, beyond = e.split(t, top.key)
+	return below, nil, beyond
+}
+
+// assemble undoes part: it returns a treap like fresh, or one without its key if
+// it has no entry. It allocates only if neither of two others will do, nor last, which was in its place.
+func (e Editor) assemble(fresh, last, a, b *treap) *treap {
+	switch {
+	case fresh.entry == nil:
+		return e.join(fresh.left, fresh.right)
+	case fresh.twin(a):
+		return a
+	case fresh.twin(b):
+		return b
+	case last != nil && last.entry == fresh.entry && last.rank == fresh.rank:
+		return e.rebuild(last, fresh.left, fresh.right)
+	}
+	t := *fresh
+	t.editor, t.size = e, t.left.count()+t.right.count()+1
+	return &t
+}
+
+func (t *treap) twin(other *treap) bool {
+	return other != nil && t.entry == other.entry && t.rank == other.rank && t.left == other.left && t.right == other.right
+}
+
 // change gives key, which t has, another entry and rank, or removes it for a nil entry.
 func (e Editor) change(t *treap, key Key, entry *Node, rank uint64) *treap {
 	c := key.Compare(t.key)

@@ -132,22 +132,13 @@ func (f *Filler) child(sh *shadow[defaultSet], parent *xpath.Item, n, old, prev 
 	case s.Kind != schema.List:
 		return f.node(sh, parent.Branch(s, "", n), old, prev)
 	}
-	out, added := prev, 0
-	if old == nil {
-		out = n
-	}
-	for c := range tree.ChangedEntries(old, n) {
-		var entry *tree.Node
-		if c.New != nil {
-			entry = f.node(sh, parent.Branch(s, c.Key, c.New), c.Old, prev.Entry(c.Key))
+	out := f.editor.Revise(s, prev, old, n, func(c tree.NodeChange, filled *tree.Node) *tree.Node {
+		if c.New == nil {
+			return nil
 		}
-		if c.Old == nil {
-			added++
-		}
-		out = f.editor.SetEntry(out, c.Key, entry)
-	}
-	// New entries were appended by key, which need not be the user's order.
-	if s.UserOrdered && old != nil && (added > 1 || tree.Reordered(old, n)) {
+		return f.node(sh, parent.Branch(s, c.Key, c.New), c.Old, filled)
+	})
+	if tree.Reordered(old, n) {
 		out = f.editor.Reorder(out, n.Keys())
 	}
 	return out
