@@ -39,6 +39,9 @@ type Push struct {
 	Edits []tree.Edit
 	// Stop says to leave the rest untried after the first refusal.
 	Stop bool
+	// Goal, if set, is the intended configuration. It asks for nothing: a device
+	// may only use its nodes in place of equal ones of its own.
+	Goal *tree.Node
 }
 
 // Refusal is a device's "no" to a whole Push, in its own words.

@@ -136,7 +136,7 @@ func (t *Target) push(p plan, covered *tree.Node, stop bool) (*tree.Node, *fault
 	st.unmark(f.leaves)
 	t.duties.flight = f
 	t.publish()
-	err := t.send(device.Push{Edits: st.edits(p, st.goal, st.remnants, st.restore), Stop: stop})
+	err := t.send(device.Push{Edits: st.edits(p, st.goal, st.remnants, st.restore), Stop: stop, Goal: st.goal})
 	t.duties.flight = nil
 
 	status, reason := Waiting, reasonUnreported

@@ -172,7 +172,7 @@ func (s *Simulator) work() bool {
 		return false
 	}
 	w := newWriter(s.controls.cards, s.controls.rules, j.push.Stop)
-	s.chassis.configured = w.write(s.chassis.configured, j.push.Edits)
+	s.chassis.configured = w.write(s.chassis.configured, j.push.Edits, j.push.Goal)
 	s.verdicts = append(s.verdicts, w.verdicts...)
 	j.started, j.push.Edits = true, w.held
 	j.done = len(w.held) == 0 || w.stopped != nil

@@ -103,6 +103,27 @@ func TestDecidesLeafByLeafInOneReport(t *testing.T) {
 	})
 }
 
+func TestSharesWithTheGoalOnlyWhatItTook(t *testing.T) {
+	scenario(t, func(t *testing.T, r rig) {
+		var goal *tree.Node
+		push := func(path, json string) *tree.Node {
+			ed := r.Merge(path, json)
+			goal, _ = tree.Apply(goal, ed)
+			ed = tree.Edit{Op: tree.Merge, Node: goal.Select(ed.Path)}
+			if err := r.sim.Apply(t.Context(), device.Push{Edits: []tree.Edit{ed}, Goal: goal}); err != nil {
+				t.Fatal(err)
+			}
+			return r.Heard().Configured
+		}
+		push(lo0, `{"config":{"mtu":1500}}`)
+		if push(lo0+"/config/mtu", "1600") != goal {
+			t.Error("the simulator keeps a copy of a goal that it has reached")
+		}
+		r.Want(push(lo0+"/config/mtu", "9217"), lo0+"/config/mtu", "1600")
+		r.Want(push(lo0+"/config/description", `"kept"`), lo0+"/config", `{"name":"lo0","mtu":1600,"description":"kept"}`)
+	})
+}
+
 func TestRemovingAnEntryLeavesItsPort(t *testing.T) {
 	scenario(t, func(_ *testing.T, r rig) {
 		r.Push(r.Merge(eth01+"/config/enabled", "false"), r.Merge(lo0+"/config/mtu", "1500"))

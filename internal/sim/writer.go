@@ -35,7 +35,8 @@ func newWriter(cards [slots]card, r rules, stop bool) *writer {
 }
 
 // write returns root after what the hardware takes of the edits of a push.
-func (w *writer) write(root *tree.Node, edits []tree.Edit) *tree.Node {
+// It shares with goal, which may be nil, what turns out the same.
+func (w *writer) write(root *tree.Node, edits []tree.Edit, goal *tree.Node) *tree.Node {
 	p := make(tree.Path, 0, usualDepth)
 	for _, ed := range edits {
 		switch {
@@ -48,21 +49,25 @@ func (w *writer) write(root *tree.Node, edits []tree.Edit) *tree.Node {
 		default:
 			// With its ancestors the edit is one tree, in which all is judged alike.
 			data := tree.Patch(nil, ed)
-			root = w.e.Graft(root, nil, w.merge(p, root, data))
+			root = w.e.Graft(root, nil, w.merge(p, root, data, goal))
 		}
 	}
 	return root
 }
 
 // merge returns old with what the hardware takes of data, a container or an entry at p.
-func (w *writer) merge(p tree.Path, old, data *tree.Node) *tree.Node {
+func (w *writer) merge(p tree.Path, old, data, goal *tree.Node) *tree.Node {
 	if data == nil || w.stopped != nil {
 		return old
 	}
+	// What is shared with intended takes no memory, and comparisons skip it.
+	if tree.MergesTo(old, data, goal) && w.takes(data, false) {
+		return goal
+	}
 	out := old
 	if old == nil {
-		if w.takesWhole(data) {
-			return data // shared with intended, which halves the memory and lets comparisons skip it
+		if w.takes(data, true) {
+			return data
 		}
 		if data.StandsAlone() && !w.allow(tree.Edit{Op: tree.Merge, Path: p, Node: data}) {
 			return nil
@@ -82,7 +87,7 @@ func (w *writer) merge(p tree.Path, old, data *tree.Node) *tree.Node {
 		if child.IsList() {
 			merge = w.mergeList
 		}
-		out = w.e.SetChild(out, s, merge(append(p, tree.Step{Schema: s}), out.Child(s), child))
+		out = w.e.SetChild(out, s, merge(append(p, tree.Step{Schema: s}), out.Child(s), child, goal.Child(s)))
 		if s.Case != nil && out.Has(s) {
 			out = w.e.DropRivals(out, s)
 		}
@@ -93,9 +98,10 @@ func (w *writer) merge(p tree.Path, old, data *tree.Node) *tree.Node {
 	return out
 }
 
-// takesWhole reports whether merging n into nothing would give n as it is.
-func (w *writer) takesWhole(n *tree.Node) bool {
-	if len(w.rules) > 0 || !n.IsList() && w.e.WithKeySources(n) != n {
+// takes reports whether the hardware has nothing against any of n. With
+// whole, n must also be all that merging it into nothing would give.
+func (w *writer) takes(n *tree.Node, whole bool) bool {
+	if len(w.rules) > 0 || whole && !n.IsList() && w.e.WithKeySources(n) != n {
 		return false
 	}
 	for s, leaf := range n.Leaves() {
@@ -104,12 +110,12 @@ func (w *writer) takesWhole(n *tree.Node) bool {
 		}
 	}
 	for child := range n.Children() {
-		if !w.takesWhole(child) {
+		if !w.takes(child, whole) {
 			return false
 		}
 	}
 	for key, entry := range n.Entries() {
-		if _, missing := missingCard(w.cards, tree.Step{Schema: n.Schema(), Key: key, Keyed: true}); missing || !w.takesWhole(entry) {
+		if _, missing := missingCard(w.cards, tree.Step{Schema: n.Schema(), Key: key, Keyed: true}); missing || !w.takes(entry, whole) {
 			return false
 		}
 	}
@@ -125,20 +131,15 @@ func (w *writer) create(data *tree.Node) *tree.Node {
 	return w.e.WithKeySources(n)
 }
 
-func (w *writer) mergeList(p tree.Path, list, data *tree.Node) *tree.Node {
-	s := data.Schema()
-	if list == nil {
-		list = w.e.NewList(s)
-	}
-	for key, entry := range data.Entries() {
-		at := append(p.Parent(), tree.Step{Schema: s, Key: key, Keyed: true})
+func (w *writer) mergeList(p tree.Path, list, data, goal *tree.Node) *tree.Node {
+	return w.e.Revise(data.Schema(), list, nil, data, func(c tree.NodeChange, entry *tree.Node) *tree.Node {
+		at := append(p.Parent(), tree.Step{Schema: c.Schema, Key: c.Key, Keyed: true})
 		if reason, missing := missingCard(w.cards, at.Last()); missing {
 			w.wait(at, reason)
-		} else {
-			list = w.e.SetEntry(list, key, w.merge(at, list.Entry(key), entry))
+			return entry
 		}
-	}
-	return list
+		return w.merge(at, entry, c.New, goal.Entry(c.Key))
+	})
 }
 
 func (w *writer) removeAt(root *tree.Node, ed tree.Edit) *tree.Node {
@@ -255,7 +256,7 @@ func writeByHand(root *tree.Node, edits []tree.Edit, cards [slots]card) (*tree.N
 		return nil, err
 	}
 	w := newWriter(cards, nil, false)
-	if w.write(root, tree.Diff(root, next)); len(w.verdicts) > 0 {
+	if w.write(root, tree.Diff(root, next), nil); len(w.verdicts) > 0 {
 		v := w.verdicts[0]
 		return nil, fault.New(fault.Invalid, "%s", v.Reason).At(v.Path.String())
 	}
