@@ -3,6 +3,7 @@ package engine
 import (
 	"bytes"
 	"fmt"
+	"hash"
 	"slices"
 	"strconv"
 	"strings"
@@ -31,24 +32,33 @@ var (
 // EncodeEdits returns edits in the store's form, which loses nothing.
 func EncodeEdits(edits []tree.Edit) (b []byte) {
 	for _, ed := range edits {
-		b = appendEdit(b, ed)
+		b = appendEdit(b, ed, nil)
 	}
 	return b
 }
 
-// encodeDiff returns the edits that turn one tree into another.
-func encodeDiff(from, to *tree.Node) (b []byte) {
+// hashEdits adds to h what EncodeEdits returns, without holding it all.
+func hashEdits(h hash.Hash, edits []tree.Edit) {
+	b, spill := make([]byte, 0, lineRoom), func(part []byte) { h.Write(part) }
+	for _, ed := range edits {
+		b = appendEdit(b[:0], ed, spill)
+		spill(b)
+	}
+}
+
+// appendDiff appends the edits that turn one tree into another.
+func appendDiff(b []byte, from, to *tree.Node) []byte {
 	tree.EachEdit(from, to, func(ed tree.Edit) {
 		if cap(b)-len(b) < lineRoom {
-			b = slices.Grow(b, len(b)+lineRoom)
+			b = jsonwire.Grow(b, 3*len(b)+lineRoom)
 		}
-		b = appendEdit(b, ed)
+		b = appendEdit(b, ed, nil)
 	})
 	return b
 }
 
-// lineRoom is enough for most edits. Doubling ahead of append spares a long diff many copies.
-const lineRoom = 192
+// lineRoom is enough for most edits. Growing ahead of append spares a long diff many copies.
+const lineRoom = 384
 
 // DecodeEdits undoes EncodeEdits.
 func DecodeEdits(s *schema.Schema, data []byte) ([]tree.Edit, error) {
@@ -56,14 +66,15 @@ func DecodeEdits(s *schema.Schema, data []byte) ([]tree.Edit, error) {
 	return sections[""], err
 }
 
-func appendEdit(b []byte, ed tree.Edit) []byte {
+// appendEdit appends one line. spill is that of jsonwire.Format.
+func appendEdit(b []byte, ed tree.Edit, spill func([]byte)) []byte {
 	b = append(append(b, opNames[ed.Op]...), '\t')
 	b = append(appendPath(b, ed.Path), '\t')
 	switch {
 	case ed.Value.Exists():
 		b = jsonwire.AppendValue(b, ed.Path.Last().Schema, ed.Value, jsonwire.Format{IETF: true})
 	case ed.Node != nil:
-		b = jsonwire.Append(b, ed.Node, jsonwire.Format{IETF: true})
+		b = jsonwire.Append(b, ed.Node, jsonwire.Format{IETF: true, Spill: spill})
 	}
 	for _, key := range ed.Order {
 		b = strconv.AppendQuote(b, string(key))
@@ -94,11 +105,27 @@ func appendSection(b []byte, name string, lines []byte) []byte {
 	if len(lines) == 0 {
 		return b
 	}
-	return append(fmt.Appendf(b, "#%s\n", name), lines...)
+	return append(appendHeading(b, name), lines...)
+}
+
+// appendDiffSection appends a section of the edits between two trees, and also returns those alone.
+func appendDiffSection(b []byte, name string, from, to *tree.Node) (all, lines []byte) {
+	if from == to {
+		return b, nil
+	}
+	headed := appendHeading(b, name)
+	if all = appendDiff(headed, from, to); len(all) == len(headed) {
+		return b, nil
+	}
+	return all, all[len(headed):len(all):len(all)]
+}
+
+func appendHeading(b []byte, name string) []byte {
+	return append(append(append(b, '#'), name...), '\n')
 }
 
 // encodeTree returns the edits that make n of nothing.
-func encodeTree(n *tree.Node) []byte { return encodeDiff(nil, n) }
+func encodeTree(n *tree.Node) []byte { return appendDiff(nil, nil, n) }
 
 // reader reads stored edits against a schema that may have changed since.
 type reader struct {

@@ -43,7 +43,7 @@ type ledger struct {
 	bodies    int    // bytes
 	firstBody uint64 // no change before this one has a body
 
-	// The last delta, since a change's body and its tree need the same.
+	// What the last change did to running, since its body and the tree need the same.
 	from, to *tree.Node
 	delta    []byte
 }
@@ -78,22 +78,20 @@ func jsonPair[T *Record | *Attempt | Confirming | map[string]Election](key strin
 }
 
 func (l *ledger) diff(from, to *tree.Node) []byte {
-	if from == to {
-		return nil
+	if l.from == from && l.to == to {
+		return l.delta
 	}
-	if l.from != from || l.to != to {
-		l.from, l.to, l.delta = from, to, encodeDiff(from, to)
-	}
-	return l.delta
+	return appendDiff(nil, from, to)
 }
 
 // changePairs returns what stores a change. It sets the record's BodySize, so that must not be published yet.
 func (l *ledger) changePairs(c *change) []store.Pair {
-	b := []byte("#\n")
-	b = appendSection(b, "ephemeral-undo", l.diff(c.after.ephemeral, c.before.ephemeral))
-	b = appendSection(b, "ephemeral-did", l.diff(c.before.ephemeral, c.after.ephemeral))
-	b = appendSection(b, "running-undo", l.diff(c.after.running, c.before.running))
-	b = appendSection(b, "running-did", l.diff(c.before.running, c.after.running))
+	b := append(make([]byte, 0, 2*lineRoom), "#\n"...)
+	b, _ = appendDiffSection(b, "ephemeral-undo", c.after.ephemeral, c.before.ephemeral)
+	b, _ = appendDiffSection(b, "ephemeral-did", c.before.ephemeral, c.after.ephemeral)
+	b, _ = appendDiffSection(b, "running-undo", c.after.running, c.before.running)
+	l.from, l.to = c.before.running, c.after.running
+	b, l.delta = appendDiffSection(b, "running-did", l.from, l.to)
 	b = appendSection(b, "restore", encodeTree(c.restore))
 	if c.record.Async || c.record.Prune { // only these need more than their effect to be resumed
 		b = appendSection(b, "running", EncodeEdits(c.running))
@@ -153,8 +151,8 @@ func (t *Target) confirmPair() store.Pair {
 		return store.Pair{Key: confirmKey}
 	}
 	b := append(jsonPair(confirmKey, p.Confirming).Value, '\n')
-	b = appendSection(b, "running", encodeDiff(t.intent.running, p.running))
-	b = appendSection(b, "ephemeral", encodeDiff(t.intent.ephemeral, p.ephemeral))
+	b, _ = appendDiffSection(b, "running", t.intent.running, p.running)
+	b, _ = appendDiffSection(b, "ephemeral", t.intent.ephemeral, p.ephemeral)
 	return store.Pair{Key: confirmKey, Value: appendSection(b, "saved", encodeTree(p.saved))}
 }
 

@@ -62,7 +62,8 @@ func fingerprint(operation string, r Request) string {
 	h := sha256.New()
 	fmt.Fprintln(h, operation, r.OnError, r.Prune)
 	for _, edits := range [...][]tree.Edit{r.Running, r.Ephemeral, r.Candidate} {
-		h.Write(append(EncodeEdits(edits), 0))
+		hashEdits(h, edits)
+		h.Write([]byte{0})
 	}
 	return hex.EncodeToString(h.Sum(nil)[:16])
 }

@@ -2,7 +2,6 @@ package jsonwire
 
 import (
 	"encoding/base64"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -24,6 +23,9 @@ type Format struct {
 	Annotate func(tree.Path) []tree.Annotation
 	// Shallow, if set, says of a container or list that only its keys are written.
 	Shallow func(*schema.Node) bool
+	// Spill, if set, is now and then handed the output so far, which is then left
+	// out of the result. It must not keep the bytes.
+	Spill func([]byte)
 }
 
 // Append appends the JSON of n: an array for a list, otherwise an object.
@@ -101,9 +103,14 @@ func (e *encoder) node(n *tree.Node, outer *schema.Module) {
 		if e.Annotate != nil {
 			e.Path[len(e.Path)-1] = tree.Step{Schema: n.Schema(), Key: key, Keyed: true}
 		}
-		e.reserve(len(e.out)-start, done, n.Len())
-		done++
 		e.comma()
+		if e.Spill == nil {
+			e.reserve(len(e.out)-start, done, n.Len())
+		} else if len(e.out) > large {
+			e.Spill(e.out)
+			e.out = e.out[:0]
+		}
+		done++
 		e.object(entry, outer)
 	}
 	e.out = append(e.out, ']')
@@ -193,9 +200,13 @@ func (e *encoder) reserve(bytes, done, entries int) {
 	if have := len(e.out); have > large && cap(e.out)-have < large {
 		const trust = 64 // the first entries may be unlike the rest
 		rest := bytes / max(done, 1) * (entries - done)
-		e.out = slices.Grow(e.out, min(max(rest+rest/8+2*large, have/2), trust*have))
+		e.out = Grow(e.out, min(max(rest+rest/8+2*large, have/2), trust*have))
 	}
 }
+
+// Grow is slices.Grow for a buffer that may get large. It does not write to the
+// room that it adds, so the system has to find memory only for what is used.
+func Grow(b []byte, room int) []byte { return append(make([]byte, 0, len(b)+room), b...) }
 
 // comma parts a member or element from the one before it, if there is one.
 func (e *encoder) comma() {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/jsonwire"
+	"github.com/opstate/opstate/internal/models"
 	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/tree"
 	"github.com/opstate/opstate/internal/wiretest"
@@ -234,4 +235,16 @@ func FuzzDecode(f *testing.F) {
 			t.Fatalf("the round trip fails: %v\n%s", err, wiretest.Differences(again.Node, ed.Node))
 		}
 	})
+}
+
+func TestSpillingLosesNothing(t *testing.T) {
+	ed, err := jsonwire.Decode(models.Chassis().Root, nil, interfaces(500), jsonwire.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	var spilt []byte
+	rest := jsonwire.Append([]byte("before "), ed.Node, jsonwire.Format{Spill: func(b []byte) { spilt = append(spilt, b...) }})
+	if want := "before " + encode(ed, jsonwire.Format{}); string(spilt)+string(rest) != want || len(rest) > len(want)/4 {
+		t.Errorf("got %d bytes and %d more; want these %d, and most of them spilt", len(spilt), len(rest), len(want))
+	}
 }
