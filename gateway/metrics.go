@@ -71,9 +71,9 @@ func (c stateCollector) Collect(ch chan<- prometheus.Metric) {
 		s := t.Snapshot()
 		gauge(reachableDesc, bit[s.Reachable], t.Name())
 		gauge(convergedDesc, bit[s.Converged()], t.Name())
-		gauge(leavesDesc, s.Counts.InProgress, t.Name(), engine.InProgress.String())
-		gauge(leavesDesc, s.Counts.Waiting, t.Name(), engine.Waiting.String())
-		gauge(leavesDesc, s.Counts.Failed, t.Name(), engine.Refused.String())
+		gauge(leavesDesc, s.Counts().InProgress, t.Name(), engine.InProgress.String())
+		gauge(leavesDesc, s.Counts().Waiting, t.Name(), engine.Waiting.String())
+		gauge(leavesDesc, s.Counts().Failed, t.Name(), engine.Refused.String())
 		gauge(queueDesc, len(s.Unfinished), t.Name())
 		if device, ok := c.g.metrics.devices.Load(t.Name()); ok && !t.Steerable() {
 			ch <- prometheus.MustNewConstMetric(skippedDesc, prometheus.CounterValue, float64(device.(*remote.Device).Skipped()), t.Name())

@@ -144,7 +144,7 @@ func (t *Target) adoptPaths(paths []tree.Path) error {
 		c.record.Adopts = true
 		for _, p := range paths {
 			// What a client wrote since, and what the overlay holds, is not the device's to change.
-			_, reason := StatusOf(st.unapplied.LeafAt(p))
+			_, reason := StatusOf(st.standing.derived().marks.LeafAt(p))
 			if v := st.effective.LeafAt(p); reason == reasonChanged && v.Exists() && !t.intent.ephemeral.Contains(p) && !t.writeOnly(p) {
 				c.running = append(c.running, tree.Edit{Op: tree.Replace, Path: p, Value: v.Value})
 			}

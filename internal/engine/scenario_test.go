@@ -104,10 +104,10 @@ func (p *player) read(verb string, args []string) string {
 	case "get":
 		return p.get(s, args)
 	case "status":
-		status, reason := engine.StatusOf(s.Unapplied.LeafAt(devicetest.Path(p, t.Schema(), expand(args[0]))))
+		status, reason := engine.StatusOf(s.Unapplied().LeafAt(devicetest.Path(p, t.Schema(), expand(args[0]))))
 		return cmp.Or(strings.TrimSuffix(status.String()+": "+reason, ": "), "applied")
 	case "counts":
-		return fmt.Sprintf("%+v converged=%v", s.Counts, s.Converged())
+		return fmt.Sprintf("%+v converged=%v", s.Counts(), s.Converged())
 	case "event":
 		for _, r := range s.Completed {
 			if r.SyncID == args[0] {

@@ -22,9 +22,6 @@ type Snapshot struct {
 	Learned, Builtin *tree.Node
 	// State is the derived state.
 	State *tree.Node
-	// Unapplied has a mark for each leaf where Intended and Applied differ; see StatusOf.
-	Unapplied *tree.Node
-	Counts    Counts
 	// Controls and Hardware are a simulator's.
 	Controls, Hardware *tree.Node
 
@@ -39,6 +36,8 @@ type Snapshot struct {
 	Unfinished, Completed []*Record
 	// Attempts are the attempts to apply, oldest first. Their Seq has no gaps.
 	Attempts []*Attempt
+
+	standing *standing
 }
 
 // Held is what the default view shows in place of a synchronous change's steps.
@@ -53,9 +52,6 @@ type LastCommit struct {
 	SyncID    string
 	ConfirmID string // of the confirmed commit that it makes or undoes
 }
-
-// Counts are the numbers of leaves that are not applied.
-type Counts struct{ InProgress, Waiting, Failed int }
 
 // Written returns a datastore that operators write, or nil for any other.
 func (s *Snapshot) Written(ds Datastore) *tree.Node {
@@ -74,9 +70,6 @@ func (s *Snapshot) Written(ds Datastore) *tree.Node {
 		return nil
 	}
 }
-
-// Converged reports whether all that is intended is applied and no change is under way.
-func (s *Snapshot) Converged() bool { return s.Unapplied == nil && len(s.Unfinished) == 0 }
 
 // MissesEvents reports whether an event that came after the older snapshot is no longer in s.
 func (s *Snapshot) MissesEvents(older *Snapshot) (completions, attempts bool) {
@@ -105,7 +98,7 @@ func (t *Target) publish() {
 		s.Candidate, s.Startup = candidate, t.startup
 		s.Effective, s.Applied, s.System = st.effective, st.applied, st.system
 		s.Learned, s.Builtin = st.learned, st.builtin
-		s.Unapplied, s.Counts = st.unapplied, st.counts
+		s.standing = st.standing
 		s.Held, s.LastCommit, s.Confirming = t.held, t.commit, t.confirm.public()
 		s.Unfinished, s.Completed, s.Attempts = unfinished, t.log.completed, t.log.attempts
 	})

@@ -26,7 +26,7 @@ func newMark(s Status, reason string) tree.Leaf {
 	return tree.Leaf{Value: schema.Value{Kind: schema.String, Num: uint64(s), Str: reason}}
 }
 
-// StatusOf reads a leaf of Snapshot.Unapplied, and returns 0 for no leaf. A
+// StatusOf reads a leaf of Snapshot.Unapplied(), and returns 0 for no leaf. A
 // list entry has the status of its first key, a presence container that of its Self.
 func StatusOf(mark tree.Leaf) (Status, string) { return Status(mark.Num), mark.Str }
 
@@ -62,9 +62,10 @@ type status struct {
 	verdicts *tree.Node
 
 	// settle derives these.
-	applied, system, unapplied *tree.Node
-	counts                     Counts
-	memo                       struct{ remnants, owed, verdicts, applied, others, system, unapplied tree.Memo }
+	applied, system *tree.Node
+	standing        *standing
+	marker          marker
+	memo            struct{ remnants, owed, verdicts, applied, others, system tree.Memo }
 }
 
 // settle drops what has resolved itself, and derives the rest.
@@ -76,14 +77,7 @@ func (s *status) settle(intended *tree.Node) {
 	if s.up {
 		s.lastSystem = s.system
 	}
-	unapplied := m.unapplied.Of(unappliedRule, intended, s.applied, s.goal, s.verdicts)
-	tree.DiffLeaves(s.unapplied, unapplied, func(_ tree.Path, c tree.LeafChange) {
-		if c.Schema != c.Schema.Parent.Self {
-			s.counts.add(c.Old, -1)
-			s.counts.add(c.New, 1)
-		}
-	})
-	s.unapplied = unapplied
+	s.standing = s.marker.on(s.standing, intended, s.applied, s.goal, s.verdicts)
 }
 
 func (s *status) sift() {
@@ -98,18 +92,6 @@ func (s *status) sift() {
 	s.verdicts = m.verdicts.Sift(verdictRule, s.verdicts, s.goal, s.effective, s.remnants)
 }
 
-func (c *Counts) add(mark tree.Leaf, n int) {
-	switch status, _ := StatusOf(mark); status {
-	case InProgress:
-		c.InProgress += n
-	case Waiting:
-		c.Waiting += n
-	case Refused:
-		c.Failed += n
-	default:
-	}
-}
-
 // appliedRule keeps the part of effective that intended, goal or remnants has.
 var appliedRule = &tree.Rule{
 	Inputs: 4, Within: 1,
@@ -118,24 +100,6 @@ var appliedRule = &tree.Rule{
 	},
 	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
 		return in[0].If(in[1].Exists() || in[2].Exists() || in[3].Exists())
-	},
-}
-
-// unappliedRule marks where intended and applied differ. A verdict counts only
-// while it is about the intended value.
-var unappliedRule = &tree.Rule{
-	Inputs: 4, Within: 2, Marks: true,
-	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return nil, in[0] == in[1] },
-	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
-		intended, applied, goal, verdict := in[0], in[1], in[2], in[3]
-		switch status, _ := StatusOf(verdict); {
-		case same(p, intended, applied):
-			return tree.Leaf{}
-		case !isMark(verdict) || !same(p, intended, goal):
-			return newMark(InProgress, "")
-		default:
-			return verdict.If(status != ignored)
-		}
 	},
 }
 

@@ -129,7 +129,7 @@ func (s *Opstate) Targets(ctx context.Context, _ *opstatev1.TargetsRequest) (*op
 		now := t.Snapshot()
 		reply.Targets = append(reply.Targets, &opstatev1.Target{
 			Name: t.Name(), Reachable: now.Reachable, Reason: now.Reason, Converged: now.Converged(),
-			InProgress: uint64(now.Counts.InProgress), Waiting: uint64(now.Counts.Waiting), Failed: uint64(now.Counts.Failed),
+			InProgress: uint64(now.Counts().InProgress), Waiting: uint64(now.Counts().Waiting), Failed: uint64(now.Counts().Failed),
 		})
 	}
 	return reply, gnmiwire.Status(err)

@@ -42,9 +42,9 @@ func originAnnotations(s *engine.Snapshot, p tree.Path) []tree.Annotation {
 func statusAnnotations(t *engine.Target, s *engine.Snapshot, spec Spec, p tree.Path) []tree.Annotation {
 	var mark tree.Leaf
 	if p.AtValue() {
-		mark = s.Unapplied.LeafAt(p)
+		mark = s.Unapplied().LeafAt(p)
 	} else {
-		mark = markOn(s.Unapplied.At(p))
+		mark = markOn(s.Unapplied().At(p))
 	}
 	status, reason := engine.StatusOf(mark)
 	if status == 0 {

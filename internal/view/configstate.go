@@ -8,14 +8,14 @@ import (
 
 func (v *view) configState() *tree.Node {
 	s := v.snapshot
-	in := sides{intended: s.Intended, applied: s.Applied, unapplied: s.Unapplied}
+	in := sides{intended: s.Intended, applied: s.Applied, unapplied: s.Unapplied()}
 	switch v.Origin {
 	case IntendedCfgOnly:
 		in = sides{intended: s.Intended}
 	case AppliedCfgOnly:
 		in = sides{applied: s.Applied}
 	case DiffCfgOnly: // costs what differs, whatever is configured
-		in[intended], in[applied] = v.step(tree.Pick, s.Unapplied, s.Intended), v.step(tree.Pick, s.Unapplied, s.Applied)
+		in[intended], in[applied] = v.step(tree.Pick, s.Unapplied(), s.Intended), v.step(tree.Pick, s.Unapplied(), s.Applied)
 	default:
 	}
 	if v.Content == State || v.Content == Derived {

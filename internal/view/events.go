@@ -43,9 +43,9 @@ func (t *eventTree) of(s *engine.Snapshot) *tree.Node {
 		n.set("reachable", schema.Boolean(s.Reachable))
 		n.set("reason", optional(s.Reason))
 		n.set("converged", schema.Boolean(s.Converged()))
-		n.set("in-progress", count(s.Counts.InProgress))
-		n.set("waiting", count(s.Counts.Waiting))
-		n.set("failed", count(s.Counts.Failed))
+		n.set("in-progress", count(s.Counts().InProgress))
+		n.set("waiting", count(s.Counts().Waiting))
+		n.set("failed", count(s.Counts().Failed))
 	})
 	changeSeq := func(r *engine.Record) uint64 { return r.Seq }
 	attemptSeq := func(a *engine.Attempt) uint64 { return a.Seq }
