@@ -145,7 +145,7 @@ func (g *Gateway) settings(name string, m *member, election uint64) (s engine.Se
 		return s, nil
 	}
 	s.Device, err = remote.New(m.Driver, s.Schema, remote.Settings{
-		Subscribe: m.Subscribe, WriteOnly: m.WriteOnly, Unmirrored: m.Unmirrored,
+		Name: name, Subscribe: m.Subscribe, WriteOnly: m.WriteOnly, Unmirrored: m.Unmirrored,
 		SettleTime: m.SettleTime, PollInterval: m.PollInterval, Election: election, Log: g.log.With("target", name),
 	})
 	if err == nil && g.metrics != nil {

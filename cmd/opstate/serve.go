@@ -15,6 +15,7 @@ import (
 
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/gcpace"
+	"github.com/opstate/opstate/internal/priority"
 	"github.com/opstate/opstate/internal/spool"
 )
 
@@ -46,6 +47,7 @@ func serve(ctx context.Context, flags *pflag.FlagSet) error {
 	signal.Notify(hangup, syscall.SIGHUP)
 	signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not take the gateway with it
 	gcpace.Start()
+	priority.Start()
 
 	s, err := loadSettings(flags)
 	if err != nil {

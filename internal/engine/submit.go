@@ -12,6 +12,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/priority"
 	"github.com/opstate/opstate/internal/tree"
 )
 
@@ -85,6 +86,7 @@ func (t *Target) submit(s submission) (Outcome, error) {
 	if s.DryRun {
 		return t.dryRun(s)
 	}
+	defer priority.Claim(t.Name())()
 	c, first, err := t.admit(s)
 	switch {
 	case first != nil:

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/opstate/opstate/internal/device"
+	"github.com/opstate/opstate/internal/priority"
 	"github.com/opstate/opstate/internal/tree"
 	"github.com/opstate/opstate/southbound"
 )
@@ -28,6 +29,7 @@ type intake struct {
 	mu        sync.Mutex
 	sorter    sorter
 	reader    wireReader
+	bulk      priority.Bulk
 	live      bool // the holdings are whole, and state is published
 	closed    bool
 	heard     time.Time
@@ -40,7 +42,7 @@ type intake struct {
 func newIntake(d *Device, sink device.Sink) *intake {
 	return &intake{
 		sink: sink, synced: make(chan southbound.Gaps, 1), changed: make(chan struct{}, 1),
-		sorter: d.newSorter(), reader: wireReader{root: d.root},
+		sorter: d.newSorter(), reader: wireReader{root: d.root}, bulk: priority.Bulk{Target: d.settings.Name},
 	}
 }
 
@@ -72,12 +74,13 @@ func (in *intake) UpdateWire(b []byte) (err error) {
 
 // edit lets change work on the holdings, and passes on what it did.
 func (in *intake) edit(change func(now time.Time)) {
-	now := time.Now()
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	if in.closed {
 		return
 	}
+	in.bulk.GiveWay()
+	now := time.Now()
 	in.heard = now
 	change(now)
 	if !in.live {

@@ -40,6 +40,7 @@ const (
 
 // Settings are a target's own. Paths are gNMI path strings, and may have wildcards.
 type Settings struct {
+	Name         string        // the target's
 	Subscribe    []string      // by default, each top-level node of the model
 	WriteOnly    []string      // besides the leaves that the model marks so
 	Unmirrored   []string      // leaves that are applied when read back, though the model has a mirror

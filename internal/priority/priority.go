@@ -1,0 +1,136 @@
+// Package priority owns who goes first when cores are few: a change before telemetry.
+//
+// Go has no priorities. A burst of telemetry fills its run queues, and nobody
+// then looks for new requests; the kernel lets a busy thread run for milliseconds.
+// A change needs half a dozen turns on a core, and would wait like that for each.
+// So telemetry gives way now and then, and stands still while a change has just begun.
+// That is only ever a matter of time: no lock or order depends on it.
+package priority
+
+import (
+	"os"
+	"runtime"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// fewCores is the most that a burst is likely to fill.
+	fewCores = 4
+	// spareThreads leaves one thread to wait for requests, and one for a change that returns from the disk.
+	spareThreads = 2
+
+	// headStart is how long a change goes first. One that takes longer is large, or waits for its device.
+	headStart = 3 * time.Millisecond
+	// turn is how long telemetry runs before it lets other threads have the core.
+	turn = 150 * time.Microsecond
+	// itemsPerLook spares most messages the look at the clock.
+	itemsPerLook = 8
+
+	// A stream gives away no more than maxCredit at once, and one part in share over time.
+	maxCredit = 50 * time.Millisecond
+	share     = 4
+)
+
+// road is the process's, or nil while nobody gives way.
+var road atomic.Pointer[traffic]
+
+type traffic struct {
+	start time.Time
+	claim atomic.Pointer[claim] // the latest, until it is released
+	// When telemetry was last seen running, and when its turn began, since start.
+	seen, began atomic.Int64
+}
+
+type claim struct {
+	target   string
+	until    time.Time
+	released chan struct{}
+}
+
+// Start has telemetry give way for the rest of the process's life, if it has
+// few cores and the environment has no GOMAXPROCS.
+func Start() {
+	if cores := runtime.GOMAXPROCS(0); cores <= fewCores && os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(cores + spareThreads)
+		road.Store(&traffic{start: time.Now()})
+	}
+}
+
+// Cores returns how many cores the process has to work with.
+func Cores() int {
+	if road.Load() != nil {
+		return runtime.GOMAXPROCS(0) - spareThreads
+	}
+	return runtime.GOMAXPROCS(0)
+}
+
+// Claim gives a change to a target its head start. Call release when it is done.
+func Claim(target string) (release func()) {
+	t := road.Load()
+	if t == nil {
+		return func() {}
+	}
+	c := &claim{target, time.Now().Add(headStart), make(chan struct{})}
+	t.claim.Store(c)
+	return func() {
+		t.claim.CompareAndSwap(c, nil)
+		close(c.released)
+	}
+}
+
+// Bulk is one stream of telemetry. It is not safe for concurrent use.
+type Bulk struct {
+	// Target, if set, is one whose changes may be waiting for this stream, so that it does not wait for them.
+	Target string
+
+	items int
+	// repaid is when the stream will have made up for the time that it gave away.
+	repaid time.Time
+}
+
+// GiveWay is called before each item of the stream's work.
+func (b *Bulk) GiveWay() {
+	if b.items++; b.items%itemsPerLook != 0 {
+		return
+	}
+	t := road.Load()
+	if t == nil {
+		return
+	}
+	now := time.Now()
+	if b.repaid.Sub(now) > share*maxCredit {
+		return
+	}
+	if c := t.claim.Load(); c != nil && c.target != b.Target && now.Before(c.until) {
+		c.await()
+	} else if !t.turnEnds(now) {
+		return
+	}
+	runtime.Gosched()
+	yieldCore()
+	if b.repaid.Before(now) {
+		b.repaid = now
+	}
+	b.repaid = b.repaid.Add(share * time.Since(now))
+}
+
+func (c *claim) await() {
+	limit := time.NewTimer(time.Until(c.until))
+	defer limit.Stop()
+	select {
+	case <-c.released:
+	case <-limit.C:
+	}
+}
+
+// turnEnds reports whether telemetry has run for a whole turn, and if so begins the next.
+func (t *traffic) turnEnds(now time.Time) bool {
+	at := int64(now.Sub(t.start))
+	paused := at-t.seen.Swap(at) > int64(turn)
+	if !paused && at-t.began.Load() <= int64(turn) {
+		return false
+	}
+	t.began.Store(at)
+	return !paused
+}

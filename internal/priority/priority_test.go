@@ -1,0 +1,95 @@
+package priority
+
+import (
+	"runtime"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+// onRoad runs a test on a fake clock, which moves only while a stream waits.
+func onRoad(t *testing.T, test func(*testing.T)) {
+	synctest.Test(t, func(t *testing.T) {
+		road.Store(&traffic{start: time.Now()})
+		defer road.Store(nil)
+		test(t)
+	})
+}
+
+func waited(b *Bulk) time.Duration {
+	began := time.Now()
+	for range itemsPerLook {
+		b.GiveWay()
+	}
+	return time.Since(began)
+}
+
+func TestTelemetryWaitsForAChange(t *testing.T) {
+	for name, c := range map[string]struct {
+		stream      string
+		takes, want time.Duration
+	}{
+		"until it is done":          {"other", time.Millisecond, time.Millisecond},
+		"but not for a slow one":    {"other", time.Minute, headStart},
+		"nor for one that needs it": {"changed", time.Millisecond, 0},
+	} {
+		t.Run(name, func(t *testing.T) {
+			onRoad(t, func(t *testing.T) {
+				defer time.AfterFunc(c.takes, Claim("changed")).Stop()
+				b := Bulk{Target: c.stream}
+				if first, second := waited(&b), waited(&b); first != c.want || second != 0 {
+					t.Errorf("it waited %v and then %v, want %v once", first, second, c.want)
+				}
+			})
+		})
+	}
+}
+
+func TestEndlessChangesLeaveTelemetryMostOfItsTime(t *testing.T) {
+	onRoad(t, func(t *testing.T) {
+		const long = 10 * time.Second
+		var b Bulk
+		var lost time.Duration
+		for began := time.Now(); time.Since(began) < long; <-time.After(100 * time.Microsecond) {
+			release := Claim("changed")
+			lost += waited(&b)
+			release()
+		}
+		if most := long/share + maxCredit + headStart; lost > most || lost < most/2 {
+			t.Errorf("it gave away %v of %v, want nearly %v", lost, long, most)
+		}
+	})
+}
+
+func TestATurnEndsOnlyAfterUnbrokenWork(t *testing.T) {
+	ends := func(step time.Duration) (n int) {
+		road := traffic{start: time.Now()}
+		for i := range 100 {
+			if road.turnEnds(road.start.Add(time.Duration(i) * step)) {
+				n++
+			}
+		}
+		return n
+	}
+	if busy, sparse := ends(turn/3+1), ends(2*turn); busy != 33 || sparse != 0 {
+		t.Errorf("%d turns ended in a burst and %d in a trickle, want 33 and 0", busy, sparse)
+	}
+}
+
+func TestStartRespectsTheEnvironmentAndManyCores(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
+	for _, c := range []struct {
+		env         string
+		cores, want int
+	}{{"", 2, 4}, {"2", 2, 2}, {"", 8, 8}} {
+		t.Setenv("GOMAXPROCS", c.env)
+		runtime.GOMAXPROCS(c.cores)
+		Start()
+		if Cores() != c.cores {
+			t.Errorf("%+v: %d cores", c, Cores())
+		}
+		if on, got := road.Swap(nil) != nil, runtime.GOMAXPROCS(0); got != c.want || on != (c.want != c.cores) {
+			t.Errorf("%+v: %d threads, giving way: %v", c, got, on)
+		}
+	}
+}
