@@ -10,6 +10,7 @@ package priority
 import (
 	"os"
 	"runtime"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -18,6 +19,7 @@ const (
 	// fewCores is the most that a burst is likely to fill.
 	fewCores = 4
 	// spareThreads leaves one thread to wait for requests, and one for a change that returns from the disk.
+	// They cost every change a little, so they come only with the first burst.
 	spareThreads = 2
 
 	// headStart is how long a change goes first. One that takes longer is large, or waits for its device.
@@ -36,6 +38,8 @@ const (
 var road atomic.Pointer[traffic]
 
 type traffic struct {
+	cores int
+	spare sync.Once
 	start time.Time
 	claim atomic.Pointer[claim] // the latest, until it is released
 	// When telemetry was last seen running, and when its turn began, since start.
@@ -52,15 +56,14 @@ type claim struct {
 // few cores and the environment has no GOMAXPROCS.
 func Start() {
 	if cores := runtime.GOMAXPROCS(0); cores <= fewCores && os.Getenv("GOMAXPROCS") == "" {
-		runtime.GOMAXPROCS(cores + spareThreads)
-		road.Store(&traffic{start: time.Now()})
+		road.Store(&traffic{cores: cores, start: time.Now()})
 	}
 }
 
 // Cores returns how many cores the process has to work with.
 func Cores() int {
-	if road.Load() != nil {
-		return runtime.GOMAXPROCS(0) - spareThreads
+	if t := road.Load(); t != nil {
+		return t.cores
 	}
 	return runtime.GOMAXPROCS(0)
 }
@@ -107,6 +110,7 @@ func (b *Bulk) GiveWay() {
 	} else if !t.turnEnds(now) {
 		return
 	}
+	t.spare.Do(func() { runtime.GOMAXPROCS(t.cores + spareThreads) })
 	runtime.Gosched()
 	yieldCore()
 	if b.repaid.Before(now) {

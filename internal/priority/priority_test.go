@@ -10,7 +10,8 @@ import (
 // onRoad runs a test on a fake clock, which moves only while a stream waits.
 func onRoad(t *testing.T, test func(*testing.T)) {
 	synctest.Test(t, func(t *testing.T) {
-		road.Store(&traffic{start: time.Now()})
+		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
+		road.Store(&traffic{cores: 2, start: time.Now()})
 		defer road.Store(nil)
 		test(t)
 	})
@@ -85,11 +86,13 @@ func TestStartRespectsTheEnvironmentAndManyCores(t *testing.T) {
 		t.Setenv("GOMAXPROCS", c.env)
 		runtime.GOMAXPROCS(c.cores)
 		Start()
-		if Cores() != c.cores {
-			t.Errorf("%+v: %d cores", c, Cores())
+		idle := runtime.GOMAXPROCS(0)
+		for b, deadline := new(Bulk), time.Now().Add(time.Minute); runtime.GOMAXPROCS(0) != c.want && time.Now().Before(deadline); {
+			b.GiveWay()
 		}
-		if on, got := road.Swap(nil) != nil, runtime.GOMAXPROCS(0); got != c.want || on != (c.want != c.cores) {
-			t.Errorf("%+v: %d threads, giving way: %v", c, got, on)
+		cores, busy, on := Cores(), runtime.GOMAXPROCS(0), road.Swap(nil) != nil
+		if cores != c.cores || idle != c.cores || busy != c.want || on != (c.want != c.cores) {
+			t.Errorf("%+v: %d cores, %d threads and then %d, giving way: %v", c, cores, idle, busy, on)
 		}
 	}
 }
