@@ -12,8 +12,8 @@ const lazyDelay = 5 * time.Millisecond
 
 // A write is a batch on its way through the journal.
 type write struct {
-	entries []entry // sorted
-	body    cell    // entries, encoded
+	entries []entry
+	body    cell // entries, encoded
 	seq     uint64
 	done    bool
 	err     error

@@ -88,20 +88,7 @@ func merge(older, newer []entry) []entry {
 	return append(merged, older...)
 }
 
-// encodeEntries writes each key and each cell after its length.
-func encodeEntries(entries []entry) []byte {
-	size := 0
-	for _, e := range entries {
-		size += len(e.key) + len(e.cell) + 2*binary.MaxVarintLen16
-	}
-	b := make([]byte, 0, size)
-	for _, e := range entries {
-		b = append(binary.AppendUvarint(b, uint64(len(e.key))), e.key...)
-		b = append(binary.AppendUvarint(b, uint64(len(e.cell))), e.cell...)
-	}
-	return b
-}
-
+// decodeEntries reads what space.prepare wrote.
 func decodeEntries(b []byte) ([]entry, error) {
 	var entries []entry
 	for len(b) > 0 {

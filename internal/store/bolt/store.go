@@ -10,10 +10,9 @@ package bolt
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"os"
-	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -192,17 +191,28 @@ func (sp space) Write(ctx context.Context, b store.Batch) error {
 }
 
 // prepare encodes pairs into w, and puts what is large into value files.
+// Keys and cells each come after their length. The entries' cells are parts of that one buffer.
 func (sp space) prepare(w *write, pairs []store.Pair) (err error) {
+	size := 1
+	for _, p := range pairs {
+		size += len(sp.target) + len(p.Key) + cellSize(p.Value) + 1 + 2*binary.MaxVarintLen16
+	}
+	b := append(make([]byte, 0, size), inlineCell)
 	for i, p := range pairs {
-		w.entries[i].key = store.Join(sp.target, p.Key)
-		if p.Value == nil {
+		e := &w.entries[i]
+		e.key = store.Join(sp.target, p.Key)
+		b = append(binary.AppendUvarint(b, uint64(len(e.key))), e.key...)
+		if b = binary.AppendUvarint(b, uint64(cellSize(p.Value))); p.Value == nil {
 			continue
 		}
-		if w.entries[i].cell, err = sp.store.values.keep(p.Value, maxInlineValue); err != nil {
+		start := len(b)
+		if b, err = sp.store.values.appendCell(b, p.Value); err != nil {
 			return err
 		}
+		e.cell = b[start:len(b):len(b)]
 	}
-	slices.SortFunc(w.entries, func(a, b entry) int { return strings.Compare(a.key, b.key) })
-	w.body, err = sp.store.values.keep(encodeEntries(w.entries), maxInlineBatch)
+	if w.body = b; len(b) > 1+maxInlineBatch {
+		w.body, err = sp.store.values.appendFile(nil, b[1:])
+	}
 	return err
 }

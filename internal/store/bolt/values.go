@@ -33,8 +33,10 @@ const (
 	fileCell
 )
 
+const fileCellSize = 1 + 8 + 4
+
 func (c cell) file() (id uint64, ok bool) {
-	if len(c) != 1+8+4 || c[0] != fileCell {
+	if len(c) != fileCellSize || c[0] != fileCell {
 		return 0, false
 	}
 	return order.Uint64(c[1:]), true
@@ -50,11 +52,27 @@ func (d *valueDir) name(id uint64) string {
 	return filepath.Join(d.path, strconv.FormatUint(id, 10))
 }
 
-// keep returns a cell for value. One larger than limit goes into a durable file.
-func (d *valueDir) keep(value []byte, limit int) (cell, error) {
-	if len(value) <= limit {
-		return append(append(make(cell, 0, 1+len(value)), inlineCell), value...), nil
+// cellSize returns the size of a value's cell, or 0 for no value.
+func cellSize(value []byte) int {
+	switch {
+	case value == nil:
+		return 0
+	case len(value) > maxInlineValue:
+		return fileCellSize
 	}
+	return 1 + len(value)
+}
+
+// appendCell appends a value's cell. A large value goes into a file.
+func (d *valueDir) appendCell(b, value []byte) ([]byte, error) {
+	if len(value) > maxInlineValue {
+		return d.appendFile(b, value)
+	}
+	return append(append(b, inlineCell), value...), nil
+}
+
+// appendFile puts value into a durable file, and appends the cell that refers to that.
+func (d *valueDir) appendFile(b, value []byte) ([]byte, error) {
 	id := d.last.Add(1)
 	err := writeDurably(d.name(id), value, flushEvery)
 	if err == nil {
@@ -64,7 +82,7 @@ func (d *valueDir) keep(value []byte, limit int) (cell, error) {
 		d.remove([]uint64{id})
 		return nil, err
 	}
-	return order.AppendUint32(order.AppendUint64(cell{fileCell}, id), crc32.Checksum(value, castagnoli)), nil
+	return order.AppendUint32(order.AppendUint64(append(b, fileCell), id), crc32.Checksum(value, castagnoli)), nil
 }
 
 func (d *valueDir) load(c cell) ([]byte, error) {
