@@ -30,5 +30,10 @@ func (g *Gateway) finished(target string, r *engine.Record) {
 		level = slog.LevelWarn
 		attrs = append(attrs, slog.Bool("rolled-back", r.RolledBack), slog.String("path", r.ErrorPath), slog.String("error", r.ErrorMessage))
 	}
-	g.log.LogAttrs(context.Background(), level, "change", attrs...)
+	// A Logger would first walk the stack for this line's place in the source.
+	if ctx := context.Background(); g.log.Enabled(ctx, level) {
+		line := slog.NewRecord(time.Now(), level, "change", 0)
+		line.AddAttrs(attrs...)
+		_ = g.log.Handler().Handle(ctx, line) // there is nowhere to report a log that fails
+	}
 }

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"cmp"
-	"fmt"
 
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/tree"
@@ -46,7 +45,7 @@ func (t *Target) amend(c *change, edit func(*Record)) {
 	r := *c.record
 	edit(&r)
 	c.record, t.log.bySyncID[r.SyncID] = &r, &r
-	t.ledger.put(jsonPair(seqKey(changeKeys, r.Seq), &r))
+	t.ledger.put(r.pair())
 }
 
 // evaluate works out what c makes of base, and whether that is valid.
@@ -126,7 +125,7 @@ func (t *Target) describe(c *change, r *Record) {
 		case r.Changed >= maxDescribed:
 			r.Changed++
 		case leaf.New.Exists():
-			r.Changed, r.Edits = r.Changed+1, append(r.Edits, fmt.Sprintf("set %s = %s", p, t.shown(p, leaf.New.Value)))
+			r.Changed, r.Edits = r.Changed+1, append(r.Edits, "set "+p.String()+" = "+t.shown(p, leaf.New.Value))
 		default:
 			r.Changed, r.Edits = r.Changed+1, append(r.Edits, "delete "+p.String())
 		}

@@ -208,7 +208,7 @@ func (t *Target) logAttempt(a *Attempt, sum tally) {
 	a.Destination = Operational
 	a.Objects, a.Omitted = sum.objects, sum.unapplied-len(sum.objects)
 	l.attempts = append(l.attempts, a)
-	t.ledger.put(jsonPair(seqKey(attemptKeys, a.Seq), a))
+	t.ledger.put(a.pair())
 	if len(l.attempts) > retained {
 		t.ledger.drop(seqKey(attemptKeys, l.attempts[0].Seq))
 		l.attempts = l.attempts[1:]

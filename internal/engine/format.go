@@ -3,7 +3,6 @@ package engine
 import (
 	"bytes"
 	"fmt"
-	"hash"
 	"slices"
 	"strconv"
 	"strings"
@@ -37,15 +36,6 @@ func EncodeEdits(edits []tree.Edit) (b []byte) {
 	return b
 }
 
-// hashEdits adds to h what EncodeEdits returns, without holding it all.
-func hashEdits(h hash.Hash, edits []tree.Edit) {
-	b, spill := make([]byte, 0, lineRoom), func(part []byte) { h.Write(part) }
-	for _, ed := range edits {
-		b = appendEdit(b[:0], ed, spill)
-		spill(b)
-	}
-}
-
 // appendDiff appends the edits that turn one tree into another.
 func appendDiff(b []byte, from, to *tree.Node) []byte {
 	tree.EachEdit(from, to, func(ed tree.Edit) {
@@ -58,7 +48,7 @@ func appendDiff(b []byte, from, to *tree.Node) []byte {
 }
 
 // lineRoom is enough for most edits. Growing ahead of append spares a long diff many copies.
-const lineRoom = 384
+const lineRoom = 256
 
 // DecodeEdits undoes EncodeEdits.
 func DecodeEdits(s *schema.Schema, data []byte) ([]tree.Edit, error) {

@@ -1,10 +1,10 @@
 package engine
 
 import (
+	"encoding/binary"
+	"encoding/hex"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"slices"
 
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
@@ -31,11 +31,14 @@ const (
 	maxBodies = 64 << 20
 )
 
-func seqKey(prefix string, seq uint64) string { return fmt.Sprintf("%s%016x", prefix, seq) }
+// seqKey writes seq in 16 hexadecimal digits, so that keys sort by it.
+func seqKey(prefix string, seq uint64) string {
+	return string(hex.AppendEncode(append(make([]byte, 0, 48), prefix...), binary.BigEndian.AppendUint64(make([]byte, 0, 8), seq)))
+}
 
 // ledger knows what the store holds, and what it has yet to be told.
 type ledger struct {
-	trees   map[string]*storedTree
+	trees   [durableTrees]storedTree
 	confirm *pendingConfirm
 	backlog map[string][]byte // nil deletes
 	behind  bool              // a write failed, and is to be tried again
@@ -55,12 +58,19 @@ type storedTree struct {
 	whole, rest int
 }
 
-// durable returns the trees that outlive the process, by their names in the store.
-func (t *Target) durable() map[string]**tree.Node {
-	return map[string]**tree.Node{
-		"running": &t.intent.running, "ephemeral": &t.intent.ephemeral, "startup": &t.startup,
-		"remnants": &t.status.remnants, "owed": &t.status.owed, "restore": &t.status.restore,
-		"system": &t.status.lastSystem,
+// A durableTree is one that outlives the process, and its name in the store.
+type durableTree struct {
+	name string
+	root **tree.Node
+}
+
+const durableTrees = 7
+
+func (t *Target) durable() [durableTrees]durableTree {
+	return [...]durableTree{
+		{"running", &t.intent.running}, {"ephemeral", &t.intent.ephemeral}, {"startup", &t.startup},
+		{"remnants", &t.status.remnants}, {"owed", &t.status.owed}, {"restore", &t.status.restore},
+		{"system", &t.status.lastSystem},
 	}
 }
 
@@ -72,7 +82,7 @@ func (l *ledger) put(pairs ...store.Pair) {
 
 func (l *ledger) drop(key string) { l.put(store.Pair{Key: key}) }
 
-func jsonPair[T *Record | *Attempt | Confirming | map[string]Election](key string, v T) store.Pair {
+func jsonPair[T Confirming | map[string]Election](key string, v T) store.Pair {
 	data, _ := json.Marshal(v) // none of these types can fail
 	return store.Pair{Key: key, Value: data}
 }
@@ -98,7 +108,7 @@ func (l *ledger) changePairs(c *change) []store.Pair {
 		b = appendSection(b, "ephemeral", EncodeEdits(c.ephemeral))
 	}
 	c.record.BodySize = len(b)
-	pairs := []store.Pair{jsonPair(seqKey(changeKeys, c.record.Seq), c.record), {Key: seqKey(bodyKeys, c.record.Seq), Value: b}}
+	pairs := []store.Pair{c.record.pair(), {Key: seqKey(bodyKeys, c.record.Seq), Value: b}}
 	if c.saved != nil {
 		pairs = append(pairs, savedPair(c))
 	}
@@ -120,14 +130,13 @@ func (l *ledger) dropBodies(completed []*Record, leaving int) {
 	}
 }
 
-// advance returns what s becomes when the tree is root, and the pairs that bring that about.
-func (l *ledger) advance(name string, s storedTree, root *tree.Node) (storedTree, []store.Pair) {
+// advance returns what s becomes when the tree is root, and appends the pairs that bring that about.
+func (l *ledger) advance(pairs []store.Pair, name string, s storedTree, root *tree.Node) (storedTree, []store.Pair) {
 	prefix := treeKeys + name + "/"
-	var pairs []store.Pair
 	data := l.diff(s.root, root)
 	s.root = root
 	if len(data) == 0 && s.whole >= 0 {
-		return s, nil
+		return s, pairs
 	}
 	if s.rest += len(data) + deltaOverhead; s.first == s.next {
 		s.whole, s.rest = len(data), 0
@@ -163,16 +172,15 @@ func (t *Target) save(lazy bool, pairs ...store.Pair) error {
 		return err
 	}
 	l := &t.ledger
-	pairs = slices.Clone(pairs)
-	advanced := map[string]storedTree{}
-	for name, root := range t.durable() {
-		if s := *l.trees[name]; s.root != *root || s.whole < 0 {
-			next, more := l.advance(name, s, *root)
-			advanced[name], pairs = next, append(pairs, more...)
+	pairs = append(make([]store.Pair, 0, len(pairs)+len(l.backlog)+1), pairs...)
+	advanced := l.trees
+	for i, d := range t.durable() {
+		if s := l.trees[i]; s.root != *d.root || s.whole < 0 {
+			advanced[i], pairs = l.advance(pairs, d.name, s, *d.root)
 		}
 	}
 	l.from, l.to, l.delta = nil, nil, nil
-	if t.confirm != l.confirm || t.confirm != nil && len(advanced) > 0 {
+	if t.confirm != l.confirm || t.confirm != nil && advanced != l.trees {
 		pairs = append(pairs, t.confirmPair())
 	}
 	for key, value := range l.backlog {
@@ -183,10 +191,7 @@ func (t *Target) save(lazy bool, pairs ...store.Pair) error {
 			return t.storeFault(err)
 		}
 	}
-	for name, s := range advanced {
-		*l.trees[name] = s
-	}
-	l.confirm, l.behind = t.confirm, false
+	l.trees, l.confirm, l.behind = advanced, t.confirm, false
 	clear(l.backlog)
 	return nil
 }

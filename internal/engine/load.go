@@ -23,7 +23,7 @@ const maxOrphansListed = 50
 // load reads the target's space, and queues what a start calls for.
 func (t *Target) load(ctx context.Context) error {
 	t.log.bySyncID = map[string]*Record{}
-	t.ledger = ledger{trees: map[string]*storedTree{}, backlog: map[string][]byte{}}
+	t.ledger = ledger{backlog: map[string][]byte{}}
 	for _, step := range []func(context.Context) error{t.loadTrees, t.loadLog, t.loadQueue, t.loadConfirm, t.boot} {
 		if err := step(ctx); err != nil {
 			return fmt.Errorf("target %s: %w", t.Name(), err)
@@ -57,12 +57,13 @@ func (t *Target) get(ctx context.Context, key string) (value []byte, err error) 
 
 func (t *Target) loadTrees(ctx context.Context) error {
 	var report []string
-	for name, root := range t.durable() {
+	for i, d := range t.durable() {
+		name := d.name
 		s, orphans, err := t.loadTree(ctx, name)
 		if err != nil {
 			return err
 		}
-		*root, t.ledger.trees[name] = s.root, s
+		*d.root, t.ledger.trees[i] = s.root, *s
 		if name == string(Running) || name == string(Startup) {
 			for _, path := range slices.Sorted(maps.Keys(orphans)) {
 				report = append(report, fmt.Sprintf("  %s:%s: %s", name, path, orphans[path]))

@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -61,12 +62,17 @@ func (r Request) change(operation string) func() (*change, error) {
 // fingerprint tells whether two requests under one sync-id are the same.
 func fingerprint(operation string, r Request) string {
 	h := sha256.New()
-	fmt.Fprintln(h, operation, r.OnError, r.Prune)
+	spill := func(part []byte) { h.Write(part) }
+	b := append(make([]byte, 0, lineRoom), operation+" "+string(r.OnError)+" "+strconv.FormatBool(r.Prune)+"\n"...)
 	for _, edits := range [...][]tree.Edit{r.Running, r.Ephemeral, r.Candidate} {
-		hashEdits(h, edits)
-		h.Write([]byte{0})
+		for _, ed := range edits {
+			spill(b)
+			b = appendEdit(b[:0], ed, spill)
+		}
+		b = append(b, 0)
 	}
-	return hex.EncodeToString(h.Sum(nil)[:16])
+	spill(b)
+	return hex.EncodeToString(h.Sum(b[:0])[:16])
 }
 
 // submission is a request for a change.

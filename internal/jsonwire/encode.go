@@ -176,11 +176,11 @@ func (e *encoder) annotations(notes []tree.Annotation) {
 	e.out = append(e.out, '{')
 	for _, note := range notes {
 		e.comma()
-		e.out = append(appendString(e.out, note.Module+":"+note.Name), ':')
+		e.out = append(AppendString(e.out, note.Module+":"+note.Name), ':')
 		if note.ValueIsIdentity {
 			note.Value = note.Module + ":" + note.Value
 		}
-		e.out = appendString(e.out, note.Value)
+		e.out = AppendString(e.out, note.Value)
 	}
 	e.out = append(e.out, '}')
 }
@@ -243,10 +243,10 @@ func appendValue(dst []byte, s *schema.Node, v schema.Value, ietf bool) []byte {
 		return append(dst, ']')
 	case schema.Identity:
 		if !ietf {
-			return appendString(dst, ShortIdentity(s, v))
+			return AppendString(dst, ShortIdentity(s, v))
 		}
 	}
-	return appendString(dst, v.String())
+	return AppendString(dst, v.String())
 }
 
 // ShortIdentity returns the name of the identity v without its module, unless
@@ -259,7 +259,8 @@ func ShortIdentity(s *schema.Node, v schema.Value) string {
 	return bare
 }
 
-func appendString(dst []byte, text string) []byte {
+// AppendString appends text as a JSON string.
+func AppendString(dst []byte, text string) []byte {
 	const hex = "0123456789abcdef"
 	dst = append(dst, '"')
 	done := 0

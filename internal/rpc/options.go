@@ -45,11 +45,18 @@ func options(ctx context.Context, message *opstatev1.Options) (o engine.Options,
 // ChangeOptions joins a write's headers and its message, and says whether either
 // gave an option. RESTCONF has the same headers, and no message.
 func ChangeOptions(ctx context.Context, md metadata.MD, message *opstatev1.Options) (o engine.Options, given bool, err error) {
+	given = message != nil
 	for name := range md {
+		if !strings.HasPrefix(name, "opstate-") {
+			continue
+		}
 		// Passing over a misspelt dry run would change a device.
-		if strings.HasPrefix(name, "opstate-") && !slices.Contains(writeHeaders, name) && !slices.Contains(readHeaders, name) {
+		if given = true; !slices.Contains(writeHeaders, name) && !slices.Contains(readHeaders, name) {
 			return o, false, fault.New(fault.Invalid, "there is no header %.80s", name).WithFix("a write takes %s", strings.Join(writeHeaders, ", "))
 		}
+	}
+	if !given {
+		return engine.Options{Caller: caller(ctx)}, false, nil
 	}
 	all, err := translate.ParseOptions(md, message)
 	if err != nil {

@@ -73,20 +73,22 @@ func (p Path) String() string {
 	if len(p) == 0 {
 		return "/"
 	}
-	var b strings.Builder
+	b := make([]byte, 0, 128)
 	for _, step := range p {
-		b.WriteString("/" + step.Schema.PathName())
+		b = append(append(b, '/'), step.Schema.PathName()...)
 		if !step.Keyed {
 			continue
 		}
-		var keys []string
+		keys := make([]string, 0, 4)
 		for i, s := range step.Schema.Keys {
 			keys = append(keys, "["+s.Name+"="+keyEscaper.Replace(step.Key.Text(i))+"]")
 		}
 		slices.Sort(keys)
-		b.WriteString(strings.Join(keys, ""))
+		for _, key := range keys {
+			b = append(b, key...)
+		}
 	}
-	return b.String()
+	return string(b)
 }
 
 // At returns the container, list or entry at p.
