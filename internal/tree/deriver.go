@@ -19,6 +19,14 @@ type deriver struct {
 	nodes  []*Node
 	leaves Leaves
 	ranges [maxInputs]Node
+	recent [16]outcome // by the position of the container's schema
+}
+
+// outcome is what one Derive has made of a container.
+type outcome struct {
+	by  Editor
+	now Inputs
+	out *Node
 }
 
 var derivers = sync.Pool{New: func() any { return &deriver{} }}
@@ -213,12 +221,24 @@ func (d *deriver) childrenOf(p Path, s *schema.Node, was, now *Inputs, out *Node
 		}
 		child := takeBranch(&kept, pos)
 		if firstOf(childWas[:d.within]...) != nil || firstOf(childNow[:d.within]...) != nil {
-			child = d.node(append(p, Step{Schema: s.Children[pos]}), childWas, childNow, child)
+			child = d.child(append(p, Step{Schema: s.Children[pos]}), &childWas, &childNow, child)
 		}
 		if child != nil {
 			d.nodes = append(d.nodes, child)
 		}
 	}
+}
+
+// child is node, but derives a new container only once for the entries that share it.
+func (d *deriver) child(p Path, was, now *Inputs, out *Node) *Node {
+	if !d.Placeless || out != nil || *was != (Inputs{}) || p.Last().Schema.Kind == schema.List {
+		return d.node(p, *was, *now, out)
+	}
+	last := &d.recent[(p.Last().Schema.Pos+5*len(p))%len(d.recent)]
+	if last.by != d.e || last.now != *now {
+		*last = outcome{d.e, *now, d.node(p, *was, *now, nil)}
+	}
+	return last.out
 }
 
 // takeBranch returns the node at pos, if any, and moves past it.

@@ -50,6 +50,23 @@ func TestRangesEqualTheirEntries(t *testing.T) {
 	}
 }
 
+func TestEntriesThatShareAContainerShareItsResult(t *testing.T) {
+	box := func(leaf string) *Node {
+		shared := NewEditor().Put(nil, path("top/item=0/box/w"), schema.Text(leaf), 0).At(path("top/item=0/box"))
+		return NewEditor().Graft(NewEditor().Graft(nil, path("top/item=0/box"), shared), path("top/item=1/box"), shared)
+	}
+	for _, placeless := range []bool{true, false} {
+		rule := Rule{Inputs: 2, Placeless: placeless, Leaf: func(_ Path, in *Leaves) Leaf {
+			return Leaf{Value: schema.Text(in[0].Str + in[1].Str)}.If(in[0].Exists())
+		}}
+		got := rule.Of(box("a"), box("b"))
+		first, second := got.At(path("top/item=0/box")), got.At(path("top/item=1/box"))
+		if w := got.LeafAt(path("top/item=1/box/w")).Str; w != "ab" || (first == second) != placeless {
+			t.Errorf("placeless %v: w is %q, and the boxes are one: %v", placeless, w, first == second)
+		}
+	}
+}
+
 func TestALongListCostsWhatItsInputsDoNotShare(t *testing.T) {
 	long, asked := items(10_000), 0
 	counting := *Overlay

@@ -66,6 +66,13 @@ func (m *Model) NewFiller() *Filler {
 	}
 }
 
+// Fork returns a filler that has seen what f has, and goes on from there by itself.
+func (f *Filler) Fork() *Filler {
+	fork := f.model.NewFiller()
+	fork.in, fork.out, fork.started = f.in, f.out, f.started
+	return fork
+}
+
 // Fill returns root with the defaults in use.
 func (f *Filler) Fill(root *tree.Node) *tree.Node {
 	if f.started && root == f.in {
@@ -130,13 +137,13 @@ func (f *Filler) child(sh *shadow[defaultSet], parent *xpath.Item, n, old, prev 
 	case n == old:
 		return prev
 	case s.Kind != schema.List:
-		return f.node(sh, parent.Branch(s, "", n), old, prev)
+		return f.node(sh, parent.Lend(parent.Branch(s, "", n)), old, prev)
 	}
 	out := f.editor.Revise(s, prev, old, n, func(c tree.NodeChange, filled *tree.Node) *tree.Node {
 		if c.New == nil {
 			return nil
 		}
-		return f.node(sh, parent.Branch(s, c.Key, c.New), c.Old, filled)
+		return f.node(sh, parent.Lend(parent.Branch(s, c.Key, c.New)), c.Old, filled)
 	})
 	if tree.Reordered(old, n) {
 		out = f.editor.Reorder(out, n.Keys())
@@ -162,7 +169,7 @@ func (f *Filler) shape(sh *shadow[defaultSet], parent *xpath.Item, s *schema.Nod
 	if constant, ok := shapes[""]; ok {
 		return constant
 	}
-	at := parent.Branch(s, "", nil)
+	at := parent.Lend(parent.Branch(s, "", nil))
 	f.outcomes = f.decide(f.outcomes[:0], sh, at)
 	n, ok := shapes[string(f.outcomes)]
 	if !ok {
@@ -192,7 +199,7 @@ func (f *Filler) decide(outcomes []byte, sh *shadow[defaultSet], at *xpath.Item)
 			outcomes = append(outcomes, present)
 		}
 		if !s.HoldsValue() {
-			outcomes = f.decide(outcomes, sh.child(s), at.Branch(s, "", nil))
+			outcomes = f.decide(outcomes, sh.child(s), at.Lend(at.Branch(s, "", nil)))
 		}
 	}
 	return outcomes

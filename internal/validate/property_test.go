@@ -105,6 +105,9 @@ func fillEqualsFresh(t *testing.T, f fixture, root *tree.Node, seed uint64, step
 		}
 		seen = append(seen, root)
 		lastText := text(last)
+		if step%50 == 49 {
+			filler = filler.Fork()
+		}
 		filled := filler.Fill(root)
 		if got, want := text(filled), text(f.NewFiller().Fill(root)); got != want {
 			t.Fatalf("seed %d, step %d: filling %s\ngot  %s\nwant %s", seed, step, text(root), got, want)

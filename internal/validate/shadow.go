@@ -62,6 +62,7 @@ const (
 
 // changes visits the topmost items that differ between old and the data at an
 // item, as far as the shadow goes. A changed leaf goes with one value and comes with another.
+// Here and in below, the items are only lent.
 func (sh *shadow[T]) changes(at *xpath.Item, old *tree.Node, visit func(*shadow[T], *xpath.Item, event)) {
 	if sh.children == nil {
 		return
@@ -84,7 +85,7 @@ func (sh *shadow[T]) changes(at *xpath.Item, old *tree.Node, visit func(*shadow[
 			below.nodeChanges(at, entry, visit)
 		}
 		if tree.Reordered(c.Old, c.New) {
-			visit(below, at.Branch(c.Schema, "", nil), shuffled)
+			visit(below, at.Lend(at.Branch(c.Schema, "", nil)), shuffled)
 		}
 	}
 }
@@ -92,23 +93,23 @@ func (sh *shadow[T]) changes(at *xpath.Item, old *tree.Node, visit func(*shadow[
 func (sh *shadow[T]) nodeChanges(parent *xpath.Item, c tree.NodeChange, visit func(*shadow[T], *xpath.Item, event)) {
 	switch {
 	case c.New == nil:
-		visit(sh, parent.Branch(c.Schema, c.Key, c.Old), went)
+		visit(sh, parent.Lend(parent.Branch(c.Schema, c.Key, c.Old)), went)
 	case c.Old == nil:
-		visit(sh, parent.Branch(c.Schema, c.Key, c.New), came)
+		visit(sh, parent.Lend(parent.Branch(c.Schema, c.Key, c.New)), came)
 	case sh.children != nil:
-		sh.changes(parent.Branch(c.Schema, c.Key, c.New), c.Old, visit)
+		sh.changes(parent.Lend(parent.Branch(c.Schema, c.Key, c.New)), c.Old, visit)
 	}
 }
 
 func (sh *shadow[T]) leafChanges(parent *xpath.Item, c tree.LeafChange, visit func(*shadow[T], *xpath.Item, event)) {
 	for _, v := range onlyIn(c.Old.Value, c.New.Value) {
-		visit(sh, parent.Leaf(c.Schema, v), went)
+		visit(sh, parent.Lend(parent.Leaf(c.Schema, v)), went)
 	}
 	for _, v := range onlyIn(c.New.Value, c.Old.Value) {
-		visit(sh, parent.Leaf(c.Schema, v), came)
+		visit(sh, parent.Lend(parent.Leaf(c.Schema, v)), came)
 	}
 	if c.Schema.Kind == schema.LeafList {
-		visit(sh, parent.Leaf(c.Schema, schema.Value{}), shuffled)
+		visit(sh, parent.Lend(parent.Leaf(c.Schema, schema.Value{})), shuffled)
 	}
 }
 
@@ -140,10 +141,10 @@ func (sh *shadow[T]) below(at *xpath.Item, wanted func(*T) bool, visit func(*sha
 		switch child := sh.child(s); {
 		case child == nil || !wanted(&child.data):
 		case s.Kind != schema.LeafList:
-			visit(child, at.Leaf(s, leaf.Value))
+			visit(child, at.Lend(at.Leaf(s, leaf.Value)))
 		default:
 			for _, v := range leaf.Items() {
-				visit(child, at.Leaf(s, v))
+				visit(child, at.Lend(at.Leaf(s, v)))
 			}
 		}
 	}
@@ -152,10 +153,10 @@ func (sh *shadow[T]) below(at *xpath.Item, wanted func(*T) bool, visit func(*sha
 		switch child := sh.child(s); {
 		case child == nil || !wanted(&child.data):
 		case s.Kind != schema.List:
-			visit(child, at.Branch(s, "", n))
+			visit(child, at.Lend(at.Branch(s, "", n)))
 		default:
 			for key, entry := range n.Entries() {
-				visit(child, at.Branch(s, key, entry))
+				visit(child, at.Lend(at.Branch(s, key, entry)))
 			}
 		}
 	}

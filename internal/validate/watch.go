@@ -125,7 +125,7 @@ func (t *tracker) alert(watchers []watcher, it *xpath.Item, ev event, top int) {
 		switch w := &watchers[i]; {
 		case w.shared >= top:
 		case w.sources == nil || ev == shuffled && w.guard.Has.Parent == it.Schema:
-			t.queue(job{w.rule, it.Above(w.shared)})
+			t.queue(job{w.rule, it.Above(w.shared).Keep()})
 		case len(t.index.tables[w.sources.id]) > 0:
 			t.alertNear(w, it)
 		}
@@ -141,7 +141,7 @@ func (t *tracker) alertNear(w *watcher, it *xpath.Item) {
 	places, _ := t.index.find(w.sources, it, text)
 	// Sorted, so that the first fault found is the same on every run.
 	for _, p := range slices.Sorted(places) {
-		t.jobs = append(t.jobs, job{w.rule, p.follow(it.Above(w.shared), way)})
+		t.jobs = append(t.jobs, job{w.rule, p.follow(it.Above(w.shared).Keep(), way)})
 	}
 }
 

@@ -189,7 +189,15 @@ func (v *view) fill(config *tree.Node) *tree.Node {
 	if !v.filled() {
 		return config
 	}
-	return v.fillers.next(v.target.Model().NewFiller).Fill(config)
+	return v.fillers.next(v.newFiller).Fill(config)
+}
+
+// newFiller begins effective where intended is, since the two are mostly one tree.
+func (v *view) newFiller() *validate.Filler {
+	if all := v.fillers.all; len(all) > 0 {
+		return all[0].Fork()
+	}
+	return v.target.Model().NewFiller()
 }
 
 // partOfEffective fills in applied or system. A default is in use only where

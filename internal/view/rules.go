@@ -25,10 +25,10 @@ var holdRule = &tree.Rule{
 
 // mirrorRule turns each config/X of its input into state/X, and drops the rest.
 var mirrorRule = &tree.Rule{
-	Inputs: 1,
-	Whole:  func(s *schema.Node, _ tree.Inputs) (*tree.Node, bool) { return nil, !s.HasMirror },
-	Leaf:   func(tree.Path, *tree.Leaves) tree.Leaf { return tree.Leaf{} },
-	Keep:   never,
+	Inputs: 1, Placeless: true,
+	Whole: func(s *schema.Node, _ tree.Inputs) (*tree.Node, bool) { return nil, !s.HasMirror },
+	Leaf:  func(tree.Path, *tree.Leaves) tree.Leaf { return tree.Leaf{} },
+	Keep:  never,
 	Finish: func(e tree.Editor, in tree.Inputs, out *tree.Node) *tree.Node {
 		config, state := out.Schema().Child("config"), out.Schema().Child("state")
 		if config == nil || !config.HasMirror || state == nil || state.Kind != schema.Container {
@@ -54,7 +54,7 @@ func mirrored(e tree.Editor, config *tree.Node, s *schema.Node, state *tree.Node
 // state or the effective configuration has. A default with a condition, or in
 // a choice, is left to the device.
 var stateDefaultsRule = &tree.Rule{
-	Inputs: 2,
+	Inputs: 2, Placeless: true,
 	Whole:  func(s *schema.Node, in tree.Inputs) (*tree.Node, bool) { return in[0], !s.HasStateDefault },
 	Leaf:   firstLeaf,
 	Keep:   func(in tree.Inputs) bool { return in[0] != nil },

@@ -24,6 +24,7 @@ type Item struct {
 
 	text  bool  // it is the text inside its parent, a leaf
 	place int32 // among the entries or values around it, from 1; 0 if not known
+	lent  *Item // the child that Lend uses again
 }
 
 // Root returns the item for a whole tree.
@@ -37,6 +38,28 @@ func (it *Item) Branch(s *schema.Node, key tree.Key, n *tree.Node) *Item {
 // Leaf returns the item for a child leaf, or for a value of a child leaf-list.
 func (it *Item) Leaf(s *schema.Node, v schema.Value) *Item {
 	return &Item{Parent: it, Schema: s, Value: v, Depth: it.Depth + 1}
+}
+
+// Lend returns a copy of a child that is valid only until the next Lend from
+// this item or an ancestor, unless it is kept. A walk then allocates one item a level.
+func (it *Item) Lend(child *Item) *Item {
+	if it.lent == nil {
+		it.lent = new(Item)
+	}
+	below := it.lent.lent
+	*it.lent = *child
+	it.lent.lent = below
+	return it.lent
+}
+
+// Keep makes an item valid for good, if it or its ancestors were lent.
+func (it *Item) Keep() *Item {
+	for at := it; at.Parent != nil; at = at.Parent {
+		if at.Parent.lent == at {
+			at.Parent.lent = nil
+		}
+	}
+	return it
 }
 
 // Above returns the item's ancestor at a depth, or the item itself if it is no deeper.
