@@ -17,7 +17,8 @@ import (
 
 // The field numbers of gnmi.proto. All are below 16, so a tag is one byte.
 const (
-	responseUpdate protowire.Number = 1
+	responseUpdate    protowire.Number = 1
+	replyNotification protowire.Number = 1 // of a GetResponse
 
 	notificationTimestamp protowire.Number = 1
 	notificationPrefix    protowire.Number = 2
