@@ -36,19 +36,23 @@ func EncodeEdits(edits []tree.Edit) (b []byte) {
 	return b
 }
 
-// appendDiff appends the edits that turn one tree into another.
-func appendDiff(b []byte, from, to *tree.Node) []byte {
+// encodeDiff returns the edits that turn one tree into another.
+func encodeDiff(from, to *tree.Node) text {
+	if from == to {
+		return text{}
+	}
+	t := text{last: make([]byte, 0, lineRoom)}
 	tree.EachEdit(from, to, func(ed tree.Edit) {
-		if cap(b)-len(b) < lineRoom {
-			b = jsonwire.Grow(b, 3*len(b)+lineRoom)
+		if jsonwire.NearlyFull(t.last) {
+			t.last = t.spill(t.last)
 		}
-		b = appendEdit(b, ed, nil)
+		t.last = appendEdit(t.last, ed, t.spill)
 	})
-	return b
+	return t
 }
 
-// lineRoom is enough for most edits. Growing ahead of append spares a long diff many copies.
-const lineRoom = 256
+// lineRoom is enough for most edits.
+const lineRoom = 128
 
 // DecodeEdits undoes EncodeEdits.
 func DecodeEdits(s *schema.Schema, data []byte) ([]tree.Edit, error) {
@@ -57,7 +61,7 @@ func DecodeEdits(s *schema.Schema, data []byte) ([]tree.Edit, error) {
 }
 
 // appendEdit appends one line. spill is that of jsonwire.Format.
-func appendEdit(b []byte, ed tree.Edit, spill func([]byte)) []byte {
+func appendEdit(b []byte, ed tree.Edit, spill func([]byte) []byte) []byte {
 	b = append(append(b, opNames[ed.Op]...), '\t')
 	b = append(appendPath(b, ed.Path), '\t')
 	switch {
@@ -91,31 +95,8 @@ func appendPath(b []byte, p tree.Path) []byte {
 	return b
 }
 
-func appendSection(b []byte, name string, lines []byte) []byte {
-	if len(lines) == 0 {
-		return b
-	}
-	return append(appendHeading(b, name), lines...)
-}
-
-// appendDiffSection appends a section of the edits between two trees, and also returns those alone.
-func appendDiffSection(b []byte, name string, from, to *tree.Node) (all, lines []byte) {
-	if from == to {
-		return b, nil
-	}
-	headed := appendHeading(b, name)
-	if all = appendDiff(headed, from, to); len(all) == len(headed) {
-		return b, nil
-	}
-	return all, all[len(headed):len(all):len(all)]
-}
-
-func appendHeading(b []byte, name string) []byte {
-	return append(append(append(b, '#'), name...), '\n')
-}
-
 // encodeTree returns the edits that make n of nothing.
-func encodeTree(n *tree.Node) []byte { return appendDiff(nil, nil, n) }
+func encodeTree(n *tree.Node) text { return encodeDiff(nil, n) }
 
 // reader reads stored edits against a schema that may have changed since.
 type reader struct {

@@ -46,9 +46,9 @@ type ledger struct {
 	bodies    int    // bytes
 	firstBody uint64 // no change before this one has a body
 
-	// What the last change did to running, since its body and the tree need the same.
+	// The last delta, since a change's body and its tree need the same.
 	from, to *tree.Node
-	delta    []byte
+	delta    text
 }
 
 // storedTree is a tree as the store has it: a whole, and deltas after it.
@@ -87,28 +87,27 @@ func jsonPair[T Confirming | map[string]Election](key string, v T) store.Pair {
 	return store.Pair{Key: key, Value: data}
 }
 
-func (l *ledger) diff(from, to *tree.Node) []byte {
-	if l.from == from && l.to == to {
-		return l.delta
+func (l *ledger) diff(from, to *tree.Node) text {
+	if l.from != from || l.to != to {
+		l.from, l.to, l.delta = from, to, encodeDiff(from, to)
 	}
-	return appendDiff(nil, from, to)
+	return l.delta
 }
 
 // changePairs returns what stores a change. It sets the record's BodySize, so that must not be published yet.
 func (l *ledger) changePairs(c *change) []store.Pair {
-	b := append(make([]byte, 0, 2*lineRoom), "#\n"...)
-	b, _ = appendDiffSection(b, "ephemeral-undo", c.after.ephemeral, c.before.ephemeral)
-	b, _ = appendDiffSection(b, "ephemeral-did", c.before.ephemeral, c.after.ephemeral)
-	b, _ = appendDiffSection(b, "running-undo", c.after.running, c.before.running)
-	l.from, l.to = c.before.running, c.after.running
-	b, l.delta = appendDiffSection(b, "running-did", l.from, l.to)
-	b = appendSection(b, "restore", encodeTree(c.restore))
+	body := text{last: append(make([]byte, 0, 3*lineRoom), "#\n"...)}
+	body.section("ephemeral-undo", encodeDiff(c.after.ephemeral, c.before.ephemeral))
+	body.section("ephemeral-did", encodeDiff(c.before.ephemeral, c.after.ephemeral))
+	body.section("running-undo", encodeDiff(c.after.running, c.before.running))
+	body.section("running-did", l.diff(c.before.running, c.after.running))
+	body.section("restore", encodeTree(c.restore))
 	if c.record.Async || c.record.Prune { // only these need more than their effect to be resumed
-		b = appendSection(b, "running", EncodeEdits(c.running))
-		b = appendSection(b, "ephemeral", EncodeEdits(c.ephemeral))
+		body.section("running", text{last: EncodeEdits(c.running)})
+		body.section("ephemeral", text{last: EncodeEdits(c.ephemeral)})
 	}
-	c.record.BodySize = len(b)
-	pairs := []store.Pair{c.record.pair(), {Key: seqKey(bodyKeys, c.record.Seq), Value: b}}
+	c.record.BodySize = body.size()
+	pairs := []store.Pair{c.record.pair(), body.pair(seqKey(bodyKeys, c.record.Seq))}
 	if c.saved != nil {
 		pairs = append(pairs, savedPair(c))
 	}
@@ -116,7 +115,7 @@ func (l *ledger) changePairs(c *change) []store.Pair {
 }
 
 func savedPair(c *change) store.Pair {
-	return store.Pair{Key: seqKey(savedKeys, c.record.Seq), Value: encodeTree(c.saved)}
+	return encodeTree(c.saved).pair(seqKey(savedKeys, c.record.Seq))
 }
 
 // dropBodies drops the bodies of the oldest complete changes: that of one which
@@ -135,20 +134,20 @@ func (l *ledger) advance(pairs []store.Pair, name string, s storedTree, root *tr
 	prefix := treeKeys + name + "/"
 	data := l.diff(s.root, root)
 	s.root = root
-	if len(data) == 0 && s.whole >= 0 {
+	if data.size() == 0 && s.whole >= 0 {
 		return s, pairs
 	}
-	if s.rest += len(data) + deltaOverhead; s.first == s.next {
-		s.whole, s.rest = len(data), 0
+	if s.rest += data.size() + deltaOverhead; s.first == s.next {
+		s.whole, s.rest = data.size(), 0
 	} else if s.whole < 0 || s.rest > max(s.whole, minCompaction) || root == nil {
 		for ; s.first < s.next; s.first++ {
 			pairs = append(pairs, store.Pair{Key: seqKey(prefix, s.first)})
 		}
 		data = encodeTree(root)
-		s.whole, s.rest = len(data), 0
+		s.whole, s.rest = data.size(), 0
 	}
-	if len(data) > 0 {
-		pairs = append(pairs, store.Pair{Key: seqKey(prefix, s.next), Value: data})
+	if data.size() > 0 {
+		pairs = append(pairs, data.pair(seqKey(prefix, s.next)))
 		s.next++
 	}
 	return s, pairs
@@ -159,10 +158,11 @@ func (t *Target) confirmPair() store.Pair {
 	if p == nil {
 		return store.Pair{Key: confirmKey}
 	}
-	b := append(jsonPair(confirmKey, p.Confirming).Value, '\n')
-	b, _ = appendDiffSection(b, "running", t.intent.running, p.running)
-	b, _ = appendDiffSection(b, "ephemeral", t.intent.ephemeral, p.ephemeral)
-	return store.Pair{Key: confirmKey, Value: appendSection(b, "saved", encodeTree(p.saved))}
+	value := text{last: append(jsonPair(confirmKey, p.Confirming).Value, '\n')}
+	value.section("running", encodeDiff(t.intent.running, p.running))
+	value.section("ephemeral", encodeDiff(t.intent.ephemeral, p.ephemeral))
+	value.section("saved", encodeTree(p.saved))
+	return value.pair(confirmKey)
 }
 
 // save brings the store up to date, and writes pairs with that. If it fails,
@@ -179,7 +179,7 @@ func (t *Target) save(lazy bool, pairs ...store.Pair) error {
 			advanced[i], pairs = l.advance(pairs, d.name, s, *d.root)
 		}
 	}
-	l.from, l.to, l.delta = nil, nil, nil
+	l.from, l.to, l.delta = nil, nil, text{}
 	if t.confirm != l.confirm || t.confirm != nil && advanced != l.trees {
 		pairs = append(pairs, t.confirmPair())
 	}

@@ -160,7 +160,7 @@ func (t *Target) loadBody(ctx context.Context, seq uint64, misfit func(*fault.Er
 	if err = errors.Join(err, failure); err != nil {
 		return body{}, err
 	}
-	s, err := reader{root: t.Schema().Root, misfit: misfit}.sections(appendSection(data, "saved", saved))
+	s, err := reader{root: t.Schema().Root, misfit: misfit}.sections(slices.Concat(data, []byte("#saved\n"), saved))
 	return body{
 		running:   delta{s["running"], s["running-did"], s["running-undo"]},
 		ephemeral: delta{s["ephemeral"], s["ephemeral-did"], s["ephemeral-undo"]},

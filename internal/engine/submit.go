@@ -62,17 +62,15 @@ func (r Request) change(operation string) func() (*change, error) {
 // fingerprint tells whether two requests under one sync-id are the same.
 func fingerprint(operation string, r Request) string {
 	h := sha256.New()
-	spill := func(part []byte) { h.Write(part) }
+	spill := func(full []byte) []byte { h.Write(full); return full[:0] }
 	b := append(make([]byte, 0, lineRoom), operation+" "+string(r.OnError)+" "+strconv.FormatBool(r.Prune)+"\n"...)
 	for _, edits := range [...][]tree.Edit{r.Running, r.Ephemeral, r.Candidate} {
 		for _, ed := range edits {
-			spill(b)
-			b = appendEdit(b[:0], ed, spill)
+			b = appendEdit(spill(b), ed, spill)
 		}
 		b = append(b, 0)
 	}
-	spill(b)
-	return hex.EncodeToString(h.Sum(b[:0])[:16])
+	return hex.EncodeToString(h.Sum(spill(b))[:16])
 }
 
 // submission is a request for a change.

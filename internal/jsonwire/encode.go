@@ -23,9 +23,9 @@ type Format struct {
 	Annotate func(tree.Path) []tree.Annotation
 	// Shallow, if set, says of a container or list that only its keys are written.
 	Shallow func(*schema.Node) bool
-	// Spill, if set, is now and then handed the output so far, which is then left
-	// out of the result. It must not keep the bytes.
-	Spill func([]byte)
+	// Spill, if set, takes the output so far when that is large and its buffer
+	// nearly full, and returns an empty buffer to go on in.
+	Spill func(full []byte) []byte
 }
 
 // Append appends the JSON of n: an array for a list, otherwise an object.
@@ -104,11 +104,12 @@ func (e *encoder) node(n *tree.Node, outer *schema.Module) {
 			e.Path[len(e.Path)-1] = tree.Step{Schema: n.Schema(), Key: key, Keyed: true}
 		}
 		e.comma()
-		if e.Spill == nil {
+		switch {
+		case !NearlyFull(e.out):
+		case e.Spill != nil:
+			e.out = e.Spill(e.out)
+		default:
 			e.reserve(len(e.out)-start, done, n.Len())
-		} else if len(e.out) > large {
-			e.Spill(e.out)
-			e.out = e.out[:0]
 		}
 		done++
 		e.object(entry, outer)
@@ -194,19 +195,20 @@ func (e *encoder) name(mark string, s *schema.Node, outer *schema.Module) {
 	e.out = append(append(out, s.Name...), '"', ':')
 }
 
+// NearlyFull reports whether b is large, and about to be copied by an append.
+func NearlyFull(b []byte) bool { return len(b) > large && cap(b)-len(b) < large }
+
 // reserve makes room for the rest of a long list, judging by the bytes that its
 // first entries took. append would copy a large reply a dozen times.
 func (e *encoder) reserve(bytes, done, entries int) {
-	if have := len(e.out); have > large && cap(e.out)-have < large {
-		const trust = 64 // the first entries may be unlike the rest
-		rest := bytes / max(done, 1) * (entries - done)
-		e.out = Grow(e.out, min(max(rest+rest/8+2*large, have/2), trust*have))
+	const trust = 64 // the first entries may be unlike the rest
+	have, rest := len(e.out), bytes/max(done, 1)*(entries-done)
+	room := max(rest+rest/8+2*large, have/2)
+	for room > trust*have {
+		room /= trust / 2 // so the last copy is a small one
 	}
+	e.out = append(make([]byte, 0, have+room), e.out...) // slices.Grow would also write to all the room
 }
-
-// Grow is slices.Grow for a buffer that may get large. It does not write to the
-// room that it adds, so the system has to find memory only for what is used.
-func Grow(b []byte, room int) []byte { return append(make([]byte, 0, len(b)+room), b...) }
 
 // comma parts a member or element from the one before it, if there is one.
 func (e *encoder) comma() {

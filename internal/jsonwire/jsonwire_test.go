@@ -243,7 +243,7 @@ func TestSpillingLosesNothing(t *testing.T) {
 		t.Fatal(err)
 	}
 	var spilt []byte
-	rest := jsonwire.Append([]byte("before "), ed.Node, jsonwire.Format{Spill: func(b []byte) { spilt = append(spilt, b...) }})
+	rest := jsonwire.Append([]byte("before "), ed.Node, jsonwire.Format{Spill: func(b []byte) []byte { spilt = append(spilt, b...); return b[:0] }})
 	if want := "before " + encode(ed, jsonwire.Format{}); string(spilt)+string(rest) != want || len(rest) > len(want)/4 {
 		t.Errorf("got %d bytes and %d more; want these %d, and most of them spilt", len(spilt), len(rest), len(want))
 	}

@@ -4,8 +4,10 @@
 package store
 
 import (
+	"bytes"
 	"context"
 	"errors"
+	"slices"
 )
 
 // ErrLost means that this process may no longer write a space, or cannot tell
@@ -39,6 +41,28 @@ type Space interface {
 type Pair struct {
 	Key   string
 	Value []byte
+	// Head may, in a write, hold pieces of the value that come before Value.
+	Head [][]byte
+}
+
+// Size returns the length of the whole value.
+func (p Pair) Size() int {
+	size := len(p.Value)
+	for _, piece := range p.Head {
+		size += len(piece)
+	}
+	return size
+}
+
+// Pieces returns the whole value, in order.
+func (p Pair) Pieces() [][]byte { return append(slices.Clip(p.Head), p.Value) }
+
+// Whole returns the value in one piece.
+func (p Pair) Whole() []byte {
+	if p.Head == nil {
+		return p.Value
+	}
+	return bytes.Join(p.Pieces(), nil)
 }
 
 // Batch is one atomic write.

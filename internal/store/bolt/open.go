@@ -193,7 +193,7 @@ func createFiles(dir, database, journal string) error {
 	}
 	var id storeID
 	rand.Read(id[:])
-	if err := writeDurably(journal+unfinished, emptyJournal(id), journalSize); err != nil {
+	if err := writeDurably(journal+unfinished, emptyJournal(id)); err != nil {
 		return err
 	}
 	if err := os.RemoveAll(database + unfinished); err != nil {

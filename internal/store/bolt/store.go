@@ -195,18 +195,18 @@ func (sp space) Write(ctx context.Context, b store.Batch) error {
 func (sp space) prepare(w *write, pairs []store.Pair) (err error) {
 	size := 1
 	for _, p := range pairs {
-		size += len(sp.target) + len(p.Key) + cellSize(p.Value) + 1 + 2*binary.MaxVarintLen16
+		size += len(sp.target) + len(p.Key) + cellSize(p) + 1 + 2*binary.MaxVarintLen16
 	}
 	b := append(make([]byte, 0, size), inlineCell)
 	for i, p := range pairs {
 		e := &w.entries[i]
 		e.key = store.Join(sp.target, p.Key)
 		b = append(binary.AppendUvarint(b, uint64(len(e.key))), e.key...)
-		if b = binary.AppendUvarint(b, uint64(cellSize(p.Value))); p.Value == nil {
+		if b = binary.AppendUvarint(b, uint64(cellSize(p))); p.Value == nil {
 			continue
 		}
 		start := len(b)
-		if b, err = sp.store.values.appendCell(b, p.Value); err != nil {
+		if b, err = sp.store.values.appendCell(b, p); err != nil {
 			return err
 		}
 		e.cell = b[start:len(b):len(b)]

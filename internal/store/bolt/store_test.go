@@ -112,7 +112,7 @@ func set(b *testing.B, sp store.Space, n int, value []byte) {
 func BenchmarkSet(b *testing.B) {
 	sp, value := open(b, b.TempDir()).Space("t"), make([]byte, 120)
 	path := filepath.Join(b.TempDir(), "bare")
-	must(b, writeDurably(path, make([]byte, 4096), 4096))
+	must(b, writeDurably(path, make([]byte, 4096)))
 	bare, err := os.OpenFile(path, os.O_RDWR, 0)
 	must(b, err)
 	defer bare.Close()

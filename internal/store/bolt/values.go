@@ -10,6 +10,8 @@ import (
 	"slices"
 	"strconv"
 	"sync/atomic"
+
+	"github.com/opstate/opstate/internal/store"
 )
 
 const (
@@ -52,29 +54,30 @@ func (d *valueDir) name(id uint64) string {
 	return filepath.Join(d.path, strconv.FormatUint(id, 10))
 }
 
-// cellSize returns the size of a value's cell, or 0 for no value.
-func cellSize(value []byte) int {
-	switch {
-	case value == nil:
+// cellSize returns the size of a pair's cell, or 0 for a deletion.
+func cellSize(p store.Pair) int {
+	switch size := p.Size(); {
+	case p.Value == nil:
 		return 0
-	case len(value) > maxInlineValue:
+	case size > maxInlineValue:
 		return fileCellSize
+	default:
+		return 1 + size
 	}
-	return 1 + len(value)
 }
 
-// appendCell appends a value's cell. A large value goes into a file.
-func (d *valueDir) appendCell(b, value []byte) ([]byte, error) {
-	if len(value) > maxInlineValue {
-		return d.appendFile(b, value)
+// appendCell appends a pair's cell. A large value goes into a file.
+func (d *valueDir) appendCell(b []byte, p store.Pair) ([]byte, error) {
+	if p.Size() > maxInlineValue {
+		return d.appendFile(b, p.Pieces()...)
 	}
-	return append(append(b, inlineCell), value...), nil
+	return append(append(b, inlineCell), p.Whole()...), nil
 }
 
-// appendFile puts value into a durable file, and appends the cell that refers to that.
-func (d *valueDir) appendFile(b, value []byte) ([]byte, error) {
+// appendFile puts a value into a durable file, and appends the cell that refers to that.
+func (d *valueDir) appendFile(b []byte, value ...[]byte) ([]byte, error) {
 	id := d.last.Add(1)
-	err := writeDurably(d.name(id), value, flushEvery)
+	err := writeDurably(d.name(id), value...)
 	if err == nil {
 		err = flushDir(d.path)
 	}
@@ -82,7 +85,11 @@ func (d *valueDir) appendFile(b, value []byte) ([]byte, error) {
 		d.remove([]uint64{id})
 		return nil, err
 	}
-	return order.AppendUint32(order.AppendUint64(append(b, fileCell), id), crc32.Checksum(value, castagnoli)), nil
+	var sum uint32
+	for _, piece := range value {
+		sum = crc32.Update(sum, castagnoli, piece)
+	}
+	return order.AppendUint32(order.AppendUint64(append(b, fileCell), id), sum), nil
 }
 
 func (d *valueDir) load(c cell) ([]byte, error) {
@@ -125,22 +132,28 @@ func (d *valueDir) sweep(needed []uint64) error {
 	return nil
 }
 
-// writeDurably makes a private file of data, flushing it piece by piece.
-func writeDurably(path string, data []byte, piece int) (err error) {
+// writeDurably makes a private file of the pieces, flushing it as it goes.
+func writeDurably(path string, pieces ...[]byte) (err error) {
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, f.Close()) }()
-	for p := range slices.Chunk(data, piece) {
-		if _, err := f.Write(p); err != nil {
-			return err
-		}
-		if err := (diskFile{f}).Flush(); err != nil {
-			return err
+	unflushed := 0
+	for _, piece := range pieces {
+		for part := range slices.Chunk(piece, flushEvery) {
+			if unflushed += len(part); unflushed > flushEvery {
+				unflushed, err = len(part), diskFile{f}.Flush()
+			}
+			if err == nil {
+				_, err = f.Write(part)
+			}
+			if err != nil {
+				return err
+			}
 		}
 	}
-	return nil
+	return diskFile{f}.Flush()
 }
 
 func flushDir(path string) error {

@@ -68,7 +68,7 @@ func (sp *space) write(ctx context.Context, pairs []store.Pair) (err error) {
 	entries := make([]entry, len(pairs))
 	for i, p := range pairs {
 		entries[i].key = p.Key
-		if entries[i].cell, err = sp.keep(ctx, p.Value); err != nil {
+		if entries[i].cell, err = sp.keep(ctx, p.Whole()); err != nil {
 			return err
 		}
 	}

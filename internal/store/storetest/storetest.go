@@ -61,7 +61,7 @@ func (c Content) Write(t testing.TB, s store.Store, target string, b store.Batch
 		if key := store.Join(target, p.Key); p.Value == nil {
 			delete(c, key)
 		} else {
-			c[key] = string(p.Value)
+			c[key] = string(bytes.Join(p.Head, nil)) + string(p.Value)
 		}
 	}
 }
@@ -125,6 +125,10 @@ func agreesWithAMap(t *testing.T, open func() store.Store) {
 				p := store.Pair{Key: prefixes[k/4] + strings.Repeat("x", k%4)}
 				if random.IntN(4) > 0 {
 					p.Value = Noise(step, sizes[random.IntN(len(sizes))])
+					for range random.IntN(3) { // in up to three pieces
+						cut := random.IntN(len(p.Value) + 1)
+						p.Head, p.Value = append(p.Head, p.Value[:cut]), p.Value[cut:]
+					}
 				}
 				b.Pairs = append(b.Pairs, p)
 			}
