@@ -1,9 +1,9 @@
-// Package gcpace owns how often the gateway's process collects garbage.
+// Package gcpace owns how the gateway's process takes memory and collects garbage.
 //
 // Go's default lets a heap double between collections. That collects a small
 // heap all the time, and doubles the footprint of a large one. Here the room
 // for garbage is a fixed amount until the heap is large, and half of it after,
-// or all of it while the heap grows.
+// or all of it while the heap grows, when it also asks for huge pages.
 // What a burst of work leaves behind goes back to the system once it is over.
 package gcpace
 
@@ -24,12 +24,15 @@ const (
 	smallestHeap = 4 << 20
 )
 
+var huge hugePages
+
 // Start paces the collector for the rest of the process's life, unless the
 // environment has a GOGC.
 func Start() {
 	if os.Getenv("GOGC") == "" {
+		huge.reserve()
 		pace(0)
-		go trimAfterBursts()
+		go followBursts()
 	}
 }
 
@@ -39,13 +42,19 @@ func pace(before uint64) {
 	metrics.Read(samples)
 	live := samples[0].Value.Uint64() + samples[1].Value.Uint64()
 	debug.SetGCPercent(percent(before, live))
+	if before > 0 && growing(before, live) {
+		huge.use(true) // sooner than the next tick would
+	}
 	runtime.AddCleanup(new(*byte), pace, live)
 }
 
 func percent(before, live uint64) int {
 	least := minPercent
-	if live > before+before/4 {
-		least = growingPercent // little of what is being allocated is garbage
+	if growing(before, live) {
+		least = growingPercent
 	}
 	return max(least, int(100*minRoom/max(live, smallestHeap)))
 }
+
+// growing reports whether little of what is being allocated is garbage.
+func growing(before, live uint64) bool { return live > before+before/4 }

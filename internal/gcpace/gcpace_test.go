@@ -30,9 +30,9 @@ func TestThePaceFollowsTheHeap(t *testing.T) {
 func TestABurstEndsOnce(t *testing.T) {
 	var b bursts
 	var total uint64
-	for i, mib := range []uint64{1, 0, 40, 40, 40, 400, 40, 2, 2, 0} {
+	for i, mib := range []uint64{1, 0, 40, 40, 40, 400, 40, 2, 2, 40, 2, 2, 2, 2, 0, 0, 0, 0} {
 		total += mib << 20
-		if got := b.ended(total); got != (i == 7) {
+		if got := b.ended(total); got != (i == 13) {
 			t.Errorf("tick %d, of %d MiB: ended is %v", i, mib, got)
 		}
 	}

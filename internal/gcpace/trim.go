@@ -8,36 +8,46 @@ import (
 
 const (
 	tick       = 500 * time.Millisecond
+	quietTicks = 4         // so that the next of a series of requests finds the memory still there
 	minBurst   = 16 << 20  // allocated in one tick
 	minTrimmed = 128 << 20 // a smaller process is not worth a collection
 )
 
-// trimAfterBursts returns memory that the runtime would hold for minutes,
-// since it takes allocation to start a collection.
-func trimAfterBursts() {
+// followBursts keeps huge pages for as long as a burst lasts. After it, it returns
+// memory that the runtime would hold for minutes, since it takes allocation to start a collection.
+func followBursts() {
 	samples := []metrics.Sample{
 		{Name: "/gc/heap/allocs:bytes"}, {Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"},
 	}
-	var b bursts
+	metrics.Read(samples)
+	b := bursts{total: samples[0].Value.Uint64()}
 	for range time.Tick(tick) {
 		metrics.Read(samples)
-		if b.ended(samples[0].Value.Uint64()) && samples[1].Value.Uint64()-samples[2].Value.Uint64() > minTrimmed {
+		over := b.ended(samples[0].Value.Uint64())
+		huge.use(b.peak >= minBurst)
+		if over && samples[1].Value.Uint64()-samples[2].Value.Uint64() > minTrimmed {
 			debug.FreeOSMemory()
 		}
 	}
 }
 
 // bursts follows how much is allocated in each tick.
-type bursts struct{ total, peak uint64 }
+type bursts struct {
+	total, peak uint64
+	quiet       int // ticks in a row
+}
 
 // ended takes the bytes allocated so far, and reports once when their rate has
-// fallen far below its peak. A steady load, however heavy, is no burst.
+// stayed far below its peak. A steady load, however heavy, is no burst.
 func (b *bursts) ended(total uint64) bool {
 	rate := total - b.total
 	b.total, b.peak = total, max(b.peak, rate)
-	if b.peak < minBurst || rate > b.peak/16 {
+	if b.quiet++; b.peak < minBurst || rate > b.peak/16 {
+		b.quiet = 0
+	}
+	if b.quiet < quietTicks {
 		return false
 	}
-	b.peak = 0
+	b.peak, b.quiet = 0, 0
 	return true
 }

@@ -1,0 +1,9 @@
+//go:build !linux
+
+package gcpace
+
+type hugePages struct{}
+
+func (*hugePages) reserve() {}
+
+func (*hugePages) use(bool) {}
