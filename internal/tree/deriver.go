@@ -54,7 +54,7 @@ func (d *deriver) node(p Path, was, now Inputs, out *Node) *Node {
 	if fresh.empty() && d.Finish == nil && !d.keepsBare(&fresh, now) {
 		return nil
 	}
-	if out = fresh.twinAmong(out, now[0], now[1]); out == nil {
+	if out = fresh.twinAmong(out, now[0], now[1], now[2]); out == nil {
 		out = &Node{schema: fresh.schema, leaves: fresh.leaves, children: fresh.children}
 	}
 	if d.Finish != nil {
@@ -169,7 +169,7 @@ func (d *deriver) leavesOf(p Path, s *schema.Node, was, now *Inputs, out *Node) 
 		}
 		if pos >= len(s.Children) { // the end, or Self, which settle sees to
 			d.slots = append(gathered, kept...)
-			return shared(d.slots, out.slots(), now[0].slots(), now[1].slots())
+			return shared(d.slots, out.slots(), now[0].slots(), now[1].slots(), now[2].slots())
 		}
 		changed := false
 		for i := range d.Inputs {
@@ -210,7 +210,7 @@ func (d *deriver) childrenOf(p Path, s *schema.Node, was, now *Inputs, out *Node
 			pos = min(pos, firstBranch(old[i]), firstBranch(cur[i]))
 		}
 		if pos == noPos {
-			children := shared(d.nodes[base:], out.branches(), now[0].branches(), now[1].branches())
+			children := shared(d.nodes[base:], out.branches(), now[0].branches(), now[1].branches(), now[2].branches())
 			clear(d.nodes[base:]) // or the pool would keep old trees alive
 			d.nodes = d.nodes[:base]
 			return children

@@ -23,7 +23,7 @@ func (v *view) configState() *tree.Node {
 	}
 	in[intended], in[applied] = v.masked(in[intended]), v.masked(in[applied])
 	if v.WithState && v.Content != Config {
-		in[state] = v.masked(v.state(s.Effective))
+		in[state] = v.masked(v.join(nil, s.Effective))
 	}
 	switch {
 	case !v.Metadata:

@@ -161,16 +161,16 @@ func (v *view) both(config, effective *tree.Node) *tree.Node {
 	case Config:
 		return v.fill(config)
 	case State:
-		return v.state(effective)
+		return v.join(nil, effective)
 	case Derived:
 		return v.derived()
 	default:
-		return v.step(tree.Overlay, v.fill(config), v.state(effective))
+		return v.join(v.fill(config), effective)
 	}
 }
 
-func (v *view) state(effective *tree.Node) *tree.Node {
-	return v.step(tree.Overlay, v.step(mirrorRule, v.fill(effective)), v.derived())
+func (v *view) join(config, effective *tree.Node) *tree.Node {
+	return v.step(joinRule, config, v.fill(effective), v.derived())
 }
 
 func (v *view) derived() *tree.Node {

@@ -1,13 +1,13 @@
 package view
 
 import (
+	"cmp"
+
 	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/tree"
 )
 
 func firstLeaf(_ tree.Path, in *tree.Leaves) tree.Leaf { return in[0] }
-
-func never(tree.Inputs) bool { return false }
 
 // holdRule takes effective, what it had before a change, and what the change
 // touches, and shows those leaves as they were.
@@ -23,29 +23,51 @@ var holdRule = &tree.Rule{
 	Keep: func(in tree.Inputs) bool { return in[1] != nil },
 }
 
-// mirrorRule turns each config/X of its input into state/X, and drops the rest.
-var mirrorRule = &tree.Rule{
-	Inputs: 1, Placeless: true,
-	Whole: func(s *schema.Node, _ tree.Inputs) (*tree.Node, bool) { return nil, !s.HasMirror },
-	Leaf:  func(tree.Path, *tree.Leaves) tree.Leaf { return tree.Leaf{} },
-	Keep:  never,
+// joinRule takes configuration, effective and derived state. It joins the first and
+// the last, and shows each config/X of effective as state/X.
+var joinRule = &tree.Rule{
+	Inputs: 3, Placeless: true,
+	Whole: func(s *schema.Node, in tree.Inputs) (*tree.Node, bool) {
+		// A state container is brought up to date, or it would lose its mirrors to each new counter.
+		mirrors := in[1] != nil && s.HasMirror || s.Name == "state" && s == mirrorOf(s.Parent)
+		return cmp.Or(in[2], in[0]), !mirrors && (in[0] == nil || in[2] == nil)
+	},
+	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
+		if in[2].Exists() {
+			return in[2]
+		}
+		return in[0]
+	},
+	Keep: func(in tree.Inputs) bool { return in[0] != nil || in[2] != nil },
 	Finish: func(e tree.Editor, in tree.Inputs, out *tree.Node) *tree.Node {
-		config, state := out.Schema().Child("config"), out.Schema().Child("state")
-		if config == nil || !config.HasMirror || state == nil || state.Kind != schema.Container {
+		s := mirrorOf(out.Schema())
+		if s == nil {
 			return out
 		}
-		return e.SetChild(out, state, mirrored(e, in[0].Child(config), state, out.Child(state)))
+		config, state := in[1].Child(s.Parent.Child("config")), out.Child(s)
+		switch {
+		case state == nil:
+			state = e.NewSized(s, tree.Distance(nil, config), 0)
+		case state == in[2].Child(s) && config != nil:
+			state = e.Grow(state, tree.Distance(nil, config), 0)
+		}
+		for _, mirror := range s.Children {
+			if source := mirror.MirrorOf; source != nil {
+				state = e.SetLeaf(state, mirror, config.Leaf(source))
+			}
+		}
+		return e.SetChild(out, s, state)
 	},
 }
 
-func mirrored(e tree.Editor, config *tree.Node, s *schema.Node, state *tree.Node) *tree.Node {
-	if state == nil {
-		state = e.NewSized(s, tree.Distance(nil, config), 0)
+// mirrorOf returns the child of s that mirrors its config container, or nil.
+func mirrorOf(s *schema.Node) *schema.Node {
+	if !s.HasMirror {
+		return nil
 	}
-	for _, mirror := range s.Children {
-		if source := mirror.MirrorOf; source != nil {
-			state = e.SetLeaf(state, mirror, config.Leaf(source))
-		}
+	config, state := s.Child("config"), s.Child("state")
+	if config == nil || !config.HasMirror || state == nil || state.Kind != schema.Container {
+		return nil
 	}
 	return state
 }
