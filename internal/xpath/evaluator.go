@@ -20,13 +20,46 @@ type Evaluator struct {
 	patterns   map[string]*schema.Pattern
 	steps      int
 	limit      int // on steps, if not 0
+
+	// While a question with a yes or no is open, its first items come from scratch.
+	open    int
+	scratch []Item
+}
+
+// scratchItems is enough for most conditions.
+const scratchItems = 32
+
+// ask opens a question. The items made from now on are valid only until it is answered.
+func (ev *Evaluator) ask() (mark int) {
+	if ev.scratch == nil {
+		ev.scratch = make([]Item, 0, scratchItems)
+	}
+	ev.open++
+	return len(ev.scratch)
+}
+
+func (ev *Evaluator) answered(mark int) {
+	clear(ev.scratch[mark:]) // or they would keep old trees alive
+	ev.open, ev.scratch = ev.open-1, ev.scratch[:mark]
+}
+
+// item returns a copy of it.
+func (ev *Evaluator) item(it *Item) *Item {
+	if ev.open == 0 || len(ev.scratch) == cap(ev.scratch) {
+		return new(*it)
+	}
+	ev.scratch = append(ev.scratch, *it)
+	return &ev.scratch[len(ev.scratch)-1]
 }
 
 // Evaluator returns an evaluator for the schema that c is of.
 func (c Conditions) Evaluator() *Evaluator { return &Evaluator{conditions: c} }
 
 // Holds reports whether x is true at an item.
-func (ev *Evaluator) Holds(x *Expr, at *Item) bool { return ev.evaluate(x, at).boolean() }
+func (ev *Evaluator) Holds(x *Expr, at *Item) bool {
+	defer ev.answered(ev.ask())
+	return ev.evaluate(x, at).boolean()
+}
 
 func (ev *Evaluator) evaluate(x *Expr, at *Item) value {
 	return x.root.eval(context{ev: ev, x: x, current: at, item: at, position: 1, size: 1})
@@ -59,7 +92,8 @@ func (ev *Evaluator) Implies(parent *Item, s *schema.Node) bool {
 	if slices.ContainsFunc(ev.deciding, func(it *Item) bool { return it.Schema == s && same(it.Parent, parent) }) {
 		return false
 	}
-	it := parent.Branch(s, "", nil)
+	defer ev.answered(ev.ask())
+	it := ev.item(parent.Branch(s, "", nil))
 	ev.deciding = append(ev.deciding, it)
 	unmet := ev.Unmet(s.Whens, it)
 	ev.deciding = slices.Delete(ev.deciding, len(ev.deciding)-1, len(ev.deciding))
@@ -123,14 +157,14 @@ func (ev *Evaluator) Children(items []*Item, parent *Item, s *schema.Node) []*It
 	n := parent.Node.Child(s)
 	if s.Kind == schema.Container {
 		if n != nil || ev.Implies(parent, s) {
-			items = append(items, parent.Branch(s, "", n))
+			items = append(items, ev.item(parent.Branch(s, "", n)))
 		}
 		return items
 	}
 	ev.spend(n.Len())
 	start := len(items)
 	for key, entry := range n.Entries() {
-		it := parent.Branch(s, key, entry)
+		it := ev.item(parent.Branch(s, key, entry))
 		items = append(items, it)
 		it.place = int32(len(items) - start)
 	}
@@ -152,7 +186,7 @@ func (ev *Evaluator) values(items []*Item, parent *Item, s *schema.Node) []*Item
 	}
 	ev.spend(len(all))
 	for i, v := range all {
-		it := parent.Leaf(s, v)
+		it := ev.item(parent.Leaf(s, v))
 		it.Implied, it.place = implied, int32(i+1)
 		items = append(items, it)
 	}
