@@ -3,6 +3,9 @@
 package main
 
 import (
+	"time"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc/encoding"
 	"google.golang.org/grpc/encoding/proto"
 	"google.golang.org/grpc/mem"
@@ -19,7 +22,13 @@ type tally struct {
 	sync   bool
 }
 
-// codec is the protobuf codec, which also takes a rawMessage and a tally.
+// stamped is a GetResponse, and when all of it had arrived.
+type stamped struct {
+	arrived time.Time
+	reply   gnmi.GetResponse
+}
+
+// codec is the protobuf codec, which also takes the three types above.
 type codec struct{ encoding.CodecV2 }
 
 func newCodec() codec { return codec{encoding.GetCodecV2(proto.Name)} }
@@ -36,6 +45,9 @@ func (c codec) Unmarshal(data mem.BufferSlice, v any) error {
 	case *rawMessage:
 		*v = data.Materialize()
 		return nil
+	case *stamped:
+		v.arrived = time.Now()
+		return c.CodecV2.Unmarshal(data, &v.reply)
 	case *tally:
 		whole := data.MaterializeToBuffer(mem.DefaultBufferPool())
 		defer whole.Free()

@@ -10,7 +10,9 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"syscall"
+	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/protobuf/proto"
@@ -137,10 +139,10 @@ func (l *lab) setAtScale(ctx context.Context) ([]row, error) {
 }
 
 // bulkTimes are the times of whole-configuration operations at one size.
-type bulkTimes struct{ replace, get, change, decode timings }
+type bulkTimes struct{ replace, get, getDecoded, change, decode timings }
 
 func (l *lab) bulk(ctx context.Context) ([]row, error) {
-	const repeats = 3
+	const repeats = 5
 	small, large := l.size(10_000), l.size(100_000)
 	var atSmall, atLarge bulkTimes
 	for range repeats {
@@ -163,6 +165,8 @@ func (l *lab) bulk(ctx context.Context) ([]row, error) {
 	}, {
 		measure: fmt.Sprintf("Get of everything at %s interfaces", count(large)), unit: seconds, value: atLarge.get.median(),
 		against: "at " + count(small), baseline: atSmall.get.median(), limit: 12,
+		note: fmt.Sprintf("with the client's own decoding, %s and %s: %.1f ×",
+			seconds(atLarge.getDecoded.median()), seconds(atSmall.getDecoded.median()), atLarge.getDecoded.median()/atSmall.getDecoded.median()),
 	}}, nil
 }
 
@@ -182,18 +186,35 @@ func (l *lab) timeBulk(ctx context.Context, interfaces int, times *bulkTimes) er
 	if err := times.replace.time(func() error { return e.replace(ctx, body) }); err != nil {
 		return err
 	}
-	err = times.get.time(func() error {
-		response, err := e.client.Get(ctx, &gnmi.GetRequest{Path: []*gnmi.Path{{}}, Encoding: gnmi.Encoding_JSON_IETF})
-		if err == nil && proto.Size(response) < len(body) {
-			return fmt.Errorf("a Get returned %d bytes after %d were configured", proto.Size(response), len(body))
-		}
-		return err
-	})
-	if err != nil {
+	if err := l.timeGet(ctx, s, len(body), times); err != nil {
 		return err
 	}
 	body = bytes.ReplaceAll(body, []byte(`"mtu":1500`), []byte(`"mtu":1600`))
 	return times.change.time(func() error { return e.replace(ctx, body) })
+}
+
+// timeGet times a Get of everything until its last byte, and until the client has decoded it.
+func (l *lab) timeGet(ctx context.Context, s *server, configured int, times *bulkTimes) error {
+	conn, err := dial(s.addr)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	if _, err := gnmi.NewGNMIClient(conn).Capabilities(ctx, &gnmi.CapabilityRequest{}); err != nil {
+		return err
+	}
+	// Or the client would take the small reply into memory that the last large one left it.
+	debug.FreeOSMemory()
+	var got stamped
+	request, began := &gnmi.GetRequest{Path: []*gnmi.Path{{}}, Encoding: gnmi.Encoding_JSON_IETF}, time.Now()
+	if err := conn.Invoke(ctx, gnmi.GNMI_Get_FullMethodName, request, &got); err != nil {
+		return err
+	}
+	times.get, times.getDecoded = append(times.get, got.arrived.Sub(began)), append(times.getDecoded, time.Since(began))
+	if size := proto.Size(&got.reply); size < configured {
+		return fmt.Errorf("a Get returned %d bytes after %d were configured", size, configured)
+	}
+	return nil
 }
 
 func (l *lab) bystanders(ctx context.Context) ([]row, error) {
