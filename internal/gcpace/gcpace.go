@@ -3,14 +3,14 @@
 // Go's default lets a heap double between collections. That collects a small
 // heap all the time, and doubles the footprint of a large one. Here the room
 // for garbage is a fixed amount until the heap is large, and half of it after,
-// or all of it while the heap grows, when it also asks for huge pages.
+// or all of it while the heap grows, when it also asks for huge pages. A large
+// request gets more room.
 // What a burst of work leaves behind goes back to the system once it is over.
 package gcpace
 
 import (
 	"os"
 	"runtime"
-	"runtime/debug"
 	"runtime/metrics"
 )
 
@@ -41,7 +41,7 @@ func pace(before uint64) {
 	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/stack:bytes"}}
 	metrics.Read(samples)
 	live := samples[0].Value.Uint64() + samples[1].Value.Uint64()
-	debug.SetGCPercent(percent(before, live))
+	setRoom(percent(before, live))
 	if before > 0 && growing(before, live) {
 		huge.use(true) // sooner than the next tick would
 	}

@@ -2,6 +2,7 @@ package gcpace
 
 import (
 	"runtime"
+	"runtime/debug"
 	"runtime/metrics"
 	"testing"
 	"time"
@@ -23,6 +24,13 @@ func TestThePaceFollowsTheHeap(t *testing.T) {
 	settlesAt(1200)
 	large := make([]byte, 200<<20)
 	settlesAt(50)
+	end := Large()
+	settlesAt(requestPercent)
+	end()
+	tighten()
+	if got := debug.SetGCPercent(50); got != 50 {
+		t.Errorf("after the request GOGC is %d", got)
+	}
 	runtime.KeepAlive(large)
 	settlesAt(1200)
 }

@@ -22,6 +22,7 @@ func followBursts() {
 	metrics.Read(samples)
 	b := bursts{total: samples[0].Value.Uint64()}
 	for range time.Tick(tick) {
+		tighten()
 		metrics.Read(samples)
 		over := b.ended(samples[0].Value.Uint64())
 		huge.use(b.peak >= minBurst)

@@ -12,6 +12,7 @@ import (
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/fleet"
+	"github.com/opstate/opstate/internal/gcpace"
 	"github.com/opstate/opstate/internal/gnmiread"
 	"github.com/opstate/opstate/internal/gnmiwire"
 	"github.com/opstate/opstate/internal/schema"
@@ -47,6 +48,7 @@ type source struct {
 
 // Get implements gNMI's Get.
 func (s *GNMI) Get(ctx context.Context, req *gnmi.GetRequest) (*gnmi.GetResponse, error) {
+	defer gcpace.Large()()
 	g, err := s.startGet(ctx, req)
 	if err != nil {
 		return nil, gnmiwire.ReadStatus(err)
