@@ -70,6 +70,6 @@ type Batch struct {
 	// Pairs has no key twice. A nil value deletes its key.
 	Pairs []Pair
 	// Lazy lets Write return once the batch would survive the death of the
-	// process, a few milliseconds before it would survive a power cut.
+	// process, a moment before it would survive a power cut.
 	Lazy bool
 }

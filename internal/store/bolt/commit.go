@@ -8,7 +8,7 @@ import (
 )
 
 // lazyDelay is how long a lazy batch waits for another write's flush.
-const lazyDelay = 5 * time.Millisecond
+const lazyDelay = 50 * time.Millisecond
 
 // A write is a batch on its way through the journal.
 type write struct {
