@@ -3,7 +3,8 @@
 // Go has no priorities. A burst of telemetry fills its run queues, and nobody
 // then looks for new requests; the kernel lets a busy thread run for milliseconds.
 // A change needs half a dozen turns on a core, and would wait like that for each.
-// So telemetry gives way now and then, and stands still while a change has just begun.
+// So while changes are being made, telemetry gives way now and then, and stands
+// still when one has just begun.
 // That is only ever a matter of time: no lock or order depends on it.
 package priority
 
@@ -19,11 +20,15 @@ const (
 	// fewCores is the most that a burst is likely to fill.
 	fewCores = 4
 	// spareThreads leaves one thread to wait for requests, and one for a change that returns from the disk.
-	// They cost every change a little, so they come only with the first burst.
+	// They cost every change a little, so they come only when the two first meet.
 	spareThreads = 2
 
 	// headStart is how long a change goes first. One that takes longer is large, or waits for its device.
-	headStart = 3 * time.Millisecond
+	headStart = 5 * time.Millisecond
+	// delivery is for its reply and its updates to get out.
+	delivery = 400 * time.Microsecond
+	// wariness is how long after a change another is expected. Giving way costs CPU time.
+	wariness = time.Minute
 	// turn is how long telemetry runs before it lets other threads have the core.
 	turn = 150 * time.Microsecond
 	// itemsPerLook spares most messages the look at the clock.
@@ -41,7 +46,7 @@ type traffic struct {
 	cores int
 	spare sync.Once
 	start time.Time
-	claim atomic.Pointer[claim] // the latest, until it is released
+	claim atomic.Pointer[claim] // the latest
 	// When telemetry was last seen running, and when its turn began, since start.
 	seen, began atomic.Int64
 }
@@ -76,10 +81,7 @@ func Claim(target string) (release func()) {
 	}
 	c := &claim{target, time.Now().Add(headStart), make(chan struct{})}
 	t.claim.Store(c)
-	return func() {
-		t.claim.CompareAndSwap(c, nil)
-		close(c.released)
-	}
+	return func() { close(c.released) }
 }
 
 // Bulk is one stream of telemetry. It is not safe for concurrent use.
@@ -101,13 +103,13 @@ func (b *Bulk) GiveWay() {
 	if t == nil {
 		return
 	}
-	now := time.Now()
-	if b.repaid.Sub(now) > share*maxCredit {
+	c, now := t.claim.Load(), time.Now()
+	switch {
+	case c == nil || now.Sub(c.until) > wariness || b.repaid.Sub(now) > share*maxCredit:
 		return
-	}
-	if c := t.claim.Load(); c != nil && c.target != b.Target && now.Before(c.until) {
+	case c.target != b.Target && c.holds(now):
 		c.await()
-	} else if !t.turnEnds(now) {
+	case !t.turnEnds(now):
 		return
 	}
 	t.spare.Do(func() { runtime.GOMAXPROCS(t.cores + spareThreads) })
@@ -119,11 +121,21 @@ func (b *Bulk) GiveWay() {
 	b.repaid = b.repaid.Add(share * time.Since(now))
 }
 
+func (c *claim) holds(now time.Time) bool {
+	select {
+	case <-c.released:
+		return false
+	default:
+		return now.Before(c.until)
+	}
+}
+
 func (c *claim) await() {
 	limit := time.NewTimer(time.Until(c.until))
 	defer limit.Stop()
 	select {
 	case <-c.released:
+		time.Sleep(delivery)
 	case <-limit.C:
 	}
 }

@@ -30,7 +30,7 @@ func TestTelemetryWaitsForAChange(t *testing.T) {
 		stream      string
 		takes, want time.Duration
 	}{
-		"until it is done":          {"other", time.Millisecond, time.Millisecond},
+		"until it is done":          {"other", time.Millisecond, time.Millisecond + delivery},
 		"but not for a slow one":    {"other", time.Minute, headStart},
 		"nor for one that needs it": {"changed", time.Millisecond, 0},
 	} {
@@ -62,6 +62,26 @@ func TestEndlessChangesLeaveTelemetryMostOfItsTime(t *testing.T) {
 	})
 }
 
+func TestTelemetryKeepsItsTurnWhileNothingChanges(t *testing.T) {
+	onRoad(t, func(t *testing.T) {
+		givesWay := func() bool {
+			var b Bulk
+			for range 10 {
+				waited(&b)
+				<-time.After(turn / 2)
+			}
+			return !b.repaid.IsZero()
+		}
+		before := givesWay()
+		Claim("changed")()
+		soon := givesWay()
+		<-time.After(2 * wariness)
+		if late := givesWay(); before || !soon || late {
+			t.Errorf("it gave way before a change: %v, soon after: %v, long after: %v", before, soon, late)
+		}
+	})
+}
+
 func TestATurnEndsOnlyAfterUnbrokenWork(t *testing.T) {
 	ends := func(step time.Duration) (n int) {
 		road := traffic{start: time.Now()}
@@ -86,6 +106,7 @@ func TestStartRespectsTheEnvironmentAndManyCores(t *testing.T) {
 		t.Setenv("GOMAXPROCS", c.env)
 		runtime.GOMAXPROCS(c.cores)
 		Start()
+		Claim("changed")()
 		idle := runtime.GOMAXPROCS(0)
 		for b, deadline := new(Bulk), time.Now().Add(time.Minute); runtime.GOMAXPROCS(0) != c.want && time.Now().Before(deadline); {
 			b.GiveWay()

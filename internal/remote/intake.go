@@ -16,7 +16,7 @@ import (
 
 // burstWindow is the least time between two publications of state. What comes
 // after a quiet spell goes out at once; the rest of a burst is gathered.
-const burstWindow = 2 * time.Millisecond
+const burstWindow = 10 * time.Millisecond
 
 // An intake is the southbound.Observer of one link. It publishes state itself,
 // and leaves configuration to whoever reads changed.
