@@ -1,8 +1,13 @@
+// The race detector would touch its shadow of all the addresses that are reserved here.
+
+//go:build !race
+
 package gcpace
 
 import (
 	"bytes"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"sync"
 	"unsafe"
@@ -36,9 +41,14 @@ func (h *hugePages) reserve() {
 	if err != nil || unix.Munmap(trial) != nil {
 		return
 	}
+	// The runtime clears all of an allocation that begins on a page that was used before. A spacer takes those.
+	var heap runtime.MemStats
+	runtime.ReadMemStats(&heap)
+	spacer := make([]byte, heap.HeapSys+heap.StackInuse)
 	h.mu.Lock()
 	h.start = uintptr(unsafe.Pointer(unsafe.SliceData(make([]byte, advisedSize))))
 	h.mu.Unlock()
+	runtime.KeepAlive(spacer)
 	debug.FreeOSMemory()
 }
 

@@ -1,9 +1,14 @@
+//go:build !race
+
 package gcpace
 
 import (
 	"fmt"
 	"os"
+	"os/exec"
+	"runtime"
 	"strings"
+	"syscall"
 	"testing"
 )
 
@@ -24,6 +29,36 @@ func flagsAt(t *testing.T, address uintptr) string {
 	}
 	return ""
 }
+
+func faults(t *testing.T) int64 {
+	var usage syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+		t.Fatal(err)
+	}
+	return int64(usage.Minflt) //nolint:unconvert // it is narrower on some machines
+}
+
+// The test is a process of its own, as reserve is meant for a young heap.
+func TestReservingTouchesNoMemory(t *testing.T) {
+	if os.Getenv("GCPACE_ALONE") == "" {
+		alone := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
+		alone.Env = append(os.Environ(), "GCPACE_ALONE=1")
+		if out, err := alone.CombinedOutput(); err != nil {
+			t.Fatalf("%v: %s", err, out)
+		}
+		return
+	}
+	garbage = make([]byte, 8<<20) // leaves used pages at the top of the heap
+	garbage = nil
+	runtime.GC()
+	before := faults(t)
+	new(hugePages).reserve()
+	if touched := (faults(t) - before) * int64(os.Getpagesize()); touched > advisedSize/4 {
+		t.Errorf("it touched %d MiB", touched>>20)
+	}
+}
+
+var garbage []byte
 
 func TestHugePagesComeAndGo(t *testing.T) {
 	var h hugePages
