@@ -40,8 +40,8 @@ func seqKey(prefix string, seq uint64) string {
 type ledger struct {
 	trees   [durableTrees]storedTree
 	confirm *pendingConfirm
-	backlog map[string][]byte // nil deletes
-	behind  bool              // a write failed, and is to be tried again
+	backlog map[string]store.Pair
+	behind  bool // a write failed, and is to be tried again
 
 	bodies    int    // bytes
 	firstBody uint64 // no change before this one has a body
@@ -76,7 +76,7 @@ func (t *Target) durable() [durableTrees]durableTree {
 
 func (l *ledger) put(pairs ...store.Pair) {
 	for _, p := range pairs {
-		l.backlog[p.Key] = p.Value
+		l.backlog[p.Key] = p
 	}
 }
 
@@ -183,8 +183,8 @@ func (t *Target) save(lazy bool, pairs ...store.Pair) error {
 	if t.confirm != l.confirm || t.confirm != nil && advanced != l.trees {
 		pairs = append(pairs, t.confirmPair())
 	}
-	for key, value := range l.backlog {
-		pairs = append(pairs, store.Pair{Key: key, Value: value})
+	for _, p := range l.backlog {
+		pairs = append(pairs, p)
 	}
 	if len(pairs) > 0 {
 		if err := t.settings.Space.Write(t.ctx, store.Batch{Pairs: pairs, Lazy: lazy}); err != nil {

@@ -23,7 +23,7 @@ const maxOrphansListed = 50
 // load reads the target's space, and queues what a start calls for.
 func (t *Target) load(ctx context.Context) error {
 	t.log.bySyncID = map[string]*Record{}
-	t.ledger = ledger{backlog: map[string][]byte{}}
+	t.ledger = ledger{backlog: map[string]store.Pair{}}
 	for _, step := range []func(context.Context) error{t.loadTrees, t.loadLog, t.loadQueue, t.loadConfirm, t.boot} {
 		if err := step(ctx); err != nil {
 			return fmt.Errorf("target %s: %w", t.Name(), err)
