@@ -53,7 +53,7 @@ func (r *Rule) Derive(was, now Inputs, out *Node) *Node {
 		return out
 	}
 	d := derivers.Get().(*deriver)
-	defer derivers.Put(d)
+	defer d.release()
 	d.Rule, d.e, d.within = r, NewEditor(), cmp.Or(r.Within, r.Inputs)
 	return d.node(d.path[:0], was, now, out)
 }

@@ -22,14 +22,22 @@ type deriver struct {
 	recent [16]outcome // by the position of the container's schema
 }
 
-// outcome is what one Derive has made of a container.
+// outcome is what has been made of a container.
 type outcome struct {
-	by  Editor
 	now Inputs
 	out *Node
 }
 
 var derivers = sync.Pool{New: func() any { return &deriver{} }}
+
+// release returns d to the pool, in which it must keep no tree alive.
+func (d *deriver) release() {
+	clear(d.ranges[:])
+	if d.Placeless {
+		clear(d.recent[:])
+	}
+	derivers.Put(d)
+}
 
 func (d *deriver) node(p Path, was, now Inputs, out *Node) *Node {
 	if was == now {
@@ -235,8 +243,8 @@ func (d *deriver) child(p Path, was, now *Inputs, out *Node) *Node {
 		return d.node(p, *was, *now, out)
 	}
 	last := &d.recent[(p.Last().Schema.Pos+5*len(p))%len(d.recent)]
-	if last.by != d.e || last.now != *now {
-		*last = outcome{d.e, *now, d.node(p, *was, *now, nil)}
+	if last.now != *now {
+		*last = outcome{*now, d.node(p, *was, *now, nil)}
 	}
 	return last.out
 }

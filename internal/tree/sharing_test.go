@@ -1,9 +1,11 @@
 package tree
 
 import (
+	"runtime"
 	"slices"
 	"strconv"
 	"testing"
+	"weak"
 
 	"pgregory.net/rapid"
 
@@ -64,6 +66,19 @@ func TestEntriesThatShareAContainerShareItsResult(t *testing.T) {
 		if w := got.LeafAt(path("top/item=1/box/w")).Str; w != "ab" || (first == second) != placeless {
 			t.Errorf("placeless %v: w is %q, and the boxes are one: %v", placeless, w, first == second)
 		}
+	}
+}
+
+func TestDerivingKeepsNoTreeAlive(t *testing.T) {
+	derive := func() (weak.Pointer[treap], weak.Pointer[Node]) {
+		a, b := NewEditor().Put(items(50), path("top/item=0/box/w"), schema.Text("x"), 0), items(40)
+		Overlay.Of(a, b)
+		return weak.Make(a.At(path("top/item")).entries), weak.Make(a.At(path("top/item=0/box")))
+	}
+	entries, box := derive()
+	runtime.GC() // a pool keeps its content through one collection
+	if entries.Value() != nil || box.Value() != nil {
+		t.Error("an input is still alive")
 	}
 }
 
