@@ -68,6 +68,24 @@ func TestJoiningAgreesWithPlacingEachLeaf(t *testing.T) {
 	}
 }
 
+func TestStateInOneCaseHidesNoConfigurationInAnother(t *testing.T) {
+	model, err := schema.Compile(strings.Replace(mirroring, "leaf plain", "choice c { container x { uses pair; } container y { uses pair; } } leaf plain", 1))
+	if err != nil {
+		t.Fatal(err)
+	}
+	decode := func(text string) *tree.Node {
+		ed, err := jsonwire.Decode(model.Root, nil, []byte(text), jsonwire.Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		return ed.Node
+	}
+	got := json(joinRule.Of(decode(`{"top":{"x":{"config":{"a":"new"}}}}`), decode(`{"top":{"y":{"config":{"a":"old"}}}}`), nil))
+	if want := `{"top":{"x":{"config":{"a":"new"}},"y":{"state":{"a":"old"}}}}`; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
 func placed(config, effective, state *tree.Node) *tree.Node {
 	all := tree.Overlay.Of(config, state)
 	effective.Walk(nil, func(p tree.Path, leaf tree.Leaf) bool {
