@@ -22,7 +22,7 @@ const advisedSize = 1 << 30
 //
 // Each small page that a growing heap touches is a fault, and those can be half of
 // a large request. Huge pages are asked for only meanwhile: for good, the kernel
-// would in time fill in again whatever the process has given back.
+// would stop the process every ten seconds to merge pages, and fill in what it has given back.
 type hugePages struct {
 	mu    sync.Mutex
 	start uintptr // 0 if there are none to be had

@@ -13,7 +13,7 @@ const (
 	minTrimmed = 128 << 20 // a smaller process is not worth a collection
 )
 
-// followBursts keeps huge pages for as long as a burst lasts. After it, it returns
+// followBursts keeps huge pages only while much is allocated. After a burst it returns
 // memory that the runtime would hold for minutes, since it takes allocation to start a collection.
 func followBursts() {
 	samples := []metrics.Sample{
@@ -24,9 +24,9 @@ func followBursts() {
 	for range time.Tick(tick) {
 		tighten()
 		metrics.Read(samples)
-		over := b.ended(samples[0].Value.Uint64())
-		huge.use(b.peak >= minBurst)
-		if over && samples[1].Value.Uint64()-samples[2].Value.Uint64() > minTrimmed {
+		allocated := samples[0].Value.Uint64()
+		huge.use(allocated-b.total >= minBurst)
+		if b.ended(allocated) && samples[1].Value.Uint64()-samples[2].Value.Uint64() > minTrimmed {
 			debug.FreeOSMemory()
 		}
 	}

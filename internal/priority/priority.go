@@ -84,7 +84,7 @@ func Claim(target string) (release func()) {
 	return func() { close(c.released) }
 }
 
-// Bulk is one stream of telemetry. It is not safe for concurrent use.
+// Bulk is one stream of telemetry, or other long work that no client waits for. It is not safe for concurrent use.
 type Bulk struct {
 	// Target, if set, is one whose changes may be waiting for this stream, so that it does not wait for them.
 	Target string
