@@ -29,8 +29,8 @@ const (
 	delivery = 400 * time.Microsecond
 	// wariness is how long after a change another is expected. Giving way costs CPU time.
 	wariness = time.Minute
-	// turn is how long telemetry runs before it lets other threads have the core.
-	turn = 150 * time.Microsecond
+	// turn is how long telemetry runs before it lets other threads and new requests in.
+	turn = 100 * time.Microsecond
 	// itemsPerLook spares most messages the look at the clock.
 	itemsPerLook = 8
 
@@ -45,8 +45,10 @@ var road atomic.Pointer[traffic]
 type traffic struct {
 	cores int
 	spare sync.Once
+	poll  func() // see networkPoll
 	start time.Time
-	claim atomic.Pointer[claim] // the latest
+	pause atomic.Pointer[chan struct{}] // between two turns; closed when the next begins
+	claim atomic.Pointer[claim]         // the latest
 	// When telemetry was last seen running, and when its turn began, since start.
 	seen, began atomic.Int64
 }
@@ -60,8 +62,12 @@ type claim struct {
 // Start has telemetry give way for the rest of the process's life, if it has
 // few cores and the environment has no GOMAXPROCS.
 func Start() {
-	if cores := runtime.GOMAXPROCS(0); cores <= fewCores && os.Getenv("GOMAXPROCS") == "" {
-		road.Store(&traffic{cores: cores, start: time.Now()})
+	cores := runtime.GOMAXPROCS(0)
+	if cores > fewCores || os.Getenv("GOMAXPROCS") != "" {
+		return
+	}
+	if poll, err := networkPoll(); err == nil { // without it the gateway is only slower
+		road.Store(&traffic{cores: cores, poll: poll, start: time.Now()})
 	}
 }
 
@@ -104,21 +110,35 @@ func (b *Bulk) GiveWay() {
 		return
 	}
 	c, now := t.claim.Load(), time.Now()
-	switch {
+	switch pause := t.pause.Load(); {
 	case c == nil || now.Sub(c.until) > wariness || b.repaid.Sub(now) > share*maxCredit:
 		return
 	case c.target != b.Target && c.holds(now):
 		c.await()
-	case !t.turnEnds(now):
+	case pause != nil:
+		<-*pause
+	case t.turnEnds(now):
+		t.letIn()
+	default:
 		return
 	}
-	t.spare.Do(func() { runtime.GOMAXPROCS(t.cores + spareThreads) })
-	runtime.Gosched()
-	yieldCore()
 	if b.repaid.Before(now) {
 		b.repaid = now
 	}
 	b.repaid = b.repaid.Add(share * time.Since(now))
+}
+
+// letIn stops all telemetry until other threads have had the core, and new requests have been seen.
+func (t *traffic) letIn() {
+	pause := make(chan struct{})
+	if !t.pause.CompareAndSwap(nil, &pause) {
+		return
+	}
+	t.spare.Do(func() { runtime.GOMAXPROCS(t.cores + spareThreads) })
+	yieldCore()
+	t.poll()
+	t.pause.Store(nil)
+	close(pause)
 }
 
 func (c *claim) holds(now time.Time) bool {

@@ -11,7 +11,7 @@ import (
 func onRoad(t *testing.T, test func(*testing.T)) {
 	synctest.Test(t, func(t *testing.T) {
 		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
-		road.Store(&traffic{cores: 2, start: time.Now()})
+		road.Store(&traffic{cores: 2, poll: func() {}, start: time.Now()})
 		defer road.Store(nil)
 		test(t)
 	})
@@ -78,6 +78,20 @@ func TestTelemetryKeepsItsTurnWhileNothingChanges(t *testing.T) {
 		<-time.After(2 * wariness)
 		if late := givesWay(); before || !soon || late {
 			t.Errorf("it gave way before a change: %v, soon after: %v, long after: %v", before, soon, late)
+		}
+	})
+}
+
+func TestAllStreamsStopUntilTheNetworkIsPolled(t *testing.T) {
+	onRoad(t, func(t *testing.T) {
+		traffic := road.Load()
+		traffic.poll = func() { <-time.After(time.Millisecond) }
+		Claim("changed")()
+		go traffic.letIn()
+		synctest.Wait()
+		var b Bulk
+		if first, second := waited(&b), waited(&b); first != time.Millisecond || second != 0 {
+			t.Errorf("it waited %v and then %v, want 1ms once", first, second)
 		}
 	})
 }
