@@ -100,10 +100,23 @@ func (a *audience) count() (int64, error) {
 	return a.leaves.Load(), nil
 }
 
-// Capabilities fails if a subscriber has, for an audience that is a process of its own.
-func (a *audience) Capabilities(context.Context, *gnmi.CapabilityRequest) (*gnmi.CapabilityResponse, error) {
-	_, err := a.count()
-	return &gnmi.CapabilityResponse{}, err
+// Get returns the count, for an audience that is a process of its own.
+func (a *audience) Get(context.Context, *gnmi.GetRequest) (*gnmi.GetResponse, error) {
+	leaves, err := a.count()
+	count := &gnmi.Update{Val: &gnmi.TypedValue{Value: &gnmi.TypedValue_IntVal{IntVal: leaves}}}
+	return &gnmi.GetResponse{Notification: []*gnmi.Notification{{Update: []*gnmi.Update{count}}}}, err
+}
+
+// countBetweenRounds waits for the calm before a round, and asks such an audience.
+func countBetweenRounds(ctx context.Context, a gnmi.GNMIClient) (leaves, second int64, err error) {
+	if err := sleep(ctx, (untilNextRound()+900*time.Millisecond)%time.Second); err != nil {
+		return 0, 0, err
+	}
+	reply, err := a.Get(ctx, &gnmi.GetRequest{})
+	if err != nil {
+		return 0, 0, err
+	}
+	return reply.GetNotification()[0].GetUpdate()[0].GetVal().GetIntVal(), time.Now().Unix(), nil
 }
 
 // delivery is what a relay did under a load.
@@ -228,19 +241,25 @@ func (l *lab) latencyUnderLoad(ctx context.Context) ([]row, error) {
 	if err != nil {
 		return nil, err
 	}
+	leavesBefore, began, err := countBetweenRounds(ctx, a)
+	if err != nil {
+		return nil, err
+	}
 	l.profile(s, "latency", 5)
 	times, empty, err := l.timeSetToUpdate(ctx, s, floor)
 	if err != nil {
 		return nil, err
 	}
-	if _, err := a.Capabilities(ctx, &gnmi.CapabilityRequest{}); err != nil {
+	leaves, ended, err := countBetweenRounds(ctx, a)
+	if err != nil {
 		return nil, err
 	}
+	offered := int(ended-began) * tenSubscribers.interfaces * len(counterNames) * tenSubscribers.subscribers
 	return []row{{
 		measure: "Set to its applied update under load, 99th percentile", unit: seconds, value: times.quantile(0.99),
 		against: "the empty Set", baseline: idle[0], limit: 20,
-		note: fmt.Sprintf("median %s. Paced alike under that load, the empty Set has a median of %s and a 99th percentile of %s",
-			seconds(times.median()), seconds(empty.median()), seconds(empty.quantile(0.99))),
+		note: fmt.Sprintf("median %s; %.0f%% of the load's leaves arrived. Paced alike under that load, the empty Set has a median of %s and a 99th percentile of %s",
+			seconds(times.median()), 100*float64(leaves-leavesBefore)/float64(offered), seconds(empty.median()), seconds(empty.quantile(0.99))),
 	}}, nil
 }
 
