@@ -48,8 +48,7 @@ func TestReservingTouchesNoMemory(t *testing.T) {
 		}
 		return
 	}
-	garbage = make([]byte, 8<<20) // leaves used pages at the top of the heap
-	garbage = nil
+	runtime.KeepAlive(make([]byte, 8<<20)) // leaves used pages at the top of the heap
 	runtime.GC()
 	before := faults(t)
 	new(hugePages).reserve()
@@ -57,8 +56,6 @@ func TestReservingTouchesNoMemory(t *testing.T) {
 		t.Errorf("it touched %d MiB", touched>>20)
 	}
 }
-
-var garbage []byte
 
 func TestHugePagesComeAndGo(t *testing.T) {
 	var h hugePages
