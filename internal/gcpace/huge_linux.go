@@ -7,7 +7,6 @@ package gcpace
 import (
 	"bytes"
 	"os"
-	"runtime"
 	"runtime/debug"
 	"sync"
 	"unsafe"
@@ -15,8 +14,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// advisedSize is how much of the heap can have huge pages.
-const advisedSize = 1 << 30
+const (
+	// advisedSize is how much of the heap can have huge pages.
+	advisedSize = 1 << 30
+	partSize    = 8 << 20
+)
 
 // hugePages is the addresses that the heap grows into, and what the kernel was last told of them.
 //
@@ -41,15 +43,16 @@ func (h *hugePages) reserve() {
 	if err != nil || unix.Munmap(trial) != nil {
 		return
 	}
-	// The runtime clears all of an allocation that begins on a page that was used before. A spacer takes those.
-	var heap runtime.MemStats
-	runtime.ReadMemStats(&heap)
-	spacer := make([]byte, heap.HeapSys+heap.StackInuse)
+	defer debug.FreeOSMemory()
+	defer debug.SetGCPercent(debug.SetGCPercent(-1))
+	// In parts, since the runtime clears all of an allocation that begins on a page that was used before.
+	parts := make([][]byte, advisedSize/partSize)
+	for i := range parts {
+		parts[i] = make([]byte, partSize)
+	}
 	h.mu.Lock()
-	h.start = uintptr(unsafe.Pointer(unsafe.SliceData(make([]byte, advisedSize))))
-	h.mu.Unlock()
-	runtime.KeepAlive(spacer)
-	debug.FreeOSMemory()
+	defer h.mu.Unlock()
+	h.start = uintptr(unsafe.Pointer(&parts[0][0]))
 }
 
 func (h *hugePages) use(on bool) {

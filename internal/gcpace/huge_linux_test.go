@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"runtime"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 )
@@ -48,7 +49,8 @@ func TestReservingTouchesNoMemory(t *testing.T) {
 		}
 		return
 	}
-	runtime.KeepAlive(make([]byte, 8<<20)) // leaves used pages at the top of the heap
+	garbage.Store(new([8 << 20]byte)) // leaves used pages at the top of the heap
+	garbage.Store(nil)
 	runtime.GC()
 	before := faults(t)
 	new(hugePages).reserve()
@@ -56,6 +58,8 @@ func TestReservingTouchesNoMemory(t *testing.T) {
 		t.Errorf("it touched %d MiB", touched>>20)
 	}
 }
+
+var garbage atomic.Pointer[[8 << 20]byte]
 
 func TestHugePagesComeAndGo(t *testing.T) {
 	var h hugePages
