@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -123,7 +124,7 @@ func (s *Store) recover(path string, st state) error {
 	s.journal.file = diskFile{f}
 	diskFile{f}.cacheInPages()
 	image := bytes.NewBuffer(make([]byte, 0, journalSize+bytes.MinRead))
-	if _, err := image.ReadFrom(f); err != nil {
+	if _, err := image.ReadFrom(io.LimitReader(f, 2*journalSize)); err != nil {
 		return err
 	}
 	return s.journal.replay(image.Bytes(), st.id, st.saved, func(body cell) error {
