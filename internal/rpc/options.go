@@ -45,17 +45,18 @@ func options(ctx context.Context, message *opstatev1.Options) (o engine.Options,
 // ChangeOptions joins a write's headers and its message, and says whether either
 // gave an option. RESTCONF has the same headers, and no message.
 func ChangeOptions(ctx context.Context, md metadata.MD, message *opstatev1.Options) (o engine.Options, given bool, err error) {
-	given = message != nil
+	plain := message == nil // as most writes are, which then need no parsing
 	for name := range md {
 		if !strings.HasPrefix(name, "opstate-") {
 			continue
 		}
+		plain = false
 		// Passing over a misspelt dry run would change a device.
-		if given = true; !slices.Contains(writeHeaders, name) && !slices.Contains(readHeaders, name) {
+		if !slices.Contains(writeHeaders, name) && !slices.Contains(readHeaders, name) {
 			return o, false, fault.New(fault.Invalid, "there is no header %.80s", name).WithFix("a write takes %s", strings.Join(writeHeaders, ", "))
 		}
 	}
-	if !given {
+	if plain {
 		return engine.Options{Caller: caller(ctx)}, false, nil
 	}
 	all, err := translate.ParseOptions(md, message)

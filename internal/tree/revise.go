@@ -22,7 +22,7 @@ func (e Editor) Revise(s *schema.Node, list, was, now *Node, revise func(c NodeC
 		}
 		return list.pruned()
 	}
-	r := reviser{e: e, revise: revise, schema: s}
+	r := reviser{e: e, revise: revise}
 	if list == was {
 		r.e = NewEditor() // so that nothing changes in place under the walk
 	}
@@ -41,7 +41,6 @@ func (e Editor) Revise(s *schema.Node, list, was, now *Node, revise func(c NodeC
 type reviser struct {
 	e       Editor
 	revise  func(NodeChange, *Node) *Node
-	schema  *schema.Node
 	changed bool
 }
 
