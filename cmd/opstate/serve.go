@@ -15,7 +15,6 @@ import (
 
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/gcpace"
-	"github.com/opstate/opstate/internal/priority"
 	"github.com/opstate/opstate/internal/spool"
 )
 
@@ -47,7 +46,6 @@ func serve(ctx context.Context, flags *pflag.FlagSet) error {
 	signal.Notify(hangup, syscall.SIGHUP)
 	signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not take the gateway with it
 	gcpace.Start()
-	priority.Start()
 
 	s, err := loadSettings(flags)
 	if err != nil {

@@ -7,13 +7,13 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"runtime"
 	"sync"
 	"time"
 
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/priority"
 )
 
 const (
@@ -72,7 +72,7 @@ type gate struct {
 func newPasswords() *passwords {
 	return &passwords{
 		salt:     rand.Text(),
-		hashing:  make(chan struct{}, max(1, priority.Cores()/2)),
+		hashing:  make(chan struct{}, max(1, runtime.GOMAXPROCS(0)/2)),
 		verified: map[proof]struct{}{},
 		trusted:  map[login]proof{},
 		gates:    map[login]*gate{},

@@ -13,7 +13,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/priority"
 	"github.com/opstate/opstate/internal/tree"
 )
 
@@ -90,7 +89,6 @@ func (t *Target) submit(s submission) (Outcome, error) {
 	if s.DryRun {
 		return t.dryRun(s)
 	}
-	defer priority.Claim(t.Name())()
 	c, first, err := t.admit(s)
 	switch {
 	case first != nil:

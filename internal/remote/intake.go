@@ -9,7 +9,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/opstate/opstate/internal/device"
-	"github.com/opstate/opstate/internal/priority"
 	"github.com/opstate/opstate/internal/tree"
 	"github.com/opstate/opstate/southbound"
 )
@@ -29,7 +28,6 @@ type intake struct {
 	mu        sync.Mutex
 	sorter    sorter
 	reader    wireReader
-	bulk      priority.Bulk
 	live      bool // the holdings are whole, and state is published
 	closed    bool
 	heard     time.Time
@@ -42,7 +40,7 @@ type intake struct {
 func newIntake(d *Device, sink device.Sink) *intake {
 	return &intake{
 		sink: sink, synced: make(chan southbound.Gaps, 1), changed: make(chan struct{}, 1),
-		sorter: d.newSorter(), reader: wireReader{root: d.root}, bulk: priority.Bulk{Target: d.settings.Name},
+		sorter: d.newSorter(), reader: wireReader{root: d.root},
 	}
 }
 
@@ -79,7 +77,6 @@ func (in *intake) edit(change func(now time.Time)) {
 	if in.closed {
 		return
 	}
-	in.bulk.GiveWay()
 	now := time.Now()
 	in.heard = now
 	change(now)

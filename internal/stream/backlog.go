@@ -13,9 +13,6 @@ const (
 	backlogTime  = time.Second
 )
 
-// smallStep is the frames of a step that go without giving way, as they may be a change's own.
-const smallStep = 4
-
 // step is what one revision of one target means to a subscriber. It holds no
 // tree, so that a backlog keeps nothing alive but its bytes.
 type step struct {

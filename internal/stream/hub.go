@@ -6,7 +6,6 @@ import (
 
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fleet"
-	"github.com/opstate/opstate/internal/priority"
 	"github.com/opstate/opstate/internal/tree"
 	"github.com/opstate/opstate/internal/view"
 )
@@ -32,7 +31,6 @@ type hub struct {
 	touched  []*group
 	owing    map[*group]struct{} // those that have sent data since their last sync_done
 	spare    []*engine.Snapshot
-	bulk     priority.Bulk
 }
 
 // watchedView is a view at the hub's last two revisions, and who watches what in it.
@@ -58,7 +56,6 @@ type group struct {
 func startHub(target *fleet.Target) *hub {
 	h := &hub{
 		target: target,
-		bulk:   priority.Bulk{Target: target.Name()},
 		inbox:  inbox{wake: make(chan struct{}, 1)},
 		done:   make(chan struct{}),
 		views:  map[view.Spec]*watchedView{},
@@ -221,12 +218,7 @@ func (h *hub) publish(g *group, from position) {
 
 func (h *hub) encode(g *group, from position) *step {
 	s := &step{time: h.snapshot.Time}
-	s.err = g.selection.changes(func(f *frame) error {
-		if len(s.frames) >= smallStep {
-			h.bulk.GiveWay()
-		}
-		return s.add(f)
-	}, from, h.now(g), false)
+	s.err = g.selection.changes(s.add, from, h.now(g), false)
 	if !g.selection.syncDone {
 		return s
 	}

@@ -10,7 +10,6 @@ import (
 
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/priority"
 )
 
 // session is one Subscribe RPC. Only the RPC's own goroutine sends.
@@ -19,7 +18,6 @@ type session struct {
 	service *Service
 	rpc     gnmi.GNMI_SubscribeServer
 	backlog *backlog
-	bulk    priority.Bulk
 
 	ctx    context.Context
 	cancel context.CancelCauseFunc
@@ -217,10 +215,7 @@ func (ss *session) deliver(steps []*step) error {
 		case s.err != nil:
 			return s.err
 		default:
-			for i, f := range s.frames {
-				if i >= smallStep {
-					ss.bulk.GiveWay()
-				}
+			for _, f := range s.frames {
 				if err := ss.send(f); err != nil {
 					return err
 				}

@@ -8,8 +8,6 @@ import (
 	"iter"
 
 	"go.etcd.io/bbolt"
-
-	"github.com/opstate/opstate/internal/priority"
 )
 
 // format is the version of everything in the directory. Every version keeps
@@ -110,9 +108,7 @@ func save(db *bbolt.DB, entries []entry, upTo mark) error {
 		}
 		st.saved = upTo
 		pairs := tx.Bucket(pairsBucket)
-		var bulk priority.Bulk
 		for _, e := range entries {
-			bulk.GiveWay()
 			key := []byte(e.key)
 			if old := pairs.Get(key); old != nil {
 				st.sum -= uint64(order.Uint32(old))
