@@ -8,9 +8,9 @@ import (
 	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/cluster/forward"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/gnmiwire"
 	"github.com/opstate/opstate/internal/rpc"
 	"github.com/opstate/opstate/internal/store"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 )
 

@@ -6,9 +6,9 @@ import (
 	"log/slog"
 	"slices"
 
-	"github.com/opstate/opstate/internal/models"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/validate"
+	"github.com/opstate/opstate/internal/yang/models"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/validate"
 )
 
 // A model is Models, compiled.

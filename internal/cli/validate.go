@@ -9,12 +9,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/jsonwire"
 	"github.com/opstate/opstate/internal/limits"
-	"github.com/opstate/opstate/internal/models"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
-	"github.com/opstate/opstate/internal/validate"
+	"github.com/opstate/opstate/internal/wire/jsonwire"
+	"github.com/opstate/opstate/internal/yang/models"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+	"github.com/opstate/opstate/internal/yang/validate"
 )
 
 func validateCommand() *cobra.Command {

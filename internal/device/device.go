@@ -8,7 +8,7 @@ package device
 import (
 	"context"
 
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // A Device is one target's hardware. The engine holds no lock while it calls one.

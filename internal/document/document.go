@@ -8,11 +8,11 @@ import (
 	"strconv"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/gnmiwire"
-	"github.com/opstate/opstate/internal/jsonwire"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
-	"github.com/opstate/opstate/internal/xmlwire"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	"github.com/opstate/opstate/internal/wire/jsonwire"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // Node is an element, or a member. The zero Node is left out.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/opstate/opstate/internal/device"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 const reasonUnreported = "the device does not report it"

@@ -8,7 +8,7 @@ import (
 
 	"github.com/opstate/opstate/internal/device/devicetest"
 	"github.com/opstate/opstate/internal/engine"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 func (r *rig) interfaces(n, mtu int) tree.Edit {

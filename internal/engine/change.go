@@ -4,7 +4,7 @@ import (
 	"cmp"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // change is a write to intended, from when it is asked for until it is complete.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // candidate is a list of edits over whatever running is.

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // DriftPolicy says what to do when an intended leaf changes on the device.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // duties is the work that no client asked for.

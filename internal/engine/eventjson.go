@@ -4,8 +4,8 @@ import (
 	"encoding/json"
 	"strconv"
 
-	"github.com/opstate/opstate/internal/jsonwire"
 	"github.com/opstate/opstate/internal/store"
+	"github.com/opstate/opstate/internal/wire/jsonwire"
 )
 
 // Every change stores three events, so they are written without reflection.

@@ -10,7 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/opstate/opstate/internal/store"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 func TestMain(m *testing.M) {

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // historyLeaves bounds the leaves that only the history keeps alive.

@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/jsonwire"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/wire/jsonwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // Edits are stored by names, never by schema positions, one to a line:

@@ -8,7 +8,7 @@ import (
 
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // The keys of a target's space. Those that end in a slash go on with a number.

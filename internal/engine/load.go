@@ -14,7 +14,7 @@ import (
 
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // maxOrphansListed bounds the paths in the error about a changed model.

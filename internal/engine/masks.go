@@ -3,7 +3,7 @@ package engine
 import (
 	"slices"
 
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // The engine's sets of leaves are trees too, so that set operations cost what

@@ -3,8 +3,8 @@ package engine
 import (
 	"slices"
 
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // plan is what a push is to bring about.

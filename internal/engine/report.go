@@ -5,7 +5,7 @@ import (
 
 	"github.com/opstate/opstate/internal/device"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // maxReason bounds, in bytes, what a device says about a leaf.

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // Datastore names a datastore.

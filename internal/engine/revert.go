@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // Revert undoes one change as a new change, unless later ones have overwritten it.

@@ -15,13 +15,13 @@ import (
 	"github.com/opstate/opstate/internal/device/devicetest"
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fleet"
-	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/sim"
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/store/bolt"
-	"github.com/opstate/opstate/internal/tree"
-	"github.com/opstate/opstate/internal/validate"
 	"github.com/opstate/opstate/internal/view"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+	"github.com/opstate/opstate/internal/yang/validate"
 )
 
 // rig is a fleet of simulated targets on a real store, inside a synctest bubble.

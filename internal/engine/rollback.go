@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // NotRestored is the error-tag of a change whose rollback has not reached all of the device.

@@ -16,9 +16,9 @@ import (
 	"github.com/opstate/opstate/internal/device/devicetest"
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/gnmiwire"
-	"github.com/opstate/opstate/internal/tree"
 	"github.com/opstate/opstate/internal/view"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // TestScenarios runs testdata/scenarios. A file holds scenarios, each after a

@@ -1,7 +1,7 @@
 package engine
 
 import (
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // Snapshot is one consistent revision of a target. Nothing in it ever changes.

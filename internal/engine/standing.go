@@ -3,8 +3,8 @@ package engine
 import (
 	"sync"
 
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // Counts are the numbers of leaves that are not applied.

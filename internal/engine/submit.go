@@ -13,7 +13,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // The longest sync-id and app-tag, in bytes.

@@ -18,10 +18,10 @@ import (
 
 	"github.com/opstate/opstate/internal/device"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/store"
-	"github.com/opstate/opstate/internal/tree"
-	"github.com/opstate/opstate/internal/validate"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+	"github.com/opstate/opstate/internal/yang/validate"
 )
 
 // The defaults of Settings.

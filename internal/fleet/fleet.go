@@ -11,8 +11,8 @@ import (
 
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/view"
+	"github.com/opstate/opstate/internal/yang/schema"
 )
 
 // maxNamesListed bounds the target names in an error.

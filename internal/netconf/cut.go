@@ -1,8 +1,8 @@
 package netconf
 
 import (
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // cut copies the selected parts of a tree. The zero cut takes all of each.

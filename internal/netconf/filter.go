@@ -3,10 +3,10 @@ package netconf
 import (
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/limits"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
-	"github.com/opstate/opstate/internal/xmlwire"
-	"github.com/opstate/opstate/internal/xpath"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+	"github.com/opstate/opstate/internal/yang/xpath"
 )
 
 // maxSteps bounds the work of a filter: a few passes over a million leaves.

@@ -8,7 +8,7 @@ import (
 	"testing/iotest"
 
 	"github.com/opstate/opstate/internal/limits"
-	"github.com/opstate/opstate/internal/xmlwire"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
 )
 
 func framerOver(in io.Reader, out io.Writer, chunked bool) *framer {

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/opstate/opstate/internal/notify"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/xmlwire"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
+	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yanglib"
 )
 

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/internal/engine"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
-	"github.com/opstate/opstate/internal/xmlwire"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 //go:embed yang

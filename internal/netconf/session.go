@@ -16,7 +16,7 @@ import (
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/fleet"
 	"github.com/opstate/opstate/internal/notify"
-	"github.com/opstate/opstate/internal/xmlwire"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
 )
 
 // session answers one client's requests, one at a time and in order.

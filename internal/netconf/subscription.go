@@ -10,9 +10,9 @@ import (
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/limits"
 	"github.com/opstate/opstate/internal/notify"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
-	"github.com/opstate/opstate/internal/xmlwire"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // streamName is that of the one event stream.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/notify"
-	"github.com/opstate/opstate/internal/tree"
-	"github.com/opstate/opstate/internal/xmlwire"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // options reads sync-behavior, for a write to ds.

@@ -9,8 +9,8 @@ import (
 	"github.com/opstate/opstate/internal/document"
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/patch"
-	"github.com/opstate/opstate/internal/schema"
+	"github.com/opstate/opstate/internal/wire/patch"
+	"github.com/opstate/opstate/internal/yang/schema"
 )
 
 // The modules that define the notifications, and what those refer to.

@@ -17,8 +17,8 @@ import (
 	"github.com/opstate/opstate/internal/device/devicetest"
 	"github.com/opstate/opstate/internal/device/gnmitest"
 	"github.com/opstate/opstate/internal/remote"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/southbound"
 	gnmidriver "github.com/opstate/opstate/southbound/gnmi"
 )

@@ -1,8 +1,8 @@
 package remote
 
 import (
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // hidden stands, among the written leaves, for one whose value on the device is not known.

@@ -3,8 +3,8 @@ package remote
 import (
 	"slices"
 
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // holdings is what a device has said, sorted by what it means.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/internal/device"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/southbound"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
-	"github.com/opstate/opstate/internal/gnmiwire"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/southbound"
 	"github.com/opstate/opstate/translate"
 )

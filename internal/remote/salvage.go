@@ -6,7 +6,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/opstate/opstate/internal/device"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // maxSalvageSets bounds the Sets that look for what a device minds in a refused one.

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/internal/device"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // A settlement follows an order from its sending to its effect.

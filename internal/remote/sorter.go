@@ -8,10 +8,10 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/gnmiwire"
-	"github.com/opstate/opstate/internal/jsonwire"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	"github.com/opstate/opstate/internal/wire/jsonwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/translate"
 )
 

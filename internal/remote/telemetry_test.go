@@ -9,8 +9,8 @@ import (
 
 	"github.com/opstate/opstate/internal/device/devicetest"
 	"github.com/opstate/opstate/internal/device/gnmitest"
-	"github.com/opstate/opstate/internal/gnmiwire"
 	"github.com/opstate/opstate/internal/remote"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/translate"
 )
 

@@ -14,9 +14,9 @@ import (
 	"github.com/opstate/opstate/internal/device"
 	"github.com/opstate/opstate/internal/device/devicetest"
 	"github.com/opstate/opstate/internal/device/gnmitest"
-	"github.com/opstate/opstate/internal/models"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/models"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/translate"
 )
 

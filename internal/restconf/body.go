@@ -7,12 +7,12 @@ import (
 	"slices"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/jsonwire"
-	"github.com/opstate/opstate/internal/patch"
-	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/textfile"
-	"github.com/opstate/opstate/internal/tree"
-	"github.com/opstate/opstate/internal/xmlwire"
+	"github.com/opstate/opstate/internal/wire/jsonwire"
+	"github.com/opstate/opstate/internal/wire/patch"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // body is the content of a write, in either encoding.

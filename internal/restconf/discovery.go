@@ -11,10 +11,10 @@ import (
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/notify"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
 	"github.com/opstate/opstate/internal/view"
-	"github.com/opstate/opstate/internal/xmlwire"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/internal/yanglib"
 )
 

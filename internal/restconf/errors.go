@@ -7,8 +7,8 @@ import (
 
 	"github.com/opstate/opstate/internal/document"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/xmlwire"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
+	"github.com/opstate/opstate/internal/yang/schema"
 )
 
 var statuses = map[fault.Code]int{

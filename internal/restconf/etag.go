@@ -14,8 +14,8 @@ import (
 
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/patch"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/wire/patch"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // tagger gives entity-tags at a cost that does not depend on a resource's size.

@@ -3,10 +3,10 @@ package restconf
 import (
 	"strings"
 
-	"github.com/opstate/opstate/internal/jsonwire"
 	"github.com/opstate/opstate/internal/limits"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/wire/jsonwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // parseFields returns the patterns that a fields parameter, such as

@@ -15,9 +15,9 @@ import (
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/certtest"
 	"github.com/opstate/opstate/internal/gatewaytest"
-	"github.com/opstate/opstate/internal/jsonwire"
+	"github.com/opstate/opstate/internal/wire/jsonwire"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
 	"github.com/opstate/opstate/internal/wiretest"
-	"github.com/opstate/opstate/internal/xmlwire"
 )
 
 func run(t testing.TB, tool string, args ...string) string {

@@ -8,12 +8,12 @@ import (
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/gnmiread"
-	"github.com/opstate/opstate/internal/jsonwire"
-	"github.com/opstate/opstate/internal/patch"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
 	"github.com/opstate/opstate/internal/view"
-	"github.com/opstate/opstate/internal/xmlwire"
+	"github.com/opstate/opstate/internal/wire/jsonwire"
+	"github.com/opstate/opstate/internal/wire/patch"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // datastore is what a data resource belongs to.

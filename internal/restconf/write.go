@@ -9,10 +9,10 @@ import (
 
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/patch"
 	"github.com/opstate/opstate/internal/rpc"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/wire/patch"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/translate"
 )
 

@@ -6,9 +6,9 @@ import (
 
 	"github.com/opstate/opstate/internal/document"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/patch"
-	"github.com/opstate/opstate/internal/tree"
-	"github.com/opstate/opstate/internal/xmlwire"
+	"github.com/opstate/opstate/internal/wire/patch"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // yangPatch makes all the edits of a patch as one change.

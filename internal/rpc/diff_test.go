@@ -7,14 +7,14 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/opstate/opstate/internal/gatewaytest"
-	"github.com/opstate/opstate/internal/gnmiwire"
-	"github.com/opstate/opstate/internal/jsonwire"
 	"github.com/opstate/opstate/internal/limits"
-	"github.com/opstate/opstate/internal/patch"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	"github.com/opstate/opstate/internal/wire/jsonwire"
+	"github.com/opstate/opstate/internal/wire/patch"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
 	"github.com/opstate/opstate/internal/wiretest"
-	"github.com/opstate/opstate/internal/xmlwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 )
 

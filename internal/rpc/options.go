@@ -14,8 +14,8 @@ import (
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/fleet"
-	"github.com/opstate/opstate/internal/gnmiwire"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	"github.com/opstate/opstate/internal/yang/tree"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 	"github.com/opstate/opstate/translate"
 )

@@ -14,10 +14,10 @@ import (
 	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/fleet"
 	"github.com/opstate/opstate/internal/gnmiread"
-	"github.com/opstate/opstate/internal/gnmiwire"
 	"github.com/opstate/opstate/internal/limits"
-	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/view"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	"github.com/opstate/opstate/internal/yang/schema"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/fleet"
-	"github.com/opstate/opstate/internal/gnmiwire"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/translate"
 )
 

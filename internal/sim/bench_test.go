@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/opstate/opstate/internal/device"
-	"github.com/opstate/opstate/internal/models"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/models"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 func (r rig) interfaces(n int) tree.Edit {

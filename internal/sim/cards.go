@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/opstate/opstate/internal/device"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 const digits = "0123456789"

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // chassis is what the device holds. Others write configured; settle makes the rest follow.

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // A dhcpClient is a container under an interface, such as ipv4, that can ask for an address.

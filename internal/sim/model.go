@@ -1,8 +1,8 @@
 package sim
 
 import (
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // A table is a list of interfaces, in OpenConfig's layout or the IETF's. Any

@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/opstate/opstate/internal/device/devicetest"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 func load(t *testing.T, dir string, modules ...string) rig {

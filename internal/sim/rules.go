@@ -5,9 +5,9 @@ import (
 	"slices"
 
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/gnmiwire"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // A rule holds or refuses all that is at or under its patterns.

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/internal/device"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 var errLinkCut = errors.New("the link to the simulator is cut (sim:/reachable is false)")

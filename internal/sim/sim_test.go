@@ -11,10 +11,10 @@ import (
 	"github.com/opstate/opstate/internal/device"
 	"github.com/opstate/opstate/internal/device/devicetest"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/models"
-	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/sim"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/models"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 const (

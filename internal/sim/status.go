@@ -6,8 +6,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // A follower brings derived state in line with configuration, at one moment.

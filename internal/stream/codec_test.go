@@ -7,7 +7,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/opstate/opstate/internal/gnmiwire"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
 )
 
 func TestALargeGetIsEncodedAsProtobufWouldWithoutACopy(t *testing.T) {

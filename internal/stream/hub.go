@@ -6,8 +6,8 @@ import (
 
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fleet"
-	"github.com/opstate/opstate/internal/tree"
 	"github.com/opstate/opstate/internal/view"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // inboxRevisions is how far a hub may fall behind its target before it skips revisions.

@@ -15,9 +15,9 @@ import (
 	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/gnmiread"
-	"github.com/opstate/opstate/internal/gnmiwire"
 	"github.com/opstate/opstate/internal/limits"
 	"github.com/opstate/opstate/internal/view"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/translate"
 )
 

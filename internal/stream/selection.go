@@ -10,8 +10,8 @@ import (
 
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/tree"
 	"github.com/opstate/opstate/internal/view"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // selection is paths of one target, and the form in which they are sent.

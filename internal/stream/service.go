@@ -19,8 +19,8 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/opstate/opstate/internal/fleet"
-	"github.com/opstate/opstate/internal/gnmiwire"
 	"github.com/opstate/opstate/internal/limits"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
 )
 
 // Config is what a Service works with.

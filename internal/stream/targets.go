@@ -6,10 +6,10 @@ import (
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/fleet"
 	"github.com/opstate/opstate/internal/gnmiread"
-	"github.com/opstate/opstate/internal/gnmiwire"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
 	"github.com/opstate/opstate/internal/view"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // openFeeds resolves the request for its targets. Among several, it is enough that one has a path.

@@ -4,8 +4,8 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // trie indexes path patterns by their steps, and knows who owns each. As in a

@@ -8,9 +8,9 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
-	"github.com/opstate/opstate/internal/gnmiwire"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // patterns is the trie of one subscription, which needs no owners.

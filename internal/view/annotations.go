@@ -2,7 +2,7 @@ package view
 
 import (
 	"github.com/opstate/opstate/internal/engine"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // An Annotator gives the metadata of the node at a path.

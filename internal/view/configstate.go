@@ -2,8 +2,8 @@ package view
 
 import (
 	"github.com/opstate/opstate/internal/engine"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 func (v *view) configState() *tree.Node {

@@ -6,8 +6,8 @@ import (
 	"sync"
 
 	"github.com/opstate/opstate/internal/engine"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 //go:embed opstate.yang

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/internal/engine"
-	"github.com/opstate/opstate/internal/tree"
-	"github.com/opstate/opstate/internal/validate"
+	"github.com/opstate/opstate/internal/yang/tree"
+	"github.com/opstate/opstate/internal/yang/validate"
 )
 
 // forgetAfter is how long an unread view may keep old trees alive, while others are read.

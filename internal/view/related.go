@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"github.com/opstate/opstate/internal/engine"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // Relative is a pattern for nodes that are tied to the ones asked for, and the view that has them.

@@ -3,8 +3,8 @@ package view
 import (
 	"cmp"
 
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 func firstLeaf(_ tree.Path, in *tree.Leaves) tree.Leaf { return in[0] }

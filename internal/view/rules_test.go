@@ -6,9 +6,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/opstate/opstate/internal/jsonwire"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/wire/jsonwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 const mirroring = `module m { namespace "urn:m"; prefix m;

@@ -14,8 +14,8 @@ import (
 
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/schema"
 	"github.com/opstate/opstate/internal/sim"
+	"github.com/opstate/opstate/internal/yang/schema"
 )
 
 // Origin names a tree: one of the constants, or an engine.Datastore.

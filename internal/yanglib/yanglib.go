@@ -9,8 +9,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // Revision is that of ietf-yang-library.

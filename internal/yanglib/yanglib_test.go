@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/opstate/opstate/internal/jsonwire"
-	"github.com/opstate/opstate/internal/schema"
+	"github.com/opstate/opstate/internal/wire/jsonwire"
+	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yanglib"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/fleet"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // A branch of a transaction lives on one tunnel, as calls and their answers.

@@ -24,7 +24,7 @@ import (
 	"github.com/opstate/opstate/internal/cluster"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/gnmiread"
-	"github.com/opstate/opstate/internal/gnmiwire"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 )
 

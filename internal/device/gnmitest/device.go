@@ -15,8 +15,8 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/opstate/opstate/internal/device/devicetest"
-	"github.com/opstate/opstate/internal/schema"
-	"github.com/opstate/opstate/internal/tree"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 //go:embed yang/*.yang

@@ -1,0 +1,91 @@
+package tree
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/opstate/opstate/internal/yang/schema"
+)
+
+// Key identifies a list entry: the canonical texts of its keys, in the
+// schema's key order. In a keyless list it is the entry's position.
+type Key string
+
+// Neither character can occur in a YANG string.
+const (
+	keySeparator = "\x00"
+	// AnyKey stands, in a pattern, for every value of one key.
+	AnyKey = "\x01"
+)
+
+// NewKey joins canonical texts, or AnyKey.
+func NewKey(texts ...string) Key { return Key(strings.Join(texts, keySeparator)) }
+
+// PositionKey returns the key of a keyless list's i-th entry.
+func PositionKey(i int) Key { return Key(strconv.Itoa(i)) }
+
+// KeyOf returns the key of an entry, or else the first key leaf that it lacks.
+func KeyOf(entry *Node) (key Key, missing *schema.Node) {
+	for i, s := range entry.schema.Keys {
+		leaf := entry.Leaf(s)
+		if !leaf.Exists() {
+			return "", s
+		}
+		if i > 0 {
+			key += keySeparator
+		}
+		key += Key(leaf.String())
+	}
+	return key, nil
+}
+
+// Text returns the text of the i-th key.
+func (k Key) Text(i int) string {
+	text, rest, _ := strings.Cut(string(k), keySeparator)
+	for range i {
+		text, rest, _ = strings.Cut(rest, keySeparator)
+	}
+	return text
+}
+
+// Len returns the number of keys in k.
+func (k Key) Len() int { return strings.Count(string(k), keySeparator) + 1 }
+
+// Wild reports whether any of k's keys is AnyKey.
+func (k Key) Wild() bool { return strings.Contains(string(k), AnyKey) }
+
+// Matches reports whether the pattern k covers key.
+func (k Key) Matches(key Key) bool {
+	for i := range k.Len() {
+		if text := k.Text(i); text != AnyKey && text != key.Text(i) {
+			return false
+		}
+	}
+	return true
+}
+
+// Compare orders keys as people do: eth0/2 comes before eth0/10.
+func (k Key) Compare(other Key) int {
+	i := 0
+	for i < len(k) && i < len(other) && k[i] == other[i] {
+		i++
+	}
+	if i == len(k) || i == len(other) {
+		return len(k) - len(other)
+	}
+	a, b := digits(k[i:]), digits(other[i:])
+	if a != b && (a > 0 && b > 0 || i > 0 && isDigit(k[i-1])) {
+		return a - b
+	}
+	return int(k[i]) - int(other[i])
+}
+
+func digits(k Key) int {
+	n := 0
+	for n < len(k) && isDigit(k[n]) {
+		n++
+	}
+	return n
+}
+
+func isDigit(c byte) bool { return '0' <= c && c <= '9' }

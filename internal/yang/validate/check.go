@@ -1,0 +1,92 @@
+package validate
+
+import (
+	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/yang/tree"
+	"github.com/opstate/opstate/internal/yang/xpath"
+)
+
+// A Checker judges changes. It remembers its last trees, so that a change
+// costs only what it can affect. It is not safe for concurrent use.
+type Checker struct {
+	model     *Model
+	evaluator *xpath.Evaluator
+	tracker   *tracker
+	overlay   tree.Memo
+}
+
+// NewChecker returns a checker that has seen nothing yet.
+func (m *Model) NewChecker() *Checker {
+	return &Checker{model: m, evaluator: m.conditions.Evaluator(), tracker: newTracker(&m.ruleWatch)}
+}
+
+// Check judges the change from before to after, both laid over system. It
+// returns after less the nodes whose when has turned false, or the first fault
+// as a *fault.Error.
+//
+// Only faults that the change brings about count: not those that before has
+// too, nor those that lie wholly in system.
+func (c *Checker) Check(before, after, system *tree.Node) (*tree.Node, error) {
+	old := c.overlay.Of(tree.Overlay, system, before)
+	for {
+		v := verdict{before: before, after: after, old: c.scene(old), system: c.scene(system)}
+		v.now = c.scene(c.overlay.Of(tree.Overlay, system, after))
+		v.now.index, v.now.report = &c.tracker.index, v.weigh
+		v.now.change(c.model, c.tracker, old)
+		if len(v.lapsed) == 0 && v.fault != nil {
+			return nil, v.fault
+		}
+		if len(v.lapsed) == 0 {
+			return after, nil
+		}
+		// Removing them may mend the fault, cause another, or make more whens false.
+		e := tree.NewEditor()
+		for _, p := range v.lapsed {
+			after = e.Remove(after, p)
+		}
+	}
+}
+
+func (c *Checker) scene(data *tree.Node) *scene {
+	return &scene{Evaluator: c.evaluator, root: xpath.Root(c.model.root, data)}
+}
+
+// verdict is the outcome of one pass over a change.
+type verdict struct {
+	before, after    *tree.Node
+	old, now, system *scene
+
+	lapsed []tree.Path // nodes whose when has turned false
+	fault  *fault.Error
+}
+
+func (v *verdict) weigh(r *rule, it *xpath.Item, f *fault.Error, old bool) {
+	p := it.Path()
+	intended := v.after.Contains(p)
+	switch {
+	case r.isWhen && !intended:
+	case old && v.old.fails(r, it) && v.old.applies(r, it):
+	case r.isWhen && !writes(v.before, v.after, p):
+		v.lapsed = append(v.lapsed, p)
+	case !intended && v.system.fails(r, it) && v.inSystem(it):
+	case v.fault == nil:
+		v.fault, v.now.onlyWhens = f, true
+	}
+}
+
+// inSystem reports whether the system has an item, or the container or entry that it is implied in.
+func (v *verdict) inSystem(it *xpath.Item) bool {
+	for it.Implied {
+		it = it.Parent
+	}
+	return v.system.root.Node.Contains(it.Path()) && (it.Parent != nil || v.after == nil)
+}
+
+// writes reports whether after has anything at p that before lacks.
+func writes(before, after *tree.Node, p tree.Path) bool {
+	if p.AtValue() {
+		was, now := before.LeafAt(p).Value, after.LeafAt(p).Value
+		return was != now && len(onlyIn(now, was)) > 0
+	}
+	return tree.Between(tree.Unlike, after.At(p), before.At(p)) != nil
+}
