@@ -18,8 +18,8 @@ import (
 
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/certtest"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/certtest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 )
 

@@ -17,7 +17,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 	"github.com/opstate/opstate/translate"
 )

@@ -11,7 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 	"github.com/opstate/opstate/southbound"
 	driver "github.com/opstate/opstate/southbound/gnmi"
 )

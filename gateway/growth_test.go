@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 )
 
 // interfaces returns a value for /interfaces with n entries, which differs for each round.

@@ -13,7 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 )
 
 // ports is the descriptions of three ports. As the input of an operation, it

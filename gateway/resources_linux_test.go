@@ -13,7 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/encoding/gzip"
 
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 )
 
 func setLimit(t *testing.T, p *gatewaytest.Process, resource int, limit uint64) {

@@ -15,7 +15,7 @@ import (
 	reflection "google.golang.org/grpc/reflection/grpc_reflection_v1"
 
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 	"github.com/opstate/opstate/translate"
 )
 

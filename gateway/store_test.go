@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 )
 
 // filesIn returns the content of every file under dir, and checks that all is private.

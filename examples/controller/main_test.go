@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 )
 
 func TestController(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 )
 
 func TestRetainedAndLiveEventsBecomeLines(t *testing.T) {

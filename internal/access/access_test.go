@@ -24,8 +24,8 @@ import (
 	"golang.org/x/crypto/bcrypt"
 	"golang.org/x/crypto/ssh"
 
-	"github.com/opstate/opstate/internal/certtest"
 	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/testing/certtest"
 )
 
 var quiet = slog.New(slog.DiscardHandler)

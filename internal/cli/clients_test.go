@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 )
 
 // output runs a program to its end, and returns all that it printed.

@@ -15,7 +15,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/spf13/pflag"
 
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 	"github.com/opstate/opstate/translate"
 )
 

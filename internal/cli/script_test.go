@@ -12,8 +12,8 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/opstate/opstate/internal/certtest"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/certtest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 )
 
 func TestMain(m *testing.M) { gatewaytest.Main(m) }

@@ -21,8 +21,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/opstate/opstate/internal/etcdtest"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/etcdtest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 )
 

@@ -15,9 +15,9 @@ import (
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 
-	"github.com/opstate/opstate/internal/etcdtest"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store/etcd"
+	"github.com/opstate/opstate/internal/testing/etcdtest"
 )
 
 func must(t testing.TB, err error) {

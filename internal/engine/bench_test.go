@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/opstate/opstate/internal/device/devicetest"
 	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/testing/devicetest"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 

@@ -9,8 +9,8 @@ import (
 	"testing"
 	"testing/synctest"
 
-	"github.com/opstate/opstate/internal/device/devicetest"
 	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/testing/devicetest"
 	"github.com/opstate/opstate/internal/view"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/yang/tree"

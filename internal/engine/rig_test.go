@@ -12,12 +12,12 @@ import (
 	"testing/synctest"
 
 	"github.com/opstate/opstate/internal/device"
-	"github.com/opstate/opstate/internal/device/devicetest"
 	"github.com/opstate/opstate/internal/engine"
 	"github.com/opstate/opstate/internal/fleet"
 	"github.com/opstate/opstate/internal/sim"
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/store/bolt"
+	"github.com/opstate/opstate/internal/testing/devicetest"
 	"github.com/opstate/opstate/internal/view"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"

@@ -11,8 +11,8 @@ import (
 
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/gatewaytest"
 	"github.com/opstate/opstate/internal/netconf"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 )
 
 func TestEnvelope(t *testing.T) {

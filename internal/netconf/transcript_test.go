@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 )
 
 // Transcripts write namespaces short, and leave out NETCONF's own.

@@ -14,9 +14,9 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/opstate/opstate/internal/device"
-	"github.com/opstate/opstate/internal/device/devicetest"
-	"github.com/opstate/opstate/internal/device/gnmitest"
 	"github.com/opstate/opstate/internal/remote"
+	"github.com/opstate/opstate/internal/testing/devicetest"
+	"github.com/opstate/opstate/internal/testing/gnmitest"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/southbound"

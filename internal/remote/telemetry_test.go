@@ -7,9 +7,9 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
-	"github.com/opstate/opstate/internal/device/devicetest"
-	"github.com/opstate/opstate/internal/device/gnmitest"
 	"github.com/opstate/opstate/internal/remote"
+	"github.com/opstate/opstate/internal/testing/devicetest"
+	"github.com/opstate/opstate/internal/testing/gnmitest"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/translate"
 )

@@ -12,8 +12,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/opstate/opstate/internal/device"
-	"github.com/opstate/opstate/internal/device/devicetest"
-	"github.com/opstate/opstate/internal/device/gnmitest"
+	"github.com/opstate/opstate/internal/testing/devicetest"
+	"github.com/opstate/opstate/internal/testing/gnmitest"
 	"github.com/opstate/opstate/internal/yang/models"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"

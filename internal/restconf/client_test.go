@@ -10,8 +10,8 @@ import (
 	"testing"
 
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/gatewaytest"
-	"github.com/opstate/opstate/internal/wiretest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/wiretest"
 )
 
 func TestMain(m *testing.M) { gatewaytest.Main(m) }

@@ -13,11 +13,11 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/certtest"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/certtest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/wiretest"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
-	"github.com/opstate/opstate/internal/wiretest"
 )
 
 func run(t testing.TB, tool string, args ...string) string {

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/internal/device"
-	"github.com/opstate/opstate/internal/device/devicetest"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/sim"
+	"github.com/opstate/opstate/internal/testing/devicetest"
 	"github.com/opstate/opstate/internal/yang/models"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"

@@ -10,7 +10,7 @@ import (
 
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/store/bolt"
-	"github.com/opstate/opstate/internal/store/storetest"
+	"github.com/opstate/opstate/internal/testing/storetest"
 )
 
 func empty(t *testing.T) store.Store {

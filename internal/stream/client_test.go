@@ -19,7 +19,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 	"github.com/opstate/opstate/translate"
 )
 

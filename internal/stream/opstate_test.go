@@ -14,7 +14,7 @@ import (
 
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
 	"github.com/opstate/opstate/translate"
 )
 

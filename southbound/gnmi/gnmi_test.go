@@ -21,9 +21,9 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/certtest"
-	"github.com/opstate/opstate/internal/device/gnmitest"
-	"github.com/opstate/opstate/internal/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/certtest"
+	"github.com/opstate/opstate/internal/testing/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/gnmitest"
 	"github.com/opstate/opstate/southbound"
 	"github.com/opstate/opstate/southbound/gnmi"
 )

@@ -11,7 +11,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
-	"github.com/opstate/opstate/internal/store/storetest"
+	"github.com/opstate/opstate/internal/testing/storetest"
 )
 
 // sample returns a crashed store that has data in its database, its journal and a value file.

@@ -15,7 +15,7 @@ import (
 	"testing"
 
 	"github.com/opstate/opstate/internal/store"
-	"github.com/opstate/opstate/internal/store/storetest"
+	"github.com/opstate/opstate/internal/testing/storetest"
 )
 
 // place writes files into a new directory.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
-	"github.com/opstate/opstate/internal/store/storetest"
+	"github.com/opstate/opstate/internal/testing/storetest"
 )
 
 func must(t testing.TB, err error) {

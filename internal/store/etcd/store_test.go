@@ -13,12 +13,12 @@ import (
 	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
-	"github.com/opstate/opstate/internal/certtest"
-	"github.com/opstate/opstate/internal/etcdtest"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/store/bolt"
-	"github.com/opstate/opstate/internal/store/storetest"
+	"github.com/opstate/opstate/internal/testing/certtest"
+	"github.com/opstate/opstate/internal/testing/etcdtest"
+	"github.com/opstate/opstate/internal/testing/storetest"
 )
 
 func must(t testing.TB, err error) {

@@ -13,9 +13,9 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/testing/wiretest"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
-	"github.com/opstate/opstate/internal/wiretest"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 

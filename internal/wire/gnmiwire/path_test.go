@@ -8,8 +8,8 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/testing/wiretest"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
-	"github.com/opstate/opstate/internal/wiretest"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/translate"

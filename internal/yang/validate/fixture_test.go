@@ -8,7 +8,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/opstate/opstate/internal/device/devicetest"
+	"github.com/opstate/opstate/internal/testing/devicetest"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"

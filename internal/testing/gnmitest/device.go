@@ -14,7 +14,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc"
 
-	"github.com/opstate/opstate/internal/device/devicetest"
+	"github.com/opstate/opstate/internal/testing/devicetest"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
