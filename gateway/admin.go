@@ -5,10 +5,10 @@ import (
 	"context"
 	"slices"
 
+	"github.com/opstate/opstate/gateway/internal/cluster/forward"
+	"github.com/opstate/opstate/gateway/internal/gnmi/rpc"
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/cluster/forward"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/rpc"
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"

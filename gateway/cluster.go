@@ -12,9 +12,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/opstate/opstate/gateway/internal/cluster"
+	"github.com/opstate/opstate/gateway/internal/cluster/forward"
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/cluster"
-	"github.com/opstate/opstate/internal/cluster/forward"
 	"github.com/opstate/opstate/internal/device"
 	"github.com/opstate/opstate/internal/store/etcd"
 )
@@ -26,6 +26,9 @@ type Cluster struct {
 	Advertise string        // where nodes reach Config.Listen; by default, that address
 	Lease     time.Duration // how long a dead node keeps its targets; by default 6 s
 }
+
+// DefaultLease is the Lease of a Cluster that gives none.
+const DefaultLease = cluster.DefaultLease
 
 // Etcd says how to reach a cluster's etcd.
 type Etcd struct {

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/opstate/opstate/internal/cluster"
+	"github.com/opstate/opstate/gateway/internal/cluster"
 	"github.com/opstate/opstate/internal/device"
 )
 

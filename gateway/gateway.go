@@ -14,14 +14,14 @@ import (
 	"sync"
 	"time"
 
+	"github.com/opstate/opstate/gateway/internal/gnmi/subscribe"
+	"github.com/opstate/opstate/gateway/internal/netconf"
+	"github.com/opstate/opstate/gateway/internal/restconf"
 	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/fleet"
 	"github.com/opstate/opstate/internal/limits"
-	"github.com/opstate/opstate/internal/netconf"
-	"github.com/opstate/opstate/internal/restconf"
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/store/bolt"
-	"github.com/opstate/opstate/internal/stream"
 )
 
 const (
@@ -47,7 +47,7 @@ type Gateway struct {
 
 	store         store.Store
 	fleet         *fleet.Fleet
-	subscriptions *stream.Service
+	subscriptions *subscribe.Service
 	netconf       *netconf.Server
 	restconf      *restconf.Handler
 	cluster       *membership // nil for a gateway on its own
@@ -76,7 +76,7 @@ func Start(ctx context.Context, config Config) (*Gateway, error) {
 	}
 	g.close = sync.OnceValue(g.stop)
 	g.streams = limits.NewStreams(g.limits.Streams)
-	g.subscriptions = stream.New(stream.Config{Fleet: g.fleet, Limits: g.limits, Streams: g.streams})
+	g.subscriptions = subscribe.New(subscribe.Config{Fleet: g.fleet, Limits: g.limits, Streams: g.streams})
 	g.netconf = netconf.NewServer(g.fleet, g.limits, g.log)
 	g.ports = g.endpoints()
 	if config.Metrics != "" {

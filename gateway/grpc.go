@@ -17,16 +17,16 @@ import (
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/reflection"
 
-	"github.com/opstate/opstate/internal/cluster"
-	"github.com/opstate/opstate/internal/cluster/forward"
-	"github.com/opstate/opstate/internal/rpc"
-	"github.com/opstate/opstate/internal/stream"
+	"github.com/opstate/opstate/gateway/internal/cluster"
+	"github.com/opstate/opstate/gateway/internal/cluster/forward"
+	"github.com/opstate/opstate/gateway/internal/gnmi/rpc"
+	"github.com/opstate/opstate/gateway/internal/gnmi/subscribe"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 )
 
 func (g *Gateway) grpcOptions() []grpc.ServerOption {
 	options := append(g.interceptors(),
-		grpc.ForceServerCodecV2(stream.Codec()),
+		grpc.ForceServerCodecV2(subscribe.Codec()),
 		grpc.MaxRecvMsgSize(g.limits.RequestBytes),
 		// Above the limit on streams, which refuses with a reason where this only makes a client wait.
 		grpc.MaxConcurrentStreams(uint32(min(2*g.limits.Streams+1000, math.MaxInt32))),

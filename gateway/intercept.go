@@ -16,8 +16,8 @@ import (
 	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 
+	"github.com/opstate/opstate/gateway/internal/cluster/forward"
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/cluster/forward"
 )
 
 // interceptors returns what every RPC passes through, outermost first. What is

@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/crypto/ssh"
 
-	"github.com/opstate/opstate/internal/netconf"
+	"github.com/opstate/opstate/gateway/internal/netconf"
 )
 
 // hostKeyFile is the SSH host key's name in the data folder.

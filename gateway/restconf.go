@@ -4,7 +4,7 @@ import (
 	"net"
 	"net/http"
 
-	"github.com/opstate/opstate/internal/restconf"
+	"github.com/opstate/opstate/gateway/internal/restconf"
 )
 
 func (g *Gateway) newRESTCONF() *restconf.Handler {

@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/opstate/opstate/cmd/opstate/internal/cli"
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/cli"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/store/bolt"

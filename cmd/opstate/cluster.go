@@ -6,7 +6,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/cluster"
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/store/bolt"
 	"github.com/opstate/opstate/internal/store/etcd"
@@ -15,7 +14,7 @@ import (
 func clusterFlags(f *pflag.FlagSet, c *gateway.Cluster) {
 	etcdFlags(f, &c.Etcd)
 	f.StringVar(&c.Advertise, "advertise", "", "the `ADDR` at which nodes reach this one's --listen port (default: that address)")
-	c.Lease = cluster.DefaultLease
+	c.Lease = gateway.DefaultLease
 	f.Var(duration(&c.Lease), "lease", "the `TIME` for which a dead node keeps its targets")
 }
 

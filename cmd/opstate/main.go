@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/opstate/opstate/internal/cli"
+	"github.com/opstate/opstate/cmd/opstate/internal/cli"
 )
 
 // version is set by the linker in a release.

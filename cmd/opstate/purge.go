@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/opstate/opstate/internal/cli"
+	"github.com/opstate/opstate/cmd/opstate/internal/cli"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 )
 

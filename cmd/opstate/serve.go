@@ -13,9 +13,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/opstate/opstate/cmd/opstate/internal/spool"
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/gcpace"
-	"github.com/opstate/opstate/internal/spool"
 )
 
 // serverCommands are those that run and look after a gateway.

@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"github.com/opstate/opstate/cmd/opstate/internal/cli"
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/cli"
 	"github.com/opstate/opstate/internal/textfile"
 )
 

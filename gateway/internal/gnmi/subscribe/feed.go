@@ -1,0 +1,81 @@
+package subscribe
+
+import (
+	"time"
+
+	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/fleet"
+)
+
+// feed is one target's part of a stream.
+type feed struct {
+	*plan
+	format
+	target  *fleet.Target
+	backlog *backlog
+	samples map[cadence]*sample
+
+	hub *hub // nil unless it has ON_CHANGE paths
+	key groupKey
+	// stopped is where its steps end while it is behind. It is guarded by the hub's lock.
+	stopped *position
+}
+
+// sample is what was last sent of the paths that have one cadence.
+type sample struct {
+	position
+	time int64
+}
+
+func (f *feed) of(ps parts) selection { return selection{f.format, ps} }
+
+// sendAll sends every subscribed value that a snapshot has.
+func (f *feed) sendAll(send sink, s *engine.Snapshot) error {
+	return f.of(f.all).report(send, position{}, f.all.at(f.target.Views, s), pass{clock: clock{now: time.Now().UnixNano()}})
+}
+
+// startSamples notes that the timed paths were sent as s has them, or, for nil, not yet at all.
+func (f *feed) startSamples(s *engine.Snapshot) {
+	f.samples = make(map[cadence]*sample, len(f.timed))
+	for c, sel := range f.timed {
+		f.samples[c] = &sample{time: time.Now().UnixNano()}
+		if s != nil && c.sampled() {
+			f.samples[c].position = sel.at(f.target.Views, s)
+		}
+	}
+}
+
+// sendTimed sends a sample or a heartbeat.
+func (f *feed) sendTimed(send sink, t *timer, s *engine.Snapshot) error {
+	sel, last := f.of(f.timed[t.cadence]), f.samples[t.cadence]
+	if last == nil {
+		return nil
+	}
+	from, to := last.position, sel.at(f.target.Views, s)
+	// A value that has not changed since the last sample is still true now, unless the device is away.
+	c := clock{since: last.time, now: time.Now().UnixNano()}
+	if !s.Reachable {
+		c.since = 0
+	}
+	if last.time = c.now; t.sampled() {
+		last.position = to
+	}
+	if !t.everything {
+		return sel.report(send, from, to, pass{clock: c})
+	}
+	if err := sel.report(send, from, to, pass{clock: c, deletesOnly: true}); err != nil {
+		return err
+	}
+	return sel.report(send, position{}, to, pass{clock: c})
+}
+
+// sendChanges sends the difference between two positions of the ON_CHANGE
+// paths, where it is not a step that the hub encoded.
+func (f *feed) sendChanges(send sink, from, to position, coalesced bool) error {
+	sent := false
+	err := f.of(f.onChange).changes(func(data *frame) error { sent = true; return send(data) }, from, to, coalesced)
+	if err == nil && sent && f.syncDone && from.LastCommit != to.LastCommit {
+		return sendSyncDone(send, to.Snapshot)
+	}
+	return err
+}
