@@ -5,12 +5,12 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
 )
 
 // finished writes a change's audit line, and counts it. The line holds no
 // values; the change's entry in the target's own log does, with secrets masked.
-func (g *Gateway) finished(target string, r *engine.Record) {
+func (g *Gateway) finished(target string, r *core.Record) {
 	if g.metrics != nil {
 		g.metrics.finished(target, r)
 	}
@@ -26,7 +26,7 @@ func (g *Gateway) finished(target string, r *engine.Record) {
 	if r.Warning != "" {
 		attrs = append(attrs, slog.String("warning", r.Warning))
 	}
-	if r.Result == engine.Failed {
+	if r.Result == core.Failed {
 		level = slog.LevelWarn
 		attrs = append(attrs, slog.Bool("rolled-back", r.RolledBack), slog.String("path", r.ErrorPath), slog.String("error", r.ErrorMessage))
 	}

@@ -18,7 +18,7 @@ import (
 	"github.com/opstate/opstate/gateway/internal/netconf"
 	"github.com/opstate/opstate/gateway/internal/restconf"
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/fleet"
+	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/limits"
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/store/bolt"

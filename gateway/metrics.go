@@ -8,8 +8,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 
-	"github.com/opstate/opstate/internal/engine"
-	"github.com/opstate/opstate/internal/remote"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/device/adapter"
 )
 
 // metrics counts what happens, for Prometheus. What merely is, it reads at each scrape.
@@ -18,7 +18,7 @@ type metrics struct {
 	rpcs     *grpcprom.ServerMetrics
 	changes  *prometheus.CounterVec
 	latency  prometheus.Histogram // not by target, which would multiply its buckets by the fleet
-	devices  sync.Map             // *remote.Device by target
+	devices  sync.Map             // *adapter.Device by target
 }
 
 func newMetrics(g *Gateway) *metrics {
@@ -38,7 +38,7 @@ func newMetrics(g *Gateway) *metrics {
 	return m
 }
 
-func (m *metrics) finished(target string, r *engine.Record) {
+func (m *metrics) finished(target string, r *core.Record) {
 	m.changes.WithLabelValues(target, string(r.Result)).Inc()
 	m.latency.Observe(time.Duration(r.Completed - r.Received).Seconds())
 }
@@ -71,12 +71,12 @@ func (c stateCollector) Collect(ch chan<- prometheus.Metric) {
 		s := t.Snapshot()
 		gauge(reachableDesc, bit[s.Reachable], t.Name())
 		gauge(convergedDesc, bit[s.Converged()], t.Name())
-		gauge(leavesDesc, s.Counts().InProgress, t.Name(), engine.InProgress.String())
-		gauge(leavesDesc, s.Counts().Waiting, t.Name(), engine.Waiting.String())
-		gauge(leavesDesc, s.Counts().Failed, t.Name(), engine.Refused.String())
+		gauge(leavesDesc, s.Counts().InProgress, t.Name(), core.InProgress.String())
+		gauge(leavesDesc, s.Counts().Waiting, t.Name(), core.Waiting.String())
+		gauge(leavesDesc, s.Counts().Failed, t.Name(), core.Refused.String())
 		gauge(queueDesc, len(s.Unfinished), t.Name())
 		if device, ok := c.g.metrics.devices.Load(t.Name()); ok && !t.Steerable() {
-			ch <- prometheus.MustNewConstMetric(skippedDesc, prometheus.CounterValue, float64(device.(*remote.Device).Skipped()), t.Name())
+			ch <- prometheus.MustNewConstMetric(skippedDesc, prometheus.CounterValue, float64(device.(*adapter.Device).Skipped()), t.Name())
 		}
 	}
 	gauge(streamsDesc, c.g.streams.Count())

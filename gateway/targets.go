@@ -14,13 +14,13 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/device/adapter"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/remote"
-	"github.com/opstate/opstate/internal/sim"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
+	"github.com/opstate/opstate/southbound/sim"
 )
 
 const maxTargetName = 253 // that of a host name
@@ -36,7 +36,7 @@ type roster struct {
 type member struct {
 	Target
 	model             *model
-	drift             engine.DriftPolicy
+	drift             core.DriftPolicy
 	ignore, writeOnly []tree.Path
 }
 
@@ -88,7 +88,7 @@ func (t Target) equal(other Target) bool {
 }
 
 func newMember(t Target, model *model, log *slog.Logger) (*member, error) {
-	policies := map[string]engine.DriftPolicy{"report": engine.ReportDrift, "repair": engine.RepairDrift, "adopt": engine.AdoptDrift}
+	policies := map[string]core.DriftPolicy{"report": core.ReportDrift, "repair": core.RepairDrift, "adopt": core.AdoptDrift}
 	drift, ok := policies[cmp.Or(t.Drift, "report")]
 	if !ok {
 		return nil, fmt.Errorf("drift: %q is not one of report, repair, adopt", t.Drift)
@@ -131,20 +131,20 @@ func patterns(s *schema.Schema, paths []string) ([]tree.Path, error) {
 
 // settings describes a member to the engine, with a device that has not run yet.
 // election is what a cluster node shows the device as its claim; otherwise 0.
-func (g *Gateway) settings(name string, m *member, election uint64) (s engine.Settings, err error) {
-	s = engine.Settings{
+func (g *Gateway) settings(name string, m *member, election uint64) (s core.Settings, err error) {
+	s = core.Settings{
 		Name: name, Schema: m.model.schema, Model: m.model.constraints, Log: g.log,
 		ApplyTimeout: m.ApplyTimeout, MaxQueued: g.limits.Queue,
 		Drift: m.drift, Ignore: m.ignore, WriteOnly: m.writeOnly,
 		HistoryWindow: m.HistoryWindow, HistoryRevisions: m.HistoryRevisions,
 		DropOrphans: g.config.DropOrphans,
-		Finished:    func(r *engine.Record) { g.finished(name, r) },
+		Finished:    func(r *core.Record) { g.finished(name, r) },
 	}
 	if m.Driver == nil {
 		s.Device = sim.New(s.Schema)
 		return s, nil
 	}
-	s.Device, err = remote.New(m.Driver, s.Schema, remote.Settings{
+	s.Device, err = adapter.New(m.Driver, s.Schema, adapter.Settings{
 		Name: name, Subscribe: m.Subscribe, WriteOnly: m.WriteOnly, Unmirrored: m.Unmirrored,
 		SettleTime: m.SettleTime, PollInterval: m.PollInterval, Election: election, Log: g.log.With("target", name),
 	})

@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/device/adapter"
 	"github.com/opstate/opstate/internal/limits"
-	"github.com/opstate/opstate/internal/remote"
 )
 
 // settings are what "serve" is told, by its flags and by its file.
@@ -53,8 +53,8 @@ func newSettings() (*settings, *pflag.FlagSet) {
 	clusterFlags(f, &c.Cluster)
 
 	s.defaults = gateway.Target{
-		ApplyTimeout: engine.DefaultApplyTimeout, SettleTime: remote.DefaultSettleTime, Drift: "report",
-		HistoryRevisions: engine.DefaultHistoryRevisions, HistoryWindow: engine.DefaultHistoryWindow,
+		ApplyTimeout: core.DefaultApplyTimeout, SettleTime: adapter.DefaultSettleTime, Drift: "report",
+		HistoryRevisions: core.DefaultHistoryRevisions, HistoryWindow: core.DefaultHistoryWindow,
 	}
 	f.StringVar(&c.Fleet.Default, "default-target", "", "the `NAME` of the target of a request that names none")
 	targetFlags(f, &s.defaults)

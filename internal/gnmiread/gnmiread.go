@@ -11,9 +11,9 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc/metadata"
 
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/view"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/translate"
@@ -68,7 +68,7 @@ type Selection struct {
 }
 
 // Select resolves a path from gnmiwire.Join. masked hides the target's secrets.
-func (o Options) Select(t *engine.Target, masked bool, full *gnmi.Path) (Selection, error) {
+func (o Options) Select(t *core.Target, masked bool, full *gnmi.Path) (Selection, error) {
 	origin, err := view.ParseOrigin(t.Schema(), full.GetOrigin())
 	if err != nil {
 		return Selection{}, err

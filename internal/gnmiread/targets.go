@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/fleet"
+	"github.com/opstate/opstate/internal/core/fleet"
 )
 
 // AllTargets is the target of a read that wants every one.

@@ -5,8 +5,8 @@ import (
 	"context"
 
 	"github.com/opstate/opstate/gateway/internal/notify"
-	"github.com/opstate/opstate/internal/engine"
-	"github.com/opstate/opstate/internal/view"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/wire/patch"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
 	"github.com/opstate/opstate/internal/yang/schema"
@@ -17,7 +17,7 @@ import (
 type difference struct {
 	id       string
 	from, to view.Spec
-	snapshot *engine.Snapshot
+	snapshot *core.Snapshot
 	before   *tree.Node
 	edits    []patch.Edit
 	nothing  bool // the filter selects nothing on either side

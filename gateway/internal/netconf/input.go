@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
 )
@@ -86,13 +86,13 @@ func localName(identity string) string { return identity[strings.IndexByte(ident
 
 // The datastores that an operation can write: all at once, or by edits.
 var (
-	writable = []engine.Datastore{engine.Running, engine.Candidate, engine.Startup, engine.Ephemeral}
-	editable = []engine.Datastore{engine.Running, engine.Candidate, engine.Ephemeral}
+	writable = []core.Datastore{core.Running, core.Candidate, core.Startup, core.Ephemeral}
+	editable = []core.Datastore{core.Running, core.Candidate, core.Ephemeral}
 )
 
 // datastore reads a parameter that names a datastore, as <running/>, as
 // <datastore>ds:running</datastore> or in its text. With none allowed, any is.
-func (in input) datastore(name string, allowed ...engine.Datastore) (engine.Datastore, error) {
+func (in input) datastore(name string, allowed ...core.Datastore) (core.Datastore, error) {
 	p, err := in.required(name)
 	if err != nil {
 		return "", err
@@ -110,7 +110,7 @@ func (in input) datastore(name string, allowed ...engine.Datastore) (engine.Data
 	case len(p.Children) == 1:
 		text = p.Children[0].Name.Local
 	}
-	ds, err := engine.ParseDatastore(localName(text))
+	ds, err := core.ParseDatastore(localName(text))
 	if err != nil {
 		return "", refusal("invalid-value", name, "%.300v", err)
 	}

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -105,7 +105,7 @@ func (s *session) datastores() *xmlwire.Element {
 	all, holders := group("datastores"), s.target.Locks()
 	s.server.mu.Lock()
 	defer s.server.mu.Unlock()
-	for _, ds := range []engine.Datastore{engine.Running, engine.Candidate, engine.Startup} {
+	for _, ds := range []core.Datastore{core.Running, core.Candidate, core.Startup} {
 		entry := group("datastore", leaf("name", string(ds)))
 		if holder := s.server.sessions[holders[ds]]; holder != nil {
 			entry.Children = append(entry.Children,

@@ -6,15 +6,15 @@ import (
 	"slices"
 
 	"github.com/opstate/opstate/gateway/internal/notify"
-	"github.com/opstate/opstate/internal/engine"
-	"github.com/opstate/opstate/internal/view"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // reading is a request for data.
 type reading struct {
-	snapshot  *engine.Snapshot
+	snapshot  *core.Snapshot
 	spec      view.Spec
 	cut       cut
 	annotate  view.Annotator
@@ -36,11 +36,11 @@ func (s *session) getConfig(_ context.Context, in input, out []byte) ([]byte, er
 	switch {
 	case err != nil:
 	case origin == "":
-		var ds engine.Datastore
+		var ds core.Datastore
 		ds, err = in.datastore("source")
 		origin = view.Origin(ds)
 	case in.has("source"):
-		_, err = in.datastore("source", engine.Running, engine.Intended, engine.Applied)
+		_, err = in.datastore("source", core.Running, core.Intended, core.Applied)
 	}
 	if err != nil {
 		return nil, err
@@ -52,13 +52,13 @@ func (s *session) getState(_ context.Context, in input, out []byte) ([]byte, err
 	if err := in.exclusive("applied", "derived"); err != nil {
 		return nil, err
 	}
-	ds := engine.Operational
+	ds := core.Operational
 	if in.has("applied") {
-		ds = engine.Applied
+		ds = core.Applied
 	} else if in.has("derived") {
-		ds = engine.Derived
+		ds = core.Derived
 	}
-	return s.read(out, in, reading{spec: view.Spec{Origin: view.Origin(ds)}, namespace: notify.OpstateModule.Namespace, own: ds != engine.Applied})
+	return s.read(out, in, reading{spec: view.Spec{Origin: view.Origin(ds)}, namespace: notify.OpstateModule.Namespace, own: ds != core.Applied})
 }
 
 func (s *session) getData(_ context.Context, in input, out []byte) ([]byte, error) {
@@ -72,13 +72,13 @@ func (s *session) getData(_ context.Context, in input, out []byte) ([]byte, erro
 		return nil, err
 	}
 	for _, name := range []string{"with-origin", "origin-filter", "negated-origin-filter"} {
-		if in.has(name) && ds != engine.Operational {
+		if in.has(name) && ds != core.Operational {
 			return nil, refusal("invalid-value", name, "<%s> is only for the operational datastore", name)
 		}
 	}
 	r := reading{
 		snapshot: s.target.Snapshot(), spec: view.Spec{Origin: view.Origin(ds)}, cut: cut{depth: int(depth)},
-		namespace: nmdaModule.Namespace, own: ds == engine.Operational,
+		namespace: nmdaModule.Namespace, own: ds == core.Operational,
 	}
 	origins := view.Annotations(s.target.Target, r.snapshot, r.spec, true)
 	if in.has("with-origin") {

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/crypto/ssh"
 
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/fleet"
+	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/limits"
 )
 

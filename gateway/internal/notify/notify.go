@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/gateway/internal/document"
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/patch"
 	"github.com/opstate/opstate/internal/yang/schema"
@@ -44,9 +44,9 @@ func (n Notification) envelope() document.Node {
 	return document.Group("notification", document.Text("eventTime", n.Time.UTC().Format(time.RFC3339Nano)), n.Body)
 }
 
-func syncComplete(root *schema.Node, r *engine.Record) Notification {
+func syncComplete(root *schema.Node, r *core.Record) Notification {
 	response := document.Empty(string(r.Result))
-	if r.Result == engine.Failed {
+	if r.Result == core.Failed {
 		tag, appTag, path, message := document.ErrorFields(root, &fault.Error{Tag: r.ErrorTag, Path: r.ErrorPath, Problem: r.ErrorMessage})
 		response = document.Group("rpc-error",
 			document.Text("error-type", "application"), tag, document.Text("error-severity", "error"), appTag, path, message)
@@ -57,7 +57,7 @@ func syncComplete(root *schema.Node, r *engine.Record) Notification {
 	}
 }
 
-func configurationUpdated(root *schema.Node, a *engine.Attempt) Notification {
+func configurationUpdated(root *schema.Node, a *core.Attempt) Notification {
 	fields := []document.Node{
 		document.Text("username", a.Caller.User),
 		document.Text("source-host", a.Caller.Host),
@@ -77,19 +77,19 @@ func configurationUpdated(root *schema.Node, a *engine.Attempt) Notification {
 }
 
 // datastore gives the nearest identity of RFC 8342, which has fewer datastores than opstate.
-func datastore(name string, ds engine.Datastore) document.Node {
+func datastore(name string, ds core.Datastore) document.Node {
 	switch ds {
 	case "":
 		return document.Node{}
-	case engine.Ephemeral:
+	case core.Ephemeral:
 		ds = "dynamic"
-	case engine.Applied, engine.System, engine.Derived:
-		ds = engine.Operational
+	case core.Applied, core.System, core.Derived:
+		ds = core.Operational
 	}
 	return document.Identity(name, datastoresModule, string(ds))
 }
 
-func failedObject(root *schema.Node, id string, o engine.Object) document.Node {
+func failedObject(root *schema.Node, id string, o core.Object) document.Node {
 	p := document.Resolve(root, o.Path)
 	var value document.Node
 	if p.AtValue() && p.Last().Schema.Kind == schema.Leaf && o.Value != "" {

@@ -5,24 +5,24 @@ import (
 	"slices"
 	"time"
 
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/fault"
 )
 
 // A Subscription is a cursor over a target's events. It queues nothing, so a
 // slow reader costs no memory and holds nobody up.
 type Subscription struct {
-	target *engine.Target
-	seen   *engine.Snapshot
+	target *core.Target
+	seen   *core.Snapshot
 	wake   chan struct{} // capacity 1, so the engine never waits
 	// Close must be called when the subscription is no longer read.
 	Close func()
 }
 
 // Subscribe begins at the target's present.
-func Subscribe(target *engine.Target) *Subscription {
+func Subscribe(target *core.Target) *Subscription {
 	s := &Subscription{target: target, seen: target.Snapshot(), wake: make(chan struct{}, 1)}
-	s.Close = target.Watch(func(*engine.Snapshot) {
+	s.Close = target.Watch(func(*core.Snapshot) {
 		select {
 		case s.wake <- struct{}{}:
 		default:
@@ -33,7 +33,7 @@ func Subscribe(target *engine.Target) *Subscription {
 
 // Replay returns the retained events from start on that Next will not return.
 func (s *Subscription) Replay(start time.Time) []Notification {
-	return slices.DeleteFunc(s.between(&engine.Snapshot{}, s.seen), func(n Notification) bool { return n.Time.Before(start) })
+	return slices.DeleteFunc(s.between(&core.Snapshot{}, s.seen), func(n Notification) bool { return n.Time.Before(start) })
 }
 
 // Next waits for events, and returns them oldest first. It fails with the
@@ -59,13 +59,13 @@ func (s *Subscription) Next(ctx context.Context) ([]Notification, error) {
 	}
 }
 
-func (s *Subscription) between(older, newer *engine.Snapshot) []Notification {
+func (s *Subscription) between(older, newer *core.Snapshot) []Notification {
 	root := s.target.Schema().Root
 	var events []Notification
-	for _, a := range since(older.Attempts, newer.Attempts, func(a *engine.Attempt) uint64 { return a.Seq }) {
+	for _, a := range since(older.Attempts, newer.Attempts, func(a *core.Attempt) uint64 { return a.Seq }) {
 		events = append(events, configurationUpdated(root, a))
 	}
-	for _, r := range since(older.Completed, newer.Completed, func(r *engine.Record) uint64 { return r.Seq }) {
+	for _, r := range since(older.Completed, newer.Completed, func(r *core.Record) uint64 { return r.Seq }) {
 		events = append(events, syncComplete(root, r))
 	}
 	slices.SortStableFunc(events, func(a, b Notification) int { return a.Time.Compare(b.Time) })

@@ -10,9 +10,9 @@ import (
 	"github.com/opstate/opstate/gateway/internal/document"
 	"github.com/opstate/opstate/gateway/internal/notify"
 	"github.com/opstate/opstate/gateway/internal/yanglib"
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/view"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -116,7 +116,7 @@ func (c *catalogs) of(s *schema.Schema) *yanglib.Library {
 // ownData returns the tree of the protocol's own state that a path leads into, or nil.
 // At a datastore's root, the first of the fields leads the way.
 func (x *exchange) ownData(store datastore, path string) *tree.Node {
-	if store != unified && store.origin != view.Origin(engine.Operational) {
+	if store != unified && store.origin != view.Origin(core.Operational) {
 		return nil
 	}
 	top, _ := firstSegment(path)

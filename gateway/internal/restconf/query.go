@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/opstate/opstate/internal/view"
+	"github.com/opstate/opstate/internal/core/view"
 )
 
 // query holds a request's parameters.

@@ -5,10 +5,10 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/gnmiread"
-	"github.com/opstate/opstate/internal/view"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/wire/patch"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
@@ -20,20 +20,20 @@ import (
 type datastore struct {
 	path   string // under the API resource
 	origin view.Origin
-	writes engine.Datastore // empty if it is read-only
+	writes core.Datastore // empty if it is read-only
 }
 
 // unified is /restconf/data, the default view.
-var unified = datastore{"/data", view.Default, engine.Running}
+var unified = datastore{"/data", view.Default, core.Running}
 
 func parseDatastore(identity string) (datastore, error) {
-	ds, err := engine.ParseDatastore(strings.TrimPrefix(strings.TrimPrefix(identity, "ietf-datastores:"), "opstate:"))
+	ds, err := core.ParseDatastore(strings.TrimPrefix(strings.TrimPrefix(identity, "ietf-datastores:"), "opstate:"))
 	if err != nil {
 		return datastore{}, fault.New(fault.NotFound, "there is no datastore %.80q", identity).
-			WithFix("use one of %s", strings.Join(engine.DatastoreNames, ", "))
+			WithFix("use one of %s", strings.Join(core.DatastoreNames, ", "))
 	}
 	store := datastore{path: "/ds/" + identity, origin: view.Origin(ds)}
-	if ds == engine.Running || ds == engine.Candidate || ds == engine.Ephemeral {
+	if ds == core.Running || ds == core.Candidate || ds == core.Ephemeral {
 		store.writes = ds
 	}
 	return store, nil
@@ -41,9 +41,9 @@ func parseDatastore(identity string) (datastore, error) {
 
 // config returns the configuration whose versions the datastore's entity-tags
 // follow, if it has any.
-func (d datastore) config(s *engine.Snapshot) (root *tree.Node, versioned bool) {
-	switch ds := engine.Datastore(d.origin); ds {
-	case engine.Running, engine.Candidate, engine.Ephemeral, engine.Intended, engine.Startup:
+func (d datastore) config(s *core.Snapshot) (root *tree.Node, versioned bool) {
+	switch ds := core.Datastore(d.origin); ds {
+	case core.Running, core.Candidate, core.Ephemeral, core.Intended, core.Startup:
 		return s.Written(ds), true
 	}
 	if s.Held != nil {
@@ -72,12 +72,12 @@ type reading struct {
 func (x *exchange) parseReading(store datastore) (r reading, err error) {
 	q := x.query
 	names := []string{"content", "depth", "fields", "with-defaults"}
-	switch engine.Datastore(store.origin) {
-	case engine.Datastore(view.Default):
+	switch core.Datastore(store.origin) {
+	case core.Datastore(view.Default):
 		names = append(names, "applied", "with-config-state")
-	case engine.Running, engine.Intended:
+	case core.Running, core.Intended:
 		names = append(names, "with-config-state")
-	case engine.Operational:
+	case core.Operational:
 		names = append(names, "with-origin")
 	}
 	content, contentErr := choose(q, "content", contents)
@@ -95,7 +95,7 @@ func (x *exchange) parseReading(store datastore) (r reading, err error) {
 	case applied && mode != "":
 		return r, badRequest("applied and with-config-state exclude each other; try with-config-state=applied-cfg-only")
 	case applied:
-		spec.Origin = view.Origin(engine.Applied)
+		spec.Origin = view.Origin(core.Applied)
 	case mode != "":
 		spec.Origin, spec.WithState = mode, store == unified && mode != view.DiffCfgOnly
 		spec.Metadata = headers.Metadata
@@ -139,7 +139,7 @@ func (x *exchange) read(store datastore, path string) error {
 }
 
 // tree returns the tree that a path leads into, and its schema.
-func (x *exchange) tree(store datastore, path string, s *engine.Snapshot, spec view.Spec) (*schema.Node, *tree.Node, error) {
+func (x *exchange) tree(store datastore, path string, s *core.Snapshot, spec view.Spec) (*schema.Node, *tree.Node, error) {
 	if own := x.ownData(store, path); own != nil {
 		if spec.Content == view.Config || spec.Origin != store.origin {
 			return own.Schema(), nil, nil

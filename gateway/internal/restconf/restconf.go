@@ -21,8 +21,8 @@ import (
 
 	"github.com/opstate/opstate/gateway/internal/document"
 	"github.com/opstate/opstate/internal/access"
+	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/fleet"
 	"github.com/opstate/opstate/internal/limits"
 )
 

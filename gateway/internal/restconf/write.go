@@ -8,7 +8,7 @@ import (
 	"google.golang.org/grpc/metadata"
 
 	"github.com/opstate/opstate/gateway/internal/gnmi/rpc"
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/patch"
 	"github.com/opstate/opstate/internal/yang/schema"
@@ -25,7 +25,7 @@ type writing struct {
 	store       datastore
 	resource    patch.Resource
 	configState bool // the body is in the with-config-state form
-	options     engine.Options
+	options     core.Options
 
 	// before is the datastore as the write found it, once its turn has come.
 	before  *tree.Node
@@ -97,7 +97,7 @@ func (x *exchange) metadata() metadata.MD {
 	return headers
 }
 
-func (x *exchange) changeOptions() (engine.Options, error) {
+func (x *exchange) changeOptions() (core.Options, error) {
 	options, _, err := rpc.ChangeOptions(x.r.Context(), x.metadata(), nil)
 	return options, err
 }
@@ -159,11 +159,11 @@ func (w *writing) writeBody() error {
 	return w.acknowledge(outcome, http.StatusNoContent)
 }
 
-func (w *writing) submit(edits ...tree.Edit) (engine.Outcome, error) {
-	request := engine.Request{Options: w.options}
+func (w *writing) submit(edits ...tree.Edit) (core.Outcome, error) {
+	request := core.Request{Options: w.options}
 	request.If = w.check
 	if err := request.Add(w.store.writes, edits...); err != nil {
-		return engine.Outcome{}, err
+		return core.Outcome{}, err
 	}
 	w.existed = true // as far as a repeat of an earlier request knows
 	outcome, err := w.target.Set(w.r.Context(), request)
@@ -172,7 +172,7 @@ func (w *writing) submit(edits ...tree.Edit) (engine.Outcome, error) {
 }
 
 // check runs when the write's turn has come, so that nothing can slip between.
-func (w *writing) check(s *engine.Snapshot) error {
+func (w *writing) check(s *core.Snapshot) error {
 	config, _ := w.store.config(s)
 	w.before = s.Written(w.store.writes)
 	w.existed = has(w.before, w.resource)
@@ -199,7 +199,7 @@ func established(r patch.Resource) patch.Resource {
 }
 
 // report sets the headers that stand for gNMI's trailers.
-func (x *exchange) report(outcome engine.Outcome, err error) {
+func (x *exchange) report(outcome core.Outcome, err error) {
 	set := func(name, value string) {
 		if value != "" {
 			x.w.Header().Set(name, strings.Map(printable, value))
@@ -220,7 +220,7 @@ func printable(r rune) rune {
 
 // acknowledge answers a write that succeeded, with status unless it is only
 // accepted, or a dry run.
-func (w *writing) acknowledge(outcome engine.Outcome, status int) error {
+func (w *writing) acknowledge(outcome core.Outcome, status int) error {
 	if w.options.DryRun {
 		w.w.Header().Del("Location")
 		return w.sendPlan(outcome.Plan)
@@ -230,8 +230,8 @@ func (w *writing) acknowledge(outcome engine.Outcome, status int) error {
 }
 
 // settle announces the resource's new version, and returns the status to send.
-func (w *writing) settle(outcome engine.Outcome, status int) int {
-	if outcome.Result == engine.Accepted {
+func (w *writing) settle(outcome core.Outcome, status int) int {
+	if outcome.Result == core.Accepted {
 		return http.StatusAccepted
 	}
 	s := w.target.Snapshot()

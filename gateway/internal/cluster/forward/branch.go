@@ -6,9 +6,9 @@ import (
 	"net"
 
 	"github.com/opstate/opstate/gateway/internal/cluster"
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/fleet"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
@@ -27,7 +27,7 @@ const (
 
 type call struct {
 	Step    step
-	Options engine.Options
+	Options core.Options
 	Edits   [3][]byte // to running, ephemeral and candidate
 	Leader  string
 	Cause   *fault.Error
@@ -36,12 +36,12 @@ type call struct {
 type answer struct {
 	Fault     *fault.Error
 	SyncID    string
-	Result    engine.Result
+	Result    core.Result
 	Warning   string
 	Committed bool
 }
 
-func editsOf(r *engine.Request) [3]*[]tree.Edit {
+func editsOf(r *core.Request) [3]*[]tree.Edit {
 	return [...]*[]tree.Edit{&r.Running, &r.Ephemeral, &r.Candidate}
 }
 
@@ -54,10 +54,10 @@ type remoteBranch struct {
 }
 
 // Prepare begins a branch on the target's owner.
-func (f *Forwarder) Prepare(ctx context.Context, target string, r engine.Request, leader string) (fleet.Branch, error) {
+func (f *Forwarder) Prepare(ctx context.Context, target string, r core.Request, leader string) (fleet.Branch, error) {
 	c := call{Step: prepareStep, Options: r.Options, Leader: leader}
 	for i, edits := range editsOf(&r) {
-		c.Edits[i] = engine.EncodeEdits(*edits)
+		c.Edits[i] = core.EncodeEdits(*edits)
 	}
 	var branch fleet.Branch
 	err := f.reach(ctx, target, func(t *fleet.Target) (err error) {
@@ -82,7 +82,7 @@ func (f *Forwarder) Committed(ctx context.Context, leader, syncID string) (commi
 	}, func(b *remoteBranch) error {
 		defer b.Abandon()
 		defer context.AfterFunc(ctx, b.Abandon)()
-		a, err := b.ask(call{Step: committedStep, Options: engine.Options{SyncID: syncID}})
+		a, err := b.ask(call{Step: committedStep, Options: core.Options{SyncID: syncID}})
 		committed = a.Committed
 		return err
 	})
@@ -130,18 +130,18 @@ func (b *remoteBranch) Apply() error {
 	return err
 }
 
-func (b *remoteBranch) Commit() (engine.Outcome, error) { return b.end(call{Step: commitStep}) }
+func (b *remoteBranch) Commit() (core.Outcome, error) { return b.end(call{Step: commitStep}) }
 
-func (b *remoteBranch) Abort(cause *fault.Error) (engine.Outcome, error) {
+func (b *remoteBranch) Abort(cause *fault.Error) (core.Outcome, error) {
 	return b.end(call{Step: abortStep, Cause: cause})
 }
 
 func (b *remoteBranch) Abandon() { b.link.Close() }
 
-func (b *remoteBranch) end(c call) (engine.Outcome, error) {
+func (b *remoteBranch) end(c call) (core.Outcome, error) {
 	defer b.link.Close()
 	a, err := b.ask(c)
-	return engine.Outcome{SyncID: a.SyncID, Result: a.Result, Warning: a.Warning}, err
+	return core.Outcome{SyncID: a.SyncID, Result: a.Result, Warning: a.Warning}, err
 }
 
 // ServeTransactions runs the branches that other nodes coordinate, until ctx ends.
@@ -167,11 +167,11 @@ func (f *Forwarder) ServeTransactions(ctx context.Context) {
 // participant is the owner's end of a remoteBranch.
 type participant struct {
 	target *fleet.Target
-	branch *engine.Branch
+	branch *core.Branch
 }
 
 func (p *participant) answer(ctx context.Context, c call) (a answer) {
-	var out engine.Outcome
+	var out core.Outcome
 	var err error
 	switch {
 	case c.Step == committedStep:
@@ -197,9 +197,9 @@ func (p *participant) answer(ctx context.Context, c call) (a answer) {
 }
 
 func (p *participant) prepare(c call) (err error) {
-	r := engine.Request{Options: c.Options}
+	r := core.Request{Options: c.Options}
 	for i, edits := range editsOf(&r) {
-		if *edits, err = engine.DecodeEdits(p.target.Schema(), c.Edits[i]); err != nil {
+		if *edits, err = core.DecodeEdits(p.target.Schema(), c.Edits[i]); err != nil {
 			return err
 		}
 	}

@@ -20,8 +20,8 @@ import (
 
 	"github.com/opstate/opstate/gateway/internal/cluster"
 	"github.com/opstate/opstate/internal/access"
+	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/fleet"
 )
 
 // retryDelay lets the watch catch up, after a request went to the wrong node.

@@ -9,10 +9,10 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/fleet"
+	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/fleet"
-	"github.com/opstate/opstate/internal/view"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/wire/patch"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
@@ -22,7 +22,7 @@ import (
 
 // comparison is two datastores of one snapshot, and the edits between them. All their secrets are masked.
 type comparison struct {
-	src, dst      engine.Datastore
+	src, dst      core.Datastore
 	scope         []tree.Path
 	before, after *tree.Node
 	edits         []tree.Edit
@@ -77,9 +77,9 @@ func (s *Opstate) compare(t *fleet.Target, req *opstatev1.DiffRequest) (c compar
 		return c, err
 	}
 	snapshot := t.Snapshot()
-	read := func(ds engine.Datastore) *tree.Node {
+	read := func(ds core.Datastore) *tree.Node {
 		spec := view.Spec{Origin: view.Origin(ds), Content: view.Config, Defaults: view.Explicit}
-		if c.src == engine.Derived || c.dst == engine.Derived {
+		if c.src == core.Derived || c.dst == core.Derived {
 			spec.Content = view.All
 		}
 		return t.Views.Read(snapshot, spec)
@@ -116,8 +116,8 @@ func transplant(into, from *tree.Node, patterns []tree.Path) *tree.Node {
 }
 
 func (c comparison) editConfig(content []byte) string {
-	target := engine.Running
-	if c.src == engine.Candidate {
+	target := core.Running
+	if c.src == core.Candidate {
 		target = c.src
 	}
 	return fmt.Sprintf("<edit-config xmlns=%q><target><%s/></target><config>%s</config></edit-config>\n", xmlwire.NetconfNamespace, target, content)

@@ -9,12 +9,12 @@ import (
 	"google.golang.org/grpc/metadata"
 
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/fleet"
+	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/fleet"
 	"github.com/opstate/opstate/internal/gcpace"
 	"github.com/opstate/opstate/internal/gnmiread"
-	"github.com/opstate/opstate/internal/view"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -42,7 +42,7 @@ type source struct {
 	*fleet.Target
 	label    string // the target's name in the reply
 	masked   bool
-	snapshot *engine.Snapshot
+	snapshot *core.Snapshot
 	now      int64
 }
 

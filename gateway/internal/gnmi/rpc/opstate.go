@@ -7,9 +7,9 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/fleet"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 )
@@ -20,7 +20,7 @@ type writeRequest interface {
 }
 
 // write does what all writes to one target have in common. Its error is a status.
-func (s *Opstate) write(ctx context.Context, req writeRequest, do func(*fleet.Target, engine.Options) (engine.Outcome, error)) (*opstatev1.Outcome, error) {
+func (s *Opstate) write(ctx context.Context, req writeRequest, do func(*fleet.Target, core.Options) (core.Outcome, error)) (*opstatev1.Outcome, error) {
 	t, targetErr := s.writable(ctx, req.GetTarget())
 	o, _, optionErr := options(ctx, req.GetOptions())
 	if err := cmp.Or(targetErr, optionErr); err != nil {
@@ -33,31 +33,31 @@ func (s *Opstate) write(ctx context.Context, req writeRequest, do func(*fleet.Ta
 
 // Commit implements the Opstate service.
 func (s *Opstate) Commit(ctx context.Context, req *opstatev1.CommitRequest) (*opstatev1.CommitResponse, error) {
-	out, err := s.write(ctx, req, func(t *fleet.Target, o engine.Options) (engine.Outcome, error) { return t.Commit(ctx, o) })
+	out, err := s.write(ctx, req, func(t *fleet.Target, o core.Options) (core.Outcome, error) { return t.Commit(ctx, o) })
 	return &opstatev1.CommitResponse{Outcome: out}, err
 }
 
 // Copy implements the Opstate service.
 func (s *Opstate) Copy(ctx context.Context, req *opstatev1.CopyRequest) (*opstatev1.CopyResponse, error) {
-	out, err := s.write(ctx, req, func(t *fleet.Target, o engine.Options) (engine.Outcome, error) {
+	out, err := s.write(ctx, req, func(t *fleet.Target, o core.Options) (core.Outcome, error) {
 		src, dst, err := datastores(req.GetSource(), req.GetDestination())
 		if err != nil {
-			return engine.Outcome{}, err
+			return core.Outcome{}, err
 		}
 		return t.Copy(ctx, src, dst, o)
 	})
 	return &opstatev1.CopyResponse{Outcome: out}, err
 }
 
-func datastores(source, destination string) (src, dst engine.Datastore, err error) {
-	src, srcErr := engine.ParseDatastore(source)
-	dst, dstErr := engine.ParseDatastore(destination)
+func datastores(source, destination string) (src, dst core.Datastore, err error) {
+	src, srcErr := core.ParseDatastore(source)
+	dst, dstErr := core.ParseDatastore(destination)
 	return src, dst, cmp.Or(srcErr, dstErr)
 }
 
 // Revert implements the Opstate service.
 func (s *Opstate) Revert(ctx context.Context, req *opstatev1.RevertRequest) (*opstatev1.RevertResponse, error) {
-	out, err := s.write(ctx, req, func(t *fleet.Target, o engine.Options) (engine.Outcome, error) {
+	out, err := s.write(ctx, req, func(t *fleet.Target, o core.Options) (core.Outcome, error) {
 		return t.Revert(ctx, req.GetSyncId(), o)
 	})
 	return &opstatev1.RevertResponse{Outcome: out}, err
@@ -83,9 +83,9 @@ func (s *Opstate) Transact(ctx context.Context, req *opstatev1.TransactRequest) 
 	}
 	outcomes, err := s.fleet.Transact(ctx, requests, o)
 	reply := &opstatev1.TransactResponse{Outcomes: make(map[string]*opstatev1.Outcome, len(outcomes))}
-	var whole engine.Outcome // the branches share their sync-id, and a warning on one is a warning
+	var whole core.Outcome // the branches share their sync-id, and a warning on one is a warning
 	for name, out := range outcomes {
-		if out.SyncID != "" && whole.Result != engine.Warning {
+		if out.SyncID != "" && whole.Result != core.Warning {
 			whole = out
 		}
 		t, _ := s.fleet.Lookup(name) // nil if it is open elsewhere
@@ -96,8 +96,8 @@ func (s *Opstate) Transact(ctx context.Context, req *opstatev1.TransactRequest) 
 }
 
 // branches reads a transaction's requests, by target. The targets may be open on other nodes.
-func (s *Opstate) branches(ctx context.Context, all []*gnmi.SetRequest) (map[string]engine.Request, error) {
-	requests := make(map[string]engine.Request, len(all))
+func (s *Opstate) branches(ctx context.Context, all []*gnmi.SetRequest) (map[string]core.Request, error) {
+	requests := make(map[string]core.Request, len(all))
 	for _, req := range all {
 		name, models, err := s.resolve(req.GetPrefix().GetTarget(), access.FromContext(ctx).CheckWrite)
 		if err != nil {

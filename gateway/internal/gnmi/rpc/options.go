@@ -11,9 +11,9 @@ import (
 	"google.golang.org/grpc/metadata"
 
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/fleet"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/tree"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
@@ -27,24 +27,24 @@ var (
 	}
 	readHeaders = []string{translate.HeaderWithDefaults, translate.HeaderWithOrigin, translate.HeaderWithRelated, translate.HeaderConfigState}
 
-	errorOptions = map[opstatev1.ErrorOption]engine.ErrorOption{
-		opstatev1.ErrorOption_ERROR_OPTION_STOP_ON_ERROR:     engine.StopOnError,
-		opstatev1.ErrorOption_ERROR_OPTION_CONTINUE_ON_ERROR: engine.ContinueOnError,
+	errorOptions = map[opstatev1.ErrorOption]core.ErrorOption{
+		opstatev1.ErrorOption_ERROR_OPTION_STOP_ON_ERROR:     core.StopOnError,
+		opstatev1.ErrorOption_ERROR_OPTION_CONTINUE_ON_ERROR: core.ContinueOnError,
 	}
-	results = map[engine.Result]opstatev1.Result{
-		engine.OK: opstatev1.Result_RESULT_OK, engine.Warning: opstatev1.Result_RESULT_APPLY_WARNING,
-		engine.Accepted: opstatev1.Result_RESULT_ACCEPTED,
+	results = map[core.Result]opstatev1.Result{
+		core.OK: opstatev1.Result_RESULT_OK, core.Warning: opstatev1.Result_RESULT_APPLY_WARNING,
+		core.Accepted: opstatev1.Result_RESULT_ACCEPTED,
 	}
 )
 
-func options(ctx context.Context, message *opstatev1.Options) (o engine.Options, given bool, err error) {
+func options(ctx context.Context, message *opstatev1.Options) (o core.Options, given bool, err error) {
 	md, _ := metadata.FromIncomingContext(ctx)
 	return ChangeOptions(ctx, md, message)
 }
 
 // ChangeOptions joins a write's headers and its message, and says whether either
 // gave an option. RESTCONF has the same headers, and no message.
-func ChangeOptions(ctx context.Context, md metadata.MD, message *opstatev1.Options) (o engine.Options, given bool, err error) {
+func ChangeOptions(ctx context.Context, md metadata.MD, message *opstatev1.Options) (o core.Options, given bool, err error) {
 	plain := message == nil // as most writes are, which then need no parsing
 	for name := range md {
 		if !strings.HasPrefix(name, "opstate-") {
@@ -57,13 +57,13 @@ func ChangeOptions(ctx context.Context, md metadata.MD, message *opstatev1.Optio
 		}
 	}
 	if plain {
-		return engine.Options{Caller: caller(ctx)}, false, nil
+		return core.Options{Caller: caller(ctx)}, false, nil
 	}
 	all, err := translate.ParseOptions(md, message)
 	if err != nil {
 		return o, false, fault.New(fault.Invalid, "%v", err)
 	}
-	return engine.Options{
+	return core.Options{
 		Caller:  caller(ctx),
 		Async:   all.GetSyncBehavior() == opstatev1.SyncBehavior_SYNC_BEHAVIOR_ASYNC,
 		OnError: errorOptions[all.GetErrorOption()],
@@ -71,20 +71,20 @@ func ChangeOptions(ctx context.Context, md metadata.MD, message *opstatev1.Optio
 	}, all != nil, nil
 }
 
-func caller(ctx context.Context) engine.Caller {
+func caller(ctx context.Context) core.Caller {
 	id := access.FromContext(ctx)
-	return engine.Caller{User: id.User, Host: id.Host}
+	return core.Caller{User: id.User, Host: id.Host}
 }
 
 // conclude sets a write's trailers, and returns its outcome or its error.
-func conclude(ctx context.Context, t *fleet.Target, out engine.Outcome, dryRun bool, err error) (*opstatev1.Outcome, error) {
+func conclude(ctx context.Context, t *fleet.Target, out core.Outcome, dryRun bool, err error) (*opstatev1.Outcome, error) {
 	if setTrailers(ctx, out, err); err != nil {
 		return nil, err
 	}
 	return outcome(t, out, dryRun), nil
 }
 
-func setTrailers(ctx context.Context, out engine.Outcome, err error) {
+func setTrailers(ctx context.Context, out core.Outcome, err error) {
 	id := out.SyncID
 	if id == "" {
 		return
@@ -100,7 +100,7 @@ func setTrailers(ctx context.Context, out engine.Outcome, err error) {
 }
 
 // outcome returns out as a message. t is nil if the target is open on another node.
-func outcome(t *fleet.Target, out engine.Outcome, dryRun bool) *opstatev1.Outcome {
+func outcome(t *fleet.Target, out core.Outcome, dryRun bool) *opstatev1.Outcome {
 	message := &opstatev1.Outcome{SyncId: out.SyncID, Warning: out.Warning}
 	if out.SyncID != "" {
 		message.Result = results[out.Result]

@@ -12,10 +12,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/fleet"
+	"github.com/opstate/opstate/internal/core/fleet"
+	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/gnmiread"
 	"github.com/opstate/opstate/internal/limits"
-	"github.com/opstate/opstate/internal/view"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"

@@ -7,9 +7,9 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/openconfig/gnmi/proto/gnmi_ext"
 
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/fleet"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/translate"
 )
@@ -58,7 +58,7 @@ func (s *GNMI) set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetResponse
 	return reply, err
 }
 
-func election(claim *gnmi_ext.MasterArbitration) (*engine.Election, error) {
+func election(claim *gnmi_ext.MasterArbitration) (*core.Election, error) {
 	if claim == nil {
 		return nil, nil
 	}
@@ -66,47 +66,47 @@ func election(claim *gnmi_ext.MasterArbitration) (*engine.Election, error) {
 	if id == nil {
 		return nil, fault.New(fault.Invalid, "the master arbitration extension has no election_id")
 	}
-	return &engine.Election{Role: claim.GetRole().GetId(), High: id.GetHigh(), Low: id.GetLow()}, nil
+	return &core.Election{Role: claim.GetRole().GetId(), High: id.GetHigh(), Low: id.GetLow()}, nil
 }
 
-func (w *writes) carryOut(ctx context.Context, t *fleet.Target, commit *gnmi_ext.Commit) (engine.Outcome, error) {
+func (w *writes) carryOut(ctx context.Context, t *fleet.Target, commit *gnmi_ext.Commit) (core.Outcome, error) {
 	switch {
 	case w.steers && (commit != nil || w.configures):
-		return engine.Outcome{}, fault.New(fault.Invalid, "steering the simulator is no change, and cannot be undone with one").
+		return core.Outcome{}, fault.New(fault.Invalid, "steering the simulator is no change, and cannot be undone with one").
 			WithFix("write sim and sim-hardware in a Set of their own")
 	case w.steers && w.DryRun:
-		return engine.Outcome{}, nil
+		return core.Outcome{}, nil
 	case w.steers:
 		if err := t.Arbitrate(w.Election); err != nil {
-			return engine.Outcome{}, err
+			return core.Outcome{}, err
 		}
-		return engine.Outcome{}, t.Steer(w.controls, w.hardware)
+		return core.Outcome{}, t.Steer(w.controls, w.hardware)
 	case commit == nil:
 		return t.Set(ctx, w.Request)
 	case commit.GetId() == "" || commit.GetAction() == nil:
-		return engine.Outcome{}, fault.New(fault.Invalid, "the commit extension needs an id and an action")
+		return core.Outcome{}, fault.New(fault.Invalid, "the commit extension needs an id and an action")
 	case commit.GetCommit() == nil:
 		return w.settle(ctx, t, commit)
 	}
-	w.Confirm = &engine.Confirmation{ID: commit.GetId(), Timeout: commit.GetCommit().GetRollbackDuration().AsDuration()}
+	w.Confirm = &core.Confirmation{ID: commit.GetId(), Timeout: commit.GetCommit().GetRollbackDuration().AsDuration()}
 	return t.Set(ctx, w.Request)
 }
 
 // settle confirms, cancels or extends the pending commit.
-func (w *writes) settle(ctx context.Context, t *fleet.Target, commit *gnmi_ext.Commit) (engine.Outcome, error) {
+func (w *writes) settle(ctx context.Context, t *fleet.Target, commit *gnmi_ext.Commit) (core.Outcome, error) {
 	if w.configures || w.DryRun {
-		return engine.Outcome{}, fault.New(fault.Invalid, "confirm, cancel and set_rollback_duration take no operations, and have no dry run").
+		return core.Outcome{}, fault.New(fault.Invalid, "confirm, cancel and set_rollback_duration take no operations, and have no dry run").
 			WithFix("send the extension alone")
 	}
 	if err := t.Arbitrate(w.Election); err != nil {
-		return engine.Outcome{}, err
+		return core.Outcome{}, err
 	}
 	switch id := commit.GetId(); {
 	case commit.GetConfirm() != nil:
-		return engine.Outcome{}, t.Confirm(w.Caller, id)
+		return core.Outcome{}, t.Confirm(w.Caller, id)
 	case commit.GetCancel() != nil:
 		return t.Cancel(ctx, w.Caller, id)
 	default:
-		return engine.Outcome{}, t.Extend(w.Caller, id, commit.GetSetRollbackDuration().GetRollbackDuration().AsDuration())
+		return core.Outcome{}, t.Extend(w.Caller, id, commit.GetSetRollbackDuration().GetRollbackDuration().AsDuration())
 	}
 }

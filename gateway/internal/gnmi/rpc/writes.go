@@ -3,20 +3,20 @@ package rpc
 import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/sim"
-	"github.com/opstate/opstate/internal/view"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
+	"github.com/opstate/opstate/southbound/sim"
 	"github.com/opstate/opstate/translate"
 )
 
 // writes is the operations of one SetRequest, as edits by destination.
 type writes struct {
-	engine.Request
+	core.Request
 	controls, hardware []tree.Edit // of the simulator
 	configures, steers bool
 	results            []*gnmi.UpdateResult
@@ -99,7 +99,7 @@ func (w *writes) destination(name string) (*schema.Node, func(...tree.Edit) erro
 	if err != nil {
 		return nil, nil, err
 	}
-	root, ds := w.schema.Root, engine.Running
+	root, ds := w.schema.Root, core.Running
 	switch origin {
 	case view.Sim:
 		return w.steering(sim.Controls().Root, &w.controls)
@@ -109,7 +109,7 @@ func (w *writes) destination(name string) (*schema.Node, func(...tree.Edit) erro
 		root = w.schema.ConfigState()
 	case view.Default:
 	default:
-		ds = engine.Datastore(origin)
+		ds = core.Datastore(origin)
 	}
 	w.configures = true
 	// Adding nothing refuses a read-only origin before its paths and values are looked at.

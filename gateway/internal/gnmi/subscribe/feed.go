@@ -3,8 +3,8 @@ package subscribe
 import (
 	"time"
 
-	"github.com/opstate/opstate/internal/engine"
-	"github.com/opstate/opstate/internal/fleet"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/fleet"
 )
 
 // feed is one target's part of a stream.
@@ -30,12 +30,12 @@ type sample struct {
 func (f *feed) of(ps parts) selection { return selection{f.format, ps} }
 
 // sendAll sends every subscribed value that a snapshot has.
-func (f *feed) sendAll(send sink, s *engine.Snapshot) error {
+func (f *feed) sendAll(send sink, s *core.Snapshot) error {
 	return f.of(f.all).report(send, position{}, f.all.at(f.target.Views, s), pass{clock: clock{now: time.Now().UnixNano()}})
 }
 
 // startSamples notes that the timed paths were sent as s has them, or, for nil, not yet at all.
-func (f *feed) startSamples(s *engine.Snapshot) {
+func (f *feed) startSamples(s *core.Snapshot) {
 	f.samples = make(map[cadence]*sample, len(f.timed))
 	for c, sel := range f.timed {
 		f.samples[c] = &sample{time: time.Now().UnixNano()}
@@ -46,7 +46,7 @@ func (f *feed) startSamples(s *engine.Snapshot) {
 }
 
 // sendTimed sends a sample or a heartbeat.
-func (f *feed) sendTimed(send sink, t *timer, s *engine.Snapshot) error {
+func (f *feed) sendTimed(send sink, t *timer, s *core.Snapshot) error {
 	sel, last := f.of(f.timed[t.cadence]), f.samples[t.cadence]
 	if last == nil {
 		return nil

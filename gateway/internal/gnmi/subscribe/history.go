@@ -7,9 +7,9 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/openconfig/gnmi/proto/gnmi_ext"
 
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/view"
 )
 
 // span is the time that a history extension asks for, without its end. A snapshot's is empty.
@@ -45,7 +45,7 @@ type replay struct {
 	*feed
 	// views is its own, so that the past does not displace the present in the target's.
 	views     *view.Reader
-	revisions []*engine.Snapshot
+	revisions []*core.Snapshot
 	live      position // where the hub's steps start, if the range has not ended
 }
 

@@ -4,9 +4,9 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/opstate/opstate/internal/engine"
-	"github.com/opstate/opstate/internal/fleet"
-	"github.com/opstate/opstate/internal/view"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/fleet"
+	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
@@ -25,12 +25,12 @@ type hub struct {
 
 	// mu guards the fields below, the groups, and what feeds say is the hub's.
 	mu       sync.Mutex
-	snapshot *engine.Snapshot // the last that was handled
+	snapshot *core.Snapshot // the last that was handled
 	views    map[view.Spec]*watchedView
 	groups   map[groupKey]*group
 	touched  []*group
 	owing    map[*group]struct{} // those that have sent data since their last sync_done
-	spare    []*engine.Snapshot
+	spare    []*core.Snapshot
 }
 
 // watchedView is a view at the hub's last two revisions, and who watches what in it.
@@ -151,7 +151,7 @@ func (h *hub) now(g *group) position {
 	return h.position(g, h.snapshot, func(v *watchedView) *tree.Node { return v.now })
 }
 
-func (h *hub) position(g *group, s *engine.Snapshot, root func(*watchedView) *tree.Node) position {
+func (h *hub) position(g *group, s *core.Snapshot, root func(*watchedView) *tree.Node) position {
 	roots := make([]*tree.Node, len(g.selection.parts))
 	for i, part := range g.selection.parts {
 		roots[i] = root(h.views[part.spec])
@@ -168,7 +168,7 @@ func (h *hub) advance() {
 	}
 }
 
-func (h *hub) handle(s *engine.Snapshot) {
+func (h *hub) handle(s *core.Snapshot) {
 	before := h.snapshot
 	h.snapshot = s
 	for spec, v := range h.views {
@@ -240,10 +240,10 @@ type inbox struct {
 	wake chan struct{} // capacity 1, so the engine never waits
 
 	mu        sync.Mutex
-	revisions []*engine.Snapshot
+	revisions []*core.Snapshot
 }
 
-func (in *inbox) put(s *engine.Snapshot) {
+func (in *inbox) put(s *core.Snapshot) {
 	in.mu.Lock()
 	in.revisions = append(in.revisions[:min(len(in.revisions), inboxRevisions-1)], s)
 	in.mu.Unlock()
@@ -251,7 +251,7 @@ func (in *inbox) put(s *engine.Snapshot) {
 }
 
 // take returns the revisions, and goes on in spare.
-func (in *inbox) take(spare []*engine.Snapshot) []*engine.Snapshot {
+func (in *inbox) take(spare []*core.Snapshot) []*core.Snapshot {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	revisions := in.revisions

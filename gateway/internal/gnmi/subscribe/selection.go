@@ -8,9 +8,9 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi_ext"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/view"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
@@ -32,7 +32,7 @@ type part struct {
 
 // position is a revision, with the tree of each of a selection's parts.
 type position struct {
-	*engine.Snapshot
+	*core.Snapshot
 	roots []*tree.Node
 }
 
@@ -58,7 +58,7 @@ func (ps parts) with(origin string, spec view.Spec, paths []tree.Path) parts {
 	return ps
 }
 
-func (ps parts) at(views *view.Reader, s *engine.Snapshot) position {
+func (ps parts) at(views *view.Reader, s *core.Snapshot) position {
 	roots := make([]*tree.Node, len(ps))
 	for i, part := range ps {
 		roots[i] = views.Read(s, part.spec)
@@ -92,7 +92,7 @@ func (sel selection) changes(send sink, from, to position, coalesced bool) error
 	return sel.report(send, from, to, pass{clock: clock{now: to.Time}, coalesced: coalesced})
 }
 
-func (sel selection) missesEvents(from, to *engine.Snapshot) bool {
+func (sel selection) missesEvents(from, to *core.Snapshot) bool {
 	missed := view.MissedEvents(from, to)
 	for _, part := range sel.parts {
 		if part.spec.Origin != view.Events {
@@ -112,7 +112,7 @@ func sendSync(send sink) error {
 }
 
 // sendSyncDone tells a config subscriber that it has all of the snapshot's last commit.
-func sendSyncDone(send sink, s *engine.Snapshot) error {
+func sendSyncDone(send sink, s *core.Snapshot) error {
 	done := &gnmi_ext.ConfigSubscriptionSyncDone{Done: true, ServerCommitId: s.LastCommit.SyncID, CommitConfirmId: s.LastCommit.ConfirmID}
 	return sendMessage(send, &gnmi.SubscribeResponse{Extension: []*gnmi_ext.Extension{{
 		Ext: &gnmi_ext.Extension_ConfigSubscription{ConfigSubscription: &gnmi_ext.ConfigSubscription{

@@ -18,7 +18,7 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
-	"github.com/opstate/opstate/internal/fleet"
+	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/limits"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 )

@@ -8,7 +8,7 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
-	"github.com/opstate/opstate/internal/engine"
+	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/fault"
 )
 
@@ -241,7 +241,7 @@ func (ss *session) skip(f *feed, from, to position) error {
 
 // settle sends f's steps up to the newest revision, and returns that. What is
 // sent from it is then neither older than a step before it nor newer than one after.
-func (ss *session) settle(f *feed) (*engine.Snapshot, error) {
+func (ss *session) settle(f *feed) (*core.Snapshot, error) {
 	if f.hub == nil {
 		return f.target.Snapshot(), nil
 	}

@@ -1,0 +1,86 @@
+package view
+
+import (
+	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// An Annotator gives the metadata of the node at a path.
+type Annotator = func(tree.Path) []tree.Annotation
+
+// Annotations returns the metadata that goes with a read, or nil if none does.
+// withOrigin asks where each configuration node of operational came from.
+func Annotations(t *core.Target, s *core.Snapshot, spec Spec, withOrigin bool) Annotator {
+	switch {
+	case spec.Origin.ConfigState() && spec.Metadata:
+		return func(p tree.Path) []tree.Annotation { return statusAnnotations(t, s, spec, p) }
+	case withOrigin && spec.Origin == Origin(core.Operational):
+		return func(p tree.Path) []tree.Annotation { return originAnnotations(s, p) }
+	}
+	return nil
+}
+
+func originAnnotations(s *core.Snapshot, p tree.Path) []tree.Annotation {
+	if len(p) == 0 || !p.Last().Schema.Config {
+		return nil
+	}
+	origin := "default"
+	switch {
+	case s.Applied.Contains(p):
+		origin = "intended"
+	case s.Learned.Contains(p) && !s.Builtin.Contains(p):
+		origin = "learned"
+	case s.Effective.Contains(p) || s.State.Contains(p):
+		origin = "system"
+	}
+	return []tree.Annotation{{
+		Module: "ietf-origin", Namespace: "urn:ietf:params:xml:ns:yang:ietf-origin", Prefix: "or",
+		Name: "origin", Value: origin, ValueIsIdentity: true,
+	}}
+}
+
+func statusAnnotations(t *core.Target, s *core.Snapshot, spec Spec, p tree.Path) []tree.Annotation {
+	var mark tree.Leaf
+	if p.AtValue() {
+		mark = s.Unapplied().LeafAt(p)
+	} else {
+		mark = markOn(s.Unapplied().At(p))
+	}
+	status, reason := core.StatusOf(mark)
+	if status == 0 {
+		return nil
+	}
+	var all []tree.Annotation
+	add := func(name, value string) {
+		all = append(all, tree.Annotation{
+			Module: "ietf-netconf-with-config-state", Namespace: "urn:ietf:params:xml:ns:yang:ietf-netconf-with-config-state",
+			Prefix: "wcs", Name: name, Value: value,
+		})
+	}
+	switch {
+	case !s.Applied.Contains(p):
+		add("cfg-changing", "creating")
+	case !s.Intended.Contains(p):
+		add("cfg-changing", "deleting")
+	default:
+		add("cfg-changing", "changing")
+	}
+	// The node shows one side, and the annotation gives the other.
+	name, other := "old-value", s.Applied
+	if spec.Origin == AppliedCfgOnly {
+		name, other = "new-value", s.Intended
+	}
+	if p.AtValue() && other.Contains(p) {
+		if spec.Masked {
+			other = t.Masking().Of(other.Select(p))
+		}
+		add(name, other.LeafAt(p).String())
+	}
+	if status != core.InProgress {
+		add("cfg-status", status.String())
+	}
+	if status == core.Refused {
+		add("failure-reason", reason)
+	}
+	return all
+}

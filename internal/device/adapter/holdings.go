@@ -1,0 +1,198 @@
+package adapter
+
+import (
+	"slices"
+
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// holdings is what a device has said, sorted by what it means.
+type holdings struct {
+	config  *tree.Node // config true nodes
+	mirrors *tree.Node // the value of each state/X, at config/X
+	state   *tree.Node // the other config false nodes
+}
+
+func (h holdings) sameConfiguration(other holdings) bool {
+	return h.config == other.config && h.mirrors == other.mirrors
+}
+
+// mirrorPath returns where the mirrors at or under the device's path p are kept, if it has any.
+func mirrorPath(p tree.Path) (tree.Path, bool) {
+	if len(p) == 0 {
+		return p, true
+	}
+	s := p.Last().Schema
+	if s.MirrorOf != nil {
+		return p.Parent().Parent().Child(s.MirrorOf.Parent).Child(s.MirrorOf), true
+	}
+	for _, child := range s.Children {
+		if child.MirrorOf != nil {
+			return p.Parent().Child(child.MirrorOf.Parent), true
+		}
+	}
+	_, isConfigSide := statePath(p)
+	return p, s.HasMirror && !isConfigSide
+}
+
+// statePath returns the state container or leaf that mirrors p, if p is a config container or leaf.
+func statePath(p tree.Path) (tree.Path, bool) {
+	s := p.Last().Schema
+	if s.Mirror != nil {
+		return p.Parent().Parent().Child(s.Mirror.Parent).Child(s.Mirror), true
+	}
+	for _, child := range s.Children {
+		if child.Mirror != nil {
+			return p.Parent().Child(child.Mirror.Parent), true
+		}
+	}
+	return p, false
+}
+
+// remove takes away what a device's delete of the pattern does.
+func (h *holdings) remove(e tree.Editor, pattern tree.Path) {
+	if pattern.AtValue() && pattern.Last().Schema.IsKey() {
+		// An entry cannot stay without its key. Its mirrors and state get deletes of their own.
+		if pattern.Last().Schema.Config {
+			h.config = removeAll(e, h.config, pattern.Parent(), isConfigShell)
+			return
+		}
+		pattern = pattern.Parent()
+	}
+	h.config = removeAll(e, h.config, pattern, isConfigShell)
+	h.state = removeAll(e, h.state, pattern, isShell)
+	if p, ok := mirrorPath(pattern); ok {
+		h.mirrors = removeAll(e, h.mirrors, p, isShell)
+	}
+}
+
+// A shellTest says whether a node is there only for the sake of what it held.
+type shellTest func(*tree.Node) bool
+
+func isShell(n *tree.Node) bool {
+	for s := range n.Leaves() {
+		if !s.IsKey() {
+			return false
+		}
+	}
+	for range n.Children() {
+		return false
+	}
+	return !n.IsList()
+}
+
+// isConfigShell spares what can be configured with nothing in it: a presence
+// container, and an entry whose keys are all that it needs.
+func isConfigShell(n *tree.Node) bool { return keySource(n.Schema()) != nil && isShell(n) }
+
+// keySource returns a leaf that names an entry of s in its config container, or nil.
+func keySource(s *schema.Node) *schema.Node {
+	for _, key := range s.Keys {
+		if key.KeySource != nil {
+			return key.KeySource
+		}
+	}
+	return nil
+}
+
+func matches(root *tree.Node, pattern tree.Path) []tree.Path {
+	var found []tree.Path
+	root.Match(pattern, func(p tree.Path, _ *tree.Node, _ tree.Leaf) { found = append(found, slices.Clone(p)) })
+	return found
+}
+
+func removeAll(e tree.Editor, root *tree.Node, pattern tree.Path, shell shellTest) *tree.Node {
+	for _, p := range matches(root, pattern) {
+		root = removeWithShells(e, root, p, shell)
+	}
+	return root
+}
+
+func removeWithShells(e tree.Editor, root *tree.Node, p tree.Path, shell shellTest) *tree.Node {
+	for root = e.Remove(root, p); len(p) > 1; {
+		p = p.Parent()
+		if n := root.At(p); n != nil && shell(n) {
+			root = e.Remove(root, p)
+		}
+	}
+	return root
+}
+
+// An answer is all that a device had within some patterns, when it was asked.
+type answer struct {
+	holdings
+	// The patterns that it speaks for, in each tree.
+	inConfig, inMirrors, inState []tree.Path
+}
+
+// coverAll makes a speak for all that is at the device's patterns.
+func (a *answer) coverAll(patterns []tree.Path) {
+	a.inConfig, a.inState = patterns, patterns
+	for _, pattern := range patterns {
+		if p, ok := mirrorPath(pattern); ok {
+			a.inMirrors = append(a.inMirrors, p)
+		}
+	}
+}
+
+// take brings h in line with answers that were asked for when h was base.
+// What has changed since then is taken to be newer than they are.
+func (h *holdings) take(base holdings, answers ...answer) {
+	next := base
+	for _, a := range answers {
+		next.config = splice(next.config, a.config, a.inConfig, isConfigShell)
+		next.mirrors = splice(next.mirrors, a.mirrors, a.inMirrors, isShell)
+		next.state = splice(next.state, a.state, a.inState, isShell)
+	}
+	h.catchUp(base, next)
+}
+
+func (h *holdings) catchUp(base, next holdings) {
+	h.config = catchUp(h.config, base.config, next.config)
+	h.mirrors = catchUp(h.mirrors, base.mirrors, next.mirrors)
+	h.state = catchUp(h.state, base.state, next.state)
+}
+
+// splice returns base with what the patterns match taken from fresh.
+func splice(base, fresh *tree.Node, patterns []tree.Path, shell shellTest) *tree.Node {
+	e := tree.NewEditor()
+	for _, pattern := range patterns {
+		for _, p := range matches(base, pattern) {
+			if !fresh.Contains(p) {
+				base = removeWithShells(e, base, p, shell)
+			}
+		}
+		for _, p := range matches(fresh, pattern) {
+			base = copyAt(e, base, fresh, p)
+		}
+	}
+	return base
+}
+
+// catchUp makes in now the edits that lead from base to next, except where now has left base.
+// What stays the same keeps its time, and stays shared.
+func catchUp(now, base, next *tree.Node) *tree.Node {
+	if now == nil && base == nil {
+		return next
+	}
+	e, out := tree.NewEditor(), now
+	for _, ed := range tree.Diff(base, next) {
+		switch p := ed.Path; {
+		case ed.Op == tree.Reorder:
+			out = tree.Patch(out, ed)
+		case p.AtValue() && now.LeafAt(p) == base.LeafAt(p), !p.AtValue() && now.At(p) == base.At(p):
+			out = copyAt(e, out, next, p)
+		}
+	}
+	return out
+}
+
+// copyAt gives root what from has at p, or lacks.
+func copyAt(e tree.Editor, root, from *tree.Node, p tree.Path) *tree.Node {
+	if p.AtValue() {
+		leaf := from.LeafAt(p)
+		return e.Put(root, p, leaf.Value, leaf.Time)
+	}
+	return e.Graft(root, p, from.At(p))
+}

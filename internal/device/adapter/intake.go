@@ -1,0 +1,183 @@
+package adapter
+
+import (
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/opstate/opstate/internal/device"
+	"github.com/opstate/opstate/internal/yang/tree"
+	"github.com/opstate/opstate/southbound"
+)
+
+// burstWindow is the least time between two publications of state. What comes
+// after a quiet spell goes out at once; the rest of a burst is gathered.
+const burstWindow = 10 * time.Millisecond
+
+// An intake is the southbound.Observer of one link. It publishes state itself,
+// and leaves configuration to whoever reads changed.
+type intake struct {
+	sink    device.Sink
+	synced  chan southbound.Gaps // capacity 1
+	changed chan struct{}        // configuration or mirrors; capacity 1
+
+	// mu guards the fields below, and is held while the sink's State is called.
+	mu        sync.Mutex
+	sorter    sorter
+	reader    wireReader
+	live      bool // the holdings are whole, and state is published
+	closed    bool
+	heard     time.Time
+	published *tree.Node
+	lastBurst time.Time
+	pending   *time.Timer // for the rest of a burst
+	noticed   holdings    // as of the last poke of changed
+}
+
+func newIntake(d *Device, sink device.Sink) *intake {
+	return &intake{
+		sink: sink, synced: make(chan southbound.Gaps, 1), changed: make(chan struct{}, 1),
+		sorter: d.newSorter(), reader: wireReader{root: d.root},
+	}
+}
+
+func (in *intake) Synced(gaps southbound.Gaps) {
+	select {
+	case in.synced <- gaps:
+	default:
+	}
+}
+
+func (in *intake) Update(n *gnmi.Notification) {
+	in.edit(func(now time.Time) { in.sorter.notification(n, now) })
+}
+
+// UpdateWire is Update for a notification's bytes.
+func (in *intake) UpdateWire(b []byte) (err error) {
+	in.edit(func(now time.Time) {
+		if in.reader.read(b) {
+			in.reader.file(&in.sorter, now)
+			return
+		}
+		var n gnmi.Notification
+		if err = proto.Unmarshal(b, &n); err == nil {
+			in.sorter.notification(&n, now)
+		}
+	})
+	return err
+}
+
+// edit lets change work on the holdings, and passes on what it did.
+func (in *intake) edit(change func(now time.Time)) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.closed {
+		return
+	}
+	now := time.Now()
+	in.heard = now
+	change(now)
+	if !in.live {
+		return
+	}
+	// A tree that is edited in place keeps its root. It was noticed when the root was copied.
+	if !in.sorter.sameConfiguration(in.noticed) {
+		in.noticed = holdings{config: in.sorter.config, mirrors: in.sorter.mirrors}
+		poke(in.changed)
+	}
+	switch wait := burstWindow - now.Sub(in.lastBurst); {
+	case in.pending != nil:
+	case wait <= 0:
+		in.publish()
+	default:
+		in.pending = time.AfterFunc(wait, in.endBurst)
+	}
+}
+
+func (in *intake) endBurst() {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.pending = nil
+	in.publish()
+}
+
+// publish also runs for state that is as it was, to tell that the device has spoken.
+func (in *intake) publish() {
+	if in.live && !in.closed {
+		in.published, in.lastBurst = in.sorter.share().state, time.Now()
+		in.sink.State(in.published, in.heard.UnixNano())
+	}
+}
+
+// keepChanges publishes what is gathered, if the coming change could undo some of it unseen.
+func (in *intake) keepChanges(p tree.Path, n *tree.Node, readings []reading) {
+	if in.sorter.state == in.published || n != nil && !in.sorter.e.Owns(n) {
+		return
+	}
+	shown := in.published.At(p)
+	if readings == nil || slices.ContainsFunc(readings, func(r reading) bool {
+		gathered := n.Leaf(r.leaf).Value
+		return gathered != r.value && gathered != shown.Leaf(r.leaf).Value
+	}) {
+		in.publish()
+	}
+}
+
+// goLive makes the holdings a continuation of those of the last link.
+func (in *intake) goLive(known holdings) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	fresh := in.sorter.share()
+	in.sorter.holdings = known
+	in.sorter.catchUp(known, fresh)
+	in.live, in.heard, in.sorter.beforeChange = true, time.Now(), in.keepChanges
+	in.publish()
+}
+
+// streamsConfig reports whether configuration has come unasked. Many devices stream only state.
+func (in *intake) streamsConfig() bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.sorter.sawConfig
+}
+
+// snapshot returns the holdings. Their state has been published.
+func (in *intake) snapshot() holdings {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.flush()
+}
+
+func (in *intake) flush() holdings {
+	if in.sorter.state != in.published {
+		in.publish()
+	}
+	return in.sorter.share()
+}
+
+// take files an answer that was asked for at base. It returns the holdings, and
+// whether their configuration had stood still since base.
+func (in *intake) take(base holdings, answers ...answer) (after holdings, quiet bool) {
+	after = base
+	in.edit(func(time.Time) {
+		quiet = in.flush().sameConfiguration(base)
+		in.sorter.take(base, answers...)
+		after = in.flush()
+	})
+	return after, quiet
+}
+
+// close ends the intake, whatever its driver goes on to do, and returns its last holdings.
+func (in *intake) close() holdings {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	last := in.flush()
+	in.closed = true
+	if in.pending != nil {
+		in.pending.Stop()
+	}
+	return last
+}
