@@ -117,7 +117,7 @@ type remover struct {
 func (m remover) node(p tree.Path, r removal) {
 	switch {
 	case r.present == nil:
-	case r.drop.StandsAlone() && r.goal == nil && r.restore == nil && !m.foreign(r.present, r.ours):
+	case r.drop.IsEntryOrPresence() && r.goal == nil && r.restore == nil && !m.foreign(r.present, r.ours):
 		m.emit(p)
 	case r.drop.IsList():
 		for key := range r.drop.Entries() {
@@ -158,7 +158,7 @@ func holdsMore(present, ours *tree.Node, excused func(*schema.Node, schema.Value
 		changes = tree.ChangedEntries(ours, present)
 	}
 	for c := range changes {
-		if c.New != nil && (c.Old == nil && c.New.StandsAlone() || holdsMore(c.New, c.Old, excused)) {
+		if c.New != nil && (c.Old == nil && c.New.IsEntryOrPresence() || holdsMore(c.New, c.Old, excused)) {
 			return true
 		}
 	}

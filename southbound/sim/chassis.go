@@ -8,14 +8,14 @@ import (
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
-// chassis is what the device holds. Others write configured; settle makes the rest follow.
+// chassis is what the device holds. Others write configured; follow makes the rest follow.
 type chassis struct {
 	tables     []*table
 	components *schema.Node
 	cards      [slots]card
 
 	configured, builtin, learned *tree.Node
-	written                      *tree.Node // configured over builtin, as of the last settle
+	written                      *tree.Node // configured over builtin, as of the last follow
 	effective                    *tree.Node
 	state                        *tree.Node
 
@@ -94,13 +94,13 @@ func (c *chassis) fitComponent(e tree.Editor, slot int, present bool) {
 		s := derived(stateOf(list), leaf)
 		entry = put(e, entry, s, parseAny(s, texts...), now)
 	}
-	if !entry.Bare() || !list.Config {
+	if !entry.HasOnlyKeys() || !list.Config {
 		c.state = e.Graft(c.state, at, entry)
 	}
 }
 
-// settle makes state and leases follow the interfaces that changed.
-func (c *chassis) settle() {
+// follow makes state and leases follow the interfaces that changed.
+func (c *chassis) follow() {
 	was := c.written
 	c.written = c.writtenMemo.Of(tree.Overlay, c.builtin, c.configured)
 	if was != c.written {

@@ -109,7 +109,7 @@ func nthAddress(pool netip.Prefix, n uint32) string {
 
 // removeWithShells removes what is at p, and the ancestors that were there only to hold it.
 func removeWithShells(e tree.Editor, root *tree.Node, p tree.Path) *tree.Node {
-	for root = e.Remove(root, p); len(p) > 1 && root.At(p.Parent()).Bare(); {
+	for root = e.Remove(root, p); len(p) > 1 && root.At(p.Parent()).HasOnlyKeys(); {
 		p = p.Parent()
 		root = e.Remove(root, p)
 	}

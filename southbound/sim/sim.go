@@ -59,7 +59,7 @@ func New(s *schema.Schema) *Simulator {
 	}
 	sim := &Simulator{schema: s, retimed: make(chan struct{}, 1), controls: c, chassis: newChassis(s)}
 	sim.chassis.fit(c.cards)
-	sim.chassis.settle()
+	sim.chassis.follow()
 	return sim
 }
 
@@ -228,7 +228,7 @@ func poke(c chan<- struct{}) {
 // publish lets the chassis follow its configuration, and tells the sink all that the link can carry.
 func (s *Simulator) publish() {
 	c := &s.chassis
-	c.settle()
+	c.follow()
 	if s.sink == nil {
 		return
 	}

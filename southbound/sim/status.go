@@ -37,7 +37,7 @@ func (f *follower) interfaces(t *table, st *status, list, was, now *tree.Node) *
 		if t.subinterfaces != nil && st.list == c.Schema {
 			entry = f.subinterfaces(t, entry, c)
 		}
-		if entry.Bare() && st.list.Config {
+		if entry.HasOnlyKeys() && st.list.Config {
 			return nil // the model has no state to show
 		}
 		return entry

@@ -69,7 +69,7 @@ func (w *writer) merge(p tree.Path, old, data, goal *tree.Node) *tree.Node {
 		if w.takes(data, true) {
 			return data
 		}
-		if data.StandsAlone() && !w.allow(tree.Edit{Op: tree.Merge, Path: p, Node: data}) {
+		if data.IsEntryOrPresence() && !w.allow(tree.Edit{Op: tree.Merge, Path: p, Node: data}) {
 			return nil
 		}
 		out = w.create(data)
@@ -166,7 +166,7 @@ func (w *writer) remove(p tree.Path, n *tree.Node) *tree.Node {
 	if len(w.rules) == 0 {
 		return nil
 	}
-	if w.stopped != nil || n.StandsAlone() && !w.allow(tree.Edit{Op: tree.Remove, Path: p}) {
+	if w.stopped != nil || n.IsEntryOrPresence() && !w.allow(tree.Edit{Op: tree.Remove, Path: p}) {
 		return n
 	}
 	// An editor of its own leaves n as it is for the loops that read it.
@@ -184,7 +184,7 @@ func (w *writer) remove(p tree.Path, n *tree.Node) *tree.Node {
 			left = e.SetEntry(left, key, w.remove(p.Entry(key), entry))
 		}
 	}
-	if n.StandsAlone() && left.Bare() {
+	if n.IsEntryOrPresence() && left.HasOnlyKeys() {
 		return nil
 	}
 	return left

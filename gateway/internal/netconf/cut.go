@@ -26,7 +26,7 @@ func (c *cut) whole(p tree.Path, n *tree.Node) *tree.Node {
 
 // levels returns so many levels of n, or all for 0 or less.
 func (c *cut) levels(p tree.Path, n *tree.Node, levels int) (out *tree.Node) {
-	if n.StandsAlone() && c.keeps(p) {
+	if n.IsEntryOrPresence() && c.keeps(p) {
 		out = c.shell(n)
 	}
 	if levels == 1 {

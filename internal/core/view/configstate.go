@@ -57,7 +57,7 @@ type statusTree struct {
 
 func (t *statusTree) of(root *schema.Node, in sides) *tree.Node {
 	t.out, t.in = statusNode(tree.NewEditor(), root, t.in, in, t.out), in
-	if t.out != nil && t.out.Bare() {
+	if t.out != nil && t.out.HasOnlyKeys() {
 		t.out = nil
 	}
 	return t.out
@@ -89,7 +89,7 @@ func statusNode(e tree.Editor, s *schema.Node, was, now sides, out *tree.Node) *
 			}
 		}
 	}
-	if !out.StandsAlone() {
+	if !out.IsEntryOrPresence() {
 		return out
 	}
 	own := s.Children[len(s.Plain.Children):]
@@ -157,7 +157,7 @@ func existence(n *tree.Node) tree.Leaf {
 // markOn returns the mark on an entry or a presence container itself.
 func markOn(marks *tree.Node) tree.Leaf {
 	switch {
-	case !marks.StandsAlone():
+	case !marks.IsEntryOrPresence():
 		return tree.Leaf{}
 	case marks.Schema().Presence:
 		return marks.Leaf(marks.Schema().Self)

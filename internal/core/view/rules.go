@@ -26,7 +26,7 @@ var holdRule = &tree.Rule{
 // joinRule takes configuration, effective and derived state. It joins the first and
 // the last, and shows each config/X of effective as state/X.
 var joinRule = &tree.Rule{
-	Inputs: 3, Placeless: true,
+	Inputs: 3, KeyIndependent: true,
 	Whole: func(s *schema.Node, in tree.Inputs) (*tree.Node, bool) {
 		// A state container is brought up to date, or it would lose its mirrors to each new counter.
 		mirrors := in[1] != nil && s.HasMirror || s.Name == "state" && s == mirrorOf(s.Parent)
@@ -76,7 +76,7 @@ func mirrorOf(s *schema.Node) *schema.Node {
 // state or the effective configuration has. A default with a condition, or in
 // a choice, is left to the device.
 var stateDefaultsRule = &tree.Rule{
-	Inputs: 2, Placeless: true,
+	Inputs: 2, KeyIndependent: true,
 	Whole:  func(s *schema.Node, in tree.Inputs) (*tree.Node, bool) { return in[0], !s.HasStateDefault },
 	Leaf:   firstLeaf,
 	Keep:   func(in tree.Inputs) bool { return in[0] != nil },

@@ -42,7 +42,7 @@ func (f *effect) init(exempt []tree.Path) {
 	f.configuredRule = tree.Rule{
 		Inputs: 2, Revives: true, Finish: finish,
 		Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) {
-			return nil, in[inConfig] == nil && in[inWritten].StandsAlone()
+			return nil, in[inConfig] == nil && in[inWritten].IsEntryOrPresence()
 		},
 		Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf { return writtenOr(in, in[inConfig]) },
 	}
@@ -76,9 +76,9 @@ func (f *effect) whole(s *schema.Node, in tree.Inputs) (*tree.Node, bool) {
 		return nil, false
 	}
 	if in[inConfig] == nil {
-		return nil, in[inWritten].StandsAlone()
+		return nil, in[inWritten].IsEntryOrPresence()
 	}
-	return nil, in[inConfig].StandsAlone() && f.seen[keySource(s)]
+	return nil, in[inConfig].IsEntryOrPresence() && f.seen[keySource(s)]
 }
 
 func (f *effect) keep(in tree.Inputs) bool {

@@ -114,13 +114,13 @@ type lowering struct {
 }
 
 func (l *lowering) node(p tree.Path, data, existing *tree.Node) {
-	if existing == nil && data.StandsAlone() && (l.subtrees || data.Schema().Presence && isShell(data)) {
+	if existing == nil && data.IsEntryOrPresence() && (l.subtrees || data.Schema().Presence && isShell(data)) {
 		l.edits = append(l.edits, tree.Edit{Op: tree.Merge, Path: p, Node: data})
 		return
 	}
 	for s, leaf := range data.Leaves() {
 		// A key is in the path, and is sent only where nothing else would make the entry.
-		if s.IsKey() && !isShell(data) || s.Identifies && existing.Has(s) && !data.Bare() {
+		if s.IsKey() && !isShell(data) || s.Identifies && existing.Has(s) && !data.HasOnlyKeys() {
 			continue
 		}
 		l.edits = append(l.edits, tree.Edit{Op: tree.Merge, Path: p.Child(s), Value: leaf.Value})

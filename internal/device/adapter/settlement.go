@@ -109,7 +109,7 @@ func (s *settlement) places() []tree.Path {
 
 // addWrites adds each new entry and presence container of n, and each other node that has leaves to write.
 func addWrites(at *places, p tree.Path, n, before *tree.Node) {
-	if before == nil && n.StandsAlone() {
+	if before == nil && n.IsEntryOrPresence() {
 		at.add(p)
 		return
 	}

@@ -158,7 +158,7 @@ func (s *sorter) subtree(p tree.Path, n *tree.Node, at int64) {
 		readings = append(readings, reading{leaf, v.Value})
 	}
 	s.put(p, readings, at)
-	if n.StandsAlone() && isShell(n) {
+	if n.IsEntryOrPresence() && isShell(n) {
 		root := &s.state
 		if n.Schema().Config {
 			root = &s.config

@@ -60,7 +60,7 @@ func (c Client) With(headers ...string) *Client {
 }
 
 // Bare returns a client without headers.
-func (c Client) Bare() *Client {
+func (c Client) HasOnlyKeys() *Client {
 	c.headers = nil
 	return &c
 }

@@ -78,7 +78,7 @@ func (m Models) prune(e tree.Editor, n *tree.Node, depth int) *tree.Node {
 		return out
 	}
 	out := e.New(s)
-	wanted := n.StandsAlone() && (m == nil || m[s.Module.Name])
+	wanted := n.IsEntryOrPresence() && (m == nil || m[s.Module.Name])
 	for child, leaf := range n.Leaves() {
 		v := m.Value(child, leaf.Value)
 		if wanted = wanted || v.Exists(); !child.IsKey() {

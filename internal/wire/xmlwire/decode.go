@@ -182,7 +182,7 @@ func (d *decoder) build(s *schema.Node, members []member) (*tree.Node, error) {
 			n, holds = d.editor.SetChild(n, m.schema, m.node), true
 		}
 	}
-	if !holds && !n.StandsAlone() {
+	if !holds && !n.IsEntryOrPresence() {
 		return nil, nil
 	}
 	return n, nil

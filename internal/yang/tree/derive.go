@@ -37,9 +37,9 @@ type Rule struct {
 	// Revives says that Whole or Finish may hide a list, an entry, a presence container
 	// or a case for which Leaf gives leaves, so that it is derived afresh on its return.
 	Revives bool
-	// Placeless says that Leaf looks at no key of its path. Entries that share a
+	// KeyIndependent says that Leaf looks at no key of its path. Entries that share a
 	// container, such as one of defaults, then share what becomes of it.
-	Placeless bool
+	KeyIndependent bool
 	// Marks makes the result a tree of remarks on the inputs: entries get no
 	// keys of their own, nothing empty is kept, and Leaf is also asked about
 	// each presence container's Self.

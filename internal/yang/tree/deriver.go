@@ -33,7 +33,7 @@ var derivers = sync.Pool{New: func() any { return &deriver{} }}
 // release returns d to the pool, in which it must keep no tree alive.
 func (d *deriver) release() {
 	clear(d.ranges[:])
-	if d.Placeless {
+	if d.KeyIndependent {
 		clear(d.recent[:])
 	}
 	derivers.Put(d)
@@ -59,7 +59,7 @@ func (d *deriver) node(p Path, was, now Inputs, out *Node) *Node {
 		return d.list(p, model.schema, &was, &now, out)
 	}
 	fresh := Node{schema: model.schema, leaves: d.leavesOf(p, model.schema, &was, &now, out), children: d.childrenOf(p, model.schema, &was, &now, out)}
-	if fresh.empty() && d.Finish == nil && !d.keepsBare(&fresh, now) {
+	if fresh.empty() && d.Finish == nil && !d.keepsOnlyKeys(&fresh, now) {
 		return nil
 	}
 	if out = fresh.twinAmong(out, now[0], now[1], now[2]); out == nil {
@@ -68,7 +68,7 @@ func (d *deriver) node(p Path, was, now Inputs, out *Node) *Node {
 	if d.Finish != nil {
 		out = d.Finish(d.e, now, out)
 	}
-	return d.settle(p, now, out)
+	return d.complete(p, now, out)
 }
 
 // stale reports whether out is no base to build on.
@@ -86,12 +86,12 @@ func (d *deriver) stale(model *Node, was *Inputs, out *Node) bool {
 	return false
 }
 
-// keepsBare reports whether n may exist with nothing but keys in it.
-func (d *deriver) keepsBare(n *Node, now Inputs) bool {
+// keepsOnlyKeys reports whether n may exist with nothing but keys in it.
+func (d *deriver) keepsOnlyKeys(n *Node, now Inputs) bool {
 	if d.Marks {
 		return n.schema.Self != nil
 	}
-	return n.StandsAlone() && (d.Keep == nil || d.Keep(now))
+	return n.IsEntryOrPresence() && (d.Keep == nil || d.Keep(now))
 }
 
 // twinAmong returns a node that holds the very same things as n. Using it saves
@@ -119,8 +119,8 @@ func shared[T comparable](gathered []T, others ...[]T) []T {
 	return append([]T(nil), gathered...)
 }
 
-// settle decides whether out exists, and gives an entry its keys.
-func (d *deriver) settle(p Path, now Inputs, out *Node) *Node {
+// complete decides whether out exists, and gives an entry its keys.
+func (d *deriver) complete(p Path, now Inputs, out *Node) *Node {
 	s := out.schema
 	switch {
 	case d.Marks:
@@ -131,9 +131,9 @@ func (d *deriver) settle(p Path, now Inputs, out *Node) *Node {
 			return nil
 		}
 		return out
-	case !out.StandsAlone():
+	case !out.IsEntryOrPresence():
 		return out.pruned()
-	case d.Keep != nil && out.Bare() && !d.Keep(now):
+	case d.Keep != nil && out.HasOnlyKeys() && !d.Keep(now):
 		return nil
 	}
 	for _, key := range s.Keys {
@@ -175,7 +175,7 @@ func (d *deriver) leavesOf(p Path, s *schema.Node, was, now *Inputs, out *Node) 
 		for i := range d.within {
 			pos = min(pos, firstSlot(old[i]), firstSlot(cur[i]))
 		}
-		if pos >= len(s.Children) { // the end, or Self, which settle sees to
+		if pos >= len(s.Children) { // the end, or Self, which complete sees to
 			d.slots = append(gathered, kept...)
 			return shared(d.slots, out.slots(), now[0].slots(), now[1].slots(), now[2].slots())
 		}
@@ -239,7 +239,7 @@ func (d *deriver) childrenOf(p Path, s *schema.Node, was, now *Inputs, out *Node
 
 // child is node, but derives a new container only once for the entries that share it.
 func (d *deriver) child(p Path, was, now *Inputs, out *Node) *Node {
-	if !d.Placeless || out != nil || *was != (Inputs{}) || p.Last().Schema.Kind == schema.List {
+	if !d.KeyIndependent || out != nil || *was != (Inputs{}) || p.Last().Schema.Kind == schema.List {
 		return d.node(p, *was, *now, out)
 	}
 	last := &d.recent[(p.Last().Schema.Pos+5*len(p))%len(d.recent)]

@@ -105,7 +105,7 @@ func flatten(n *Node) naive {
 	m := newNaive()
 	var walk func(Path, *Node)
 	walk = func(p Path, n *Node) {
-		if n.StandsAlone() {
+		if n.IsEntryOrPresence() {
 			m.lines[p.String()] = ""
 		} else if n != nil && n.empty() {
 			m.lines[p.String()] = "empty, and yet there"

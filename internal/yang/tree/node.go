@@ -160,8 +160,8 @@ func (n *Node) Keys() []Key {
 	return keys
 }
 
-// Bare reports whether n holds nothing but what identifies a list entry.
-func (n *Node) Bare() bool {
+// HasOnlyKeys reports whether n holds nothing but what identifies a list entry.
+func (n *Node) HasOnlyKeys() bool {
 	if n == nil {
 		return true
 	}
@@ -171,18 +171,18 @@ func (n *Node) Bare() bool {
 		}
 	}
 	for _, child := range n.children {
-		if child.schema.Presence || !child.Bare() {
+		if child.schema.Presence || !child.HasOnlyKeys() {
 			return false
 		}
 	}
 	return n.entries == nil
 }
 
-// StandsAlone reports whether n means something even when it holds nothing,
+// IsEntryOrPresence reports whether n means something even when it holds nothing,
 // as a list entry and a presence container do.
-func (n *Node) StandsAlone() bool { return n != nil && standsAlone(n.schema, n.IsList()) }
+func (n *Node) IsEntryOrPresence() bool { return n != nil && isEntryOrPresence(n.schema, n.IsList()) }
 
-func standsAlone(s *schema.Node, list bool) bool {
+func isEntryOrPresence(s *schema.Node, list bool) bool {
 	return s.Presence || s.Kind == schema.List && !list
 }
 
@@ -192,7 +192,7 @@ func (n *Node) empty() bool {
 
 // pruned returns nil for a node that means nothing.
 func (n *Node) pruned() *Node {
-	if n.empty() && !n.StandsAlone() {
+	if n.empty() && !n.IsEntryOrPresence() {
 		return nil
 	}
 	return n

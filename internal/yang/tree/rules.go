@@ -10,10 +10,10 @@ var Overlay = &Rule{
 		lower, upper := in[0], in[1]
 		return firstOf(upper, lower), lower == nil || upper == nil || lower == upper
 	},
-	Leaf:      upperLeaf,
-	Finish:    overlayCases,
-	Placeless: true,
-	Revives:   true,
+	Leaf:           upperLeaf,
+	Finish:         overlayCases,
+	KeyIndependent: true,
+	Revives:        true,
 }
 
 func upperLeaf(_ Path, in *Leaves) Leaf {

@@ -58,7 +58,7 @@ func TestEntriesThatShareAContainerShareItsResult(t *testing.T) {
 		return NewEditor().Graft(NewEditor().Graft(nil, path("top/item=0/box"), shared), path("top/item=1/box"), shared)
 	}
 	for _, placeless := range []bool{true, false} {
-		rule := Rule{Inputs: 2, Placeless: placeless, Leaf: func(_ Path, in *Leaves) Leaf {
+		rule := Rule{Inputs: 2, KeyIndependent: placeless, Leaf: func(_ Path, in *Leaves) Leaf {
 			return Leaf{Value: schema.Text(in[0].Str + in[1].Str)}.If(in[0].Exists())
 		}}
 		got := rule.Of(box("a"), box("b"))

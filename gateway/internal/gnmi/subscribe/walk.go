@@ -199,7 +199,7 @@ func (w *walker) node(s scope, c tree.NodeChange) {
 // container it is told what was in it.
 func deletedWhole(n *tree.Node) bool {
 	plain := n.Schema().Plain
-	return n.StandsAlone() || plain != nil && plain.HoldsValue()
+	return n.IsEntryOrPresence() || plain != nil && plain.HoldsValue()
 }
 
 // atomic reports all that is subscribed of an atomic node, if any of that changed.
