@@ -50,10 +50,22 @@ clean:
 
 # Measure against the baselines, and after a full run rewrite docs/performance.md.
 # Flags go in ARGS, such as ARGS='-yang DIR -quick -rows set,cpu10'.
-.PHONY: bench
-bench: build
+.PHONY: bench released
+bench: build released
 	go build -o bin/bench ./bench
-	bin/bench -opstate bin/opstate -docs docs $(ARGS)
+	bin/bench -opstate bin/opstate -released "$$(find bin -maxdepth 1 -name opstate-released)" -docs docs $(ARGS)
+
+# Build bin/opstate-released from the repository's history, which a shallow clone may lack.
+RELEASED := c2fda8cdaf6fd84b1affb22de75954be2d94eddb
+released:
+	@rm -f bin/opstate-released
+	@if git cat-file -e '$(RELEASED)^{commit}' 2>/dev/null; then \
+		source=$$(mktemp -d) && trap 'rm -rf "$$source"' EXIT && \
+		git archive $(RELEASED) | tar -x -C "$$source" && \
+		(cd "$$source" && $(BUILD) -o '$(CURDIR)/bin/opstate-released' ./cmd/opstate); \
+	else \
+		echo "the history lacks commit $(RELEASED), so nothing is compared with the released binary"; \
+	fi
 
 # Kill the real process ROUNDS times under concurrent changes. `make test` does a few rounds.
 ROUNDS ?= 200

@@ -6,6 +6,7 @@ import (
 	"encoding/xml"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -39,12 +40,13 @@ func TestPublishRewritesOnlyTheTable(t *testing.T) {
 	err := publish(docs, []row{
 		{measure: "a < b", unit: seconds, value: 1e-6, against: "x", baseline: 8e-6, limit: 1.0 / 7},
 		{measure: "c", unit: mebibytes, value: 3 << 30, against: "y", baseline: 1 << 30, limit: 1},
+		{measure: "plain", unit: seconds, value: 30, against: "z", baseline: 1},
 	})
 	if err != nil {
 		t.Fatal(err)
 	}
 	text, _ := os.ReadFile(page)
-	for _, want := range []string{"before\n", "| a < b | 1 µs | x: 8 µs | 1/8 | 1/7 | pass |", "| 3,072 MiB | y: 1,024 MiB | 3 × | 1 × | **miss** |", "\nafter\n"} {
+	for _, want := range []string{"before\n", "| a < b | 1 µs | x: 8 µs | 1/8 | 1/7 | pass |", "| 3,072 MiB | y: 1,024 MiB | 3 × | 1 × | **miss** |", "| plain | 30 s | z: 1 s | 30 × |  |  |  |", "\nafter\n"} {
 		if !strings.Contains(string(text), want) || strings.Contains(string(text), "stale") {
 			t.Errorf("want %q in:\n%s", want, text)
 		}
@@ -55,5 +57,17 @@ func TestPublishRewritesOnlyTheTable(t *testing.T) {
 	}
 	if err := xml.Unmarshal(svg, &drawn); err != nil || len(drawn.Rects) != 3 {
 		t.Errorf("want a background and two bars (error %v) in:\n%s", err, svg)
+	}
+}
+
+func TestTheTwoBinariesTakeTurnsAtGoingFirst(t *testing.T) {
+	var order []string
+	own, released, err := mediansByTurns(3, func(role string) (float64, error) {
+		order = append(order, role)
+		return float64(len(order)), nil
+	})
+	want := []string{roleGateway, roleReleased, roleReleased, roleGateway, roleGateway, roleReleased}
+	if err != nil || !slices.Equal(order, want) || own != 4 || released != 3 {
+		t.Errorf("the order is %q, and the medians are %v and %v (error %v)", order, own, released, err)
 	}
 }

@@ -66,7 +66,7 @@ func (l *lab) configuredFleet(ctx context.Context, targets int) (*server, []*edi
 	for i := range targets {
 		fmt.Fprintf(&yaml, "  %s%d: {driver: sim}\n", simTarget, i)
 	}
-	s, err := l.gateway(ctx, yaml.String())
+	s, err := l.gateway(ctx, l.binary, yaml.String())
 	if err != nil {
 		return nil, nil, err
 	}

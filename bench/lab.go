@@ -24,9 +24,11 @@ const experimentTimeout = 4 * time.Minute
 
 // lab runs experiments, and owns the processes and connections of the current one.
 type lab struct {
-	binary, yang string
-	profiles     string
-	quick        bool
+	binary   string
+	released string // the binary that it is compared with, if there is one
+	yang     string
+	profiles string
+	quick    bool
 
 	scratch  string
 	cleanups []func()
@@ -84,8 +86,8 @@ type server struct {
 	pprofAddr string
 }
 
-// gateway starts opstate with its default settings, and the targets that the YAML describes.
-func (l *lab) gateway(ctx context.Context, targets string) (*server, error) {
+// gateway starts a binary of opstate with its default settings, and the targets that the YAML describes.
+func (l *lab) gateway(ctx context.Context, binary, targets string) (*server, error) {
 	dir, err := os.MkdirTemp(l.scratch, "gateway-")
 	if err != nil {
 		return nil, err
@@ -96,13 +98,13 @@ func (l *lab) gateway(ctx context.Context, targets string) (*server, error) {
 	}
 	args := []string{"serve", "--config", config, "--data", filepath.Join(dir, "data"), "--yang", l.yang, "--module", model}
 	var pprofAddr string
-	if l.profiles != "" {
+	if l.profiles != "" && binary == l.binary {
 		if pprofAddr, err = freeAddress(); err != nil {
 			return nil, err
 		}
 		args = append(args, "--metrics", pprofAddr, "--pprof")
 	}
-	s, err := l.start(ctx, l.binary, args...)
+	s, err := l.start(ctx, binary, args...)
 	if err == nil {
 		s.pprofAddr = pprofAddr
 	}

@@ -26,7 +26,7 @@ type experiment struct {
 	run  func(*lab, context.Context) ([]row, error)
 }
 
-var experiments = []experiment{
+var experiments = append([]experiment{
 	{"set", (*lab).oneLeafSet},
 	{"scale", (*lab).setAtScale},
 	{"bulk", (*lab).bulk},
@@ -37,7 +37,7 @@ var experiments = []experiment{
 	{"latency", (*lab).latencyUnderLoad},
 	{"bystanders", (*lab).bystanders},
 	{"fleet", (*lab).fleet},
-}
+}, comparisons...)
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -56,6 +56,7 @@ func run(ctx context.Context, args []string) error {
 	var l lab
 	flags := flag.NewFlagSet("bench", flag.ExitOnError)
 	flags.StringVar(&l.binary, "opstate", "bin/opstate", "the `binary` to measure")
+	flags.StringVar(&l.released, "released", "", "the released `binary`, to compare with")
 	flags.StringVar(&l.yang, "yang", "", "a `folder` with openconfig-interfaces and its imports (default $OPSTATE_TEST_YANG/openconfig)")
 	flags.BoolVar(&l.quick, "quick", false, "use a tenth of the sizes and samples")
 	flags.StringVar(&l.profiles, "profiles", "", "write the gateway's CPU profiles to this `folder`")
@@ -67,6 +68,9 @@ func run(ctx context.Context, args []string) error {
 	chosen, err := choose(*only)
 	if err != nil {
 		return err
+	}
+	if l.released == "" {
+		chosen = withoutComparisons(chosen)
 	}
 	if l.yang, err = findModels(l.yang); err != nil {
 		return err

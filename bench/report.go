@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -21,7 +22,7 @@ type row struct {
 	value    float64
 	against  string
 	baseline float64
-	limit    float64 // of value / baseline
+	limit    float64 // of value / baseline; 0 for a plain figure, which is not judged
 	note     string
 }
 
@@ -30,11 +31,15 @@ func (r row) ratio() float64 { return r.value / r.baseline }
 func (r row) passes() bool { return r.ratio() <= r.limit }
 
 func (r row) cells() []string {
-	verdict := "pass"
-	if !r.passes() {
-		verdict = "**miss**"
+	var limit, verdict string
+	if r.limit > 0 {
+		limit = ratio(r.limit)
+		verdict = "pass"
+		if !r.passes() {
+			verdict = "**miss**"
+		}
 	}
-	return []string{r.measure, r.unit(r.value), r.against + ": " + r.unit(r.baseline), ratio(r.ratio()), ratio(r.limit), verdict, r.note}
+	return []string{r.measure, r.unit(r.value), r.against + ": " + r.unit(r.baseline), ratio(r.ratio()), limit, verdict, r.note}
 }
 
 func seconds(s float64) string {
@@ -86,13 +91,14 @@ func processor() string {
 	return "an unnamed processor"
 }
 
-// chart draws each row as the share that it uses of what its limit allows.
+// chart draws each row that has a limit as the share that it uses of what its limit allows.
 func chart(rows []row) string {
 	const (
 		width, line, top = 900, 26, 44
 		left, limitWidth = 390, 220 // where the bars start, and how long one at its limit is
 		longest          = 1.6
 	)
+	rows = slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return r.limit == 0 })
 	var b strings.Builder
 	height := top + line*len(rows) + 12
 	fmt.Fprintf(&b, `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %d %d" font-family="sans-serif" font-size="13" fill="#1f2328">`+"\n", width, height)
@@ -104,7 +110,11 @@ func chart(rows []row) string {
 		if !r.passes() {
 			colour = "#d1603d"
 		}
-		fmt.Fprintf(&b, `<text x="%d" y="%d" text-anchor="end">%s</text>`, left-10, y+14, html.EscapeString(r.measure))
+		label := r.measure
+		if r.against == releasedBaseline { // another row has the same measure
+			label += " (against the release)"
+		}
+		fmt.Fprintf(&b, `<text x="%d" y="%d" text-anchor="end">%s</text>`, left-10, y+14, html.EscapeString(label))
 		fmt.Fprintf(&b, `<rect x="%d" y="%d" width="%.1f" height="18" fill="%s"/>`, left, y, min(r.ratio()/r.limit, longest)*limitWidth, colour)
 		fmt.Fprintf(&b, `<text x="%d" y="%d" text-anchor="end">%s (limit %s)</text>`+"\n", width-12, y+14, ratio(r.ratio()), ratio(r.limit))
 	}

@@ -19,13 +19,14 @@ import (
 )
 
 const (
+	oneLeafSetMeasure  = "One-leaf sync Set, median"
 	smallConfiguration = 100
 	simulatedTarget    = "  " + simTarget + ": {driver: sim}\n"
 )
 
 // simulator starts a gateway with one simulated target, and configures that many interfaces.
 func (l *lab) simulator(ctx context.Context, interfaces int) (*server, *editor, error) {
-	s, err := l.gateway(ctx, simulatedTarget)
+	s, err := l.gateway(ctx, l.binary, simulatedTarget)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -93,7 +94,7 @@ func (l *lab) oneLeafSet(ctx context.Context) ([]row, error) {
 		return nil, err
 	}
 	return []row{{
-		measure: "One-leaf sync Set, median", unit: seconds, value: medians[0],
+		measure: oneLeafSetMeasure, unit: seconds, value: medians[0],
 		against: "the empty Set", baseline: medians[1], limit: 4,
 		note: "a bare write and flush takes " + seconds(flush) + " on this disk",
 	}}, nil

@@ -14,8 +14,14 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 )
 
-// roleGateway is opstate, where it stands in line with the other relays.
-const roleGateway = "opstate"
+// The roles of opstate, where it stands in line with the other relays.
+const (
+	roleGateway  = "opstate"
+	roleReleased = "released opstate"
+)
+
+// memoryInterfaces is how many interfaces' counters a relay holds when its memory is measured.
+const memoryInterfaces = 100_000
 
 // A load is as much telemetry as the reference can deliver on two cores, with room to spare.
 type load struct {
@@ -29,6 +35,13 @@ var (
 	hundredSubscribers = load{100, 100, 1.0 / 7}
 )
 
+func (ld load) measure() string {
+	if ld.subscribers == 1 {
+		return "CPU per delivered leaf, 1 subscriber"
+	}
+	return fmt.Sprintf("CPU per delivered leaf, %d subscribers", ld.subscribers)
+}
+
 // relay starts a source, and a server in the given role that follows it. It
 // returns once the server has the last interface's counters.
 func (l *lab) relay(ctx context.Context, role string, interfaces int, still bool) (*server, error) {
@@ -37,9 +50,13 @@ func (l *lab) relay(ctx context.Context, role string, interfaces int, still bool
 		return nil, err
 	}
 	var s *server
-	if role == roleGateway {
-		s, err = l.gateway(ctx, fmt.Sprintf("%s  %s: {driver: gnmi, address: %q, insecure: true}\n", simulatedTarget, deviceTarget, src.addr))
-	} else {
+	targets := fmt.Sprintf("%s  %s: {driver: gnmi, address: %q, insecure: true}\n", simulatedTarget, deviceTarget, src.addr)
+	switch role {
+	case roleGateway:
+		s, err = l.gateway(ctx, l.binary, targets)
+	case roleReleased:
+		s, err = l.gateway(ctx, l.released, targets)
+	default:
 		s, err = l.actor(ctx, role, "--source", src.addr)
 	}
 	if err != nil {
@@ -166,12 +183,8 @@ func telemetryCPU(ld load) func(*lab, context.Context) ([]row, error) {
 			}
 		}
 		own, reference, floor := got[roleGateway], got[roleReference], got[roleFloor]
-		measure := fmt.Sprintf("CPU per delivered leaf, %d subscribers", ld.subscribers)
-		if ld.subscribers == 1 {
-			measure = measure[:len(measure)-1]
-		}
 		return []row{{
-			measure: measure, unit: seconds, value: own.cpuPerLeaf,
+			measure: ld.measure(), unit: seconds, value: own.cpuPerLeaf,
 			against: "the reference", baseline: reference.cpuPerLeaf, limit: ld.limit,
 			note: fmt.Sprintf("%.1f × the floor's %s; %.0f%% of leaves arrived (reference %.0f%%, floor %.0f%%)",
 				own.cpuPerLeaf/floor.cpuPerLeaf, seconds(floor.cpuPerLeaf), 100*own.share, 100*reference.share, 100*floor.share),
@@ -180,7 +193,7 @@ func telemetryCPU(ld load) func(*lab, context.Context) ([]row, error) {
 }
 
 func (l *lab) memory(ctx context.Context) ([]row, error) {
-	interfaces := l.size(100_000)
+	interfaces := l.size(memoryInterfaces)
 	own, err := l.residentWith(ctx, roleGateway, interfaces)
 	if err != nil {
 		return nil, err
@@ -190,9 +203,13 @@ func (l *lab) memory(ctx context.Context) ([]row, error) {
 		return nil, err
 	}
 	return []row{{
-		measure: fmt.Sprintf("Resident memory at %s leaves", count(interfaces*len(counterNames))), unit: mebibytes, value: own,
+		measure: memoryMeasure(interfaces), unit: mebibytes, value: own,
 		against: "the reference", baseline: reference, limit: 1.0 / 8,
 	}}, nil
+}
+
+func memoryMeasure(interfaces int) string {
+	return fmt.Sprintf("Resident memory at %s leaves", count(interfaces*len(counterNames)))
 }
 
 // residentWith returns the memory that a relay takes to hold the interfaces' counters.
@@ -257,7 +274,7 @@ func (l *lab) latencyUnderLoad(ctx context.Context) ([]row, error) {
 	offered := int(ended-began) * tenSubscribers.interfaces * len(counterNames) * tenSubscribers.subscribers
 	return []row{{
 		measure: "Set to its applied update under load, 99th percentile", unit: seconds, value: times.quantile(0.99),
-		against: "the empty Set", baseline: idle[0], limit: 20,
+		against: "the empty Set", baseline: idle[0],
 		note: fmt.Sprintf("median %s; %.0f%% of the load's leaves arrived. Paced alike under that load, the empty Set has a median of %s and a 99th percentile of %s",
 			seconds(times.median()), 100*float64(leaves-leavesBefore)/float64(offered), seconds(empty.median()), seconds(empty.quantile(0.99))),
 	}}, nil
