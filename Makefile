@@ -19,7 +19,6 @@ build:
 
 test:
 	go test -race ./...
-	go test ./internal/gcpace # part of it is left out of a build with -race
 
 lint:
 	@files=$$(gofmt -l .); test -z "$$files" || { echo "run gofmt -w on: $$files"; exit 1; }

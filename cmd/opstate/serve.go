@@ -15,7 +15,6 @@ import (
 
 	"github.com/opstate/opstate/cmd/opstate/internal/spool"
 	"github.com/opstate/opstate/gateway"
-	"github.com/opstate/opstate/internal/gcpace"
 )
 
 // serverCommands are those that run and look after a gateway.
@@ -45,7 +44,6 @@ func serve(ctx context.Context, flags *pflag.FlagSet) error {
 	hangup := make(chan os.Signal, 1)
 	signal.Notify(hangup, syscall.SIGHUP)
 	signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not take the gateway with it
-	gcpace.Start()
 
 	s, err := loadSettings(flags)
 	if err != nil {

@@ -13,7 +13,6 @@ import (
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/gcpace"
 	"github.com/opstate/opstate/internal/gnmiread"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/schema"
@@ -48,7 +47,6 @@ type source struct {
 
 // Get implements gNMI's Get.
 func (s *GNMI) Get(ctx context.Context, req *gnmi.GetRequest) (*gnmi.GetResponse, error) {
-	defer gcpace.Large()()
 	g, err := s.startGet(ctx, req)
 	if err != nil {
 		return nil, gnmiwire.ReadStatus(err)

@@ -1,9 +1,0 @@
-//go:build !linux || race
-
-package gcpace
-
-type hugePages struct{}
-
-func (*hugePages) reserve() {}
-
-func (*hugePages) use(bool) {}
