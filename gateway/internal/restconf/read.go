@@ -8,12 +8,12 @@ import (
 	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/gnmiread"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/wire/patch"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
+	"github.com/opstate/opstate/translate/request"
 )
 
 // datastore is what a data resource belongs to.
@@ -86,7 +86,7 @@ func (x *exchange) parseReading(store datastore) (r reading, err error) {
 	applied, appliedErr := q.flag("applied")
 	withOrigin, originErr := q.flag("with-origin")
 	depth, depthErr := q.depth()
-	headers, headerErr := gnmiread.ParseHeaders(x.metadata())
+	headers, headerErr := request.ParseReadOptions(x.metadata())
 	if err := cmp.Or(q.only(names...), headerErr, contentErr, defaultsErr, modeErr, appliedErr, originErr, depthErr); err != nil {
 		return r, err
 	}

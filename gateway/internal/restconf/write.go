@@ -7,13 +7,13 @@ import (
 
 	"google.golang.org/grpc/metadata"
 
-	"github.com/opstate/opstate/gateway/internal/gnmi/rpc"
 	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/patch"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/translate"
+	"github.com/opstate/opstate/translate/request"
 )
 
 // warningHeader says why a write was only an apply-warning.
@@ -98,7 +98,7 @@ func (x *exchange) metadata() metadata.MD {
 }
 
 func (x *exchange) changeOptions() (core.Options, error) {
-	options, _, err := rpc.ChangeOptions(x.r.Context(), x.metadata(), nil)
+	options, _, err := request.ParseWriteOptions(x.r.Context(), x.metadata(), nil)
 	return options, err
 }
 
@@ -160,13 +160,13 @@ func (w *writing) writeBody() error {
 }
 
 func (w *writing) submit(edits ...tree.Edit) (core.Outcome, error) {
-	request := core.Request{Options: w.options}
-	request.If = w.check
-	if err := request.Add(w.store.writes, edits...); err != nil {
+	change := core.Request{Options: w.options}
+	change.If = w.check
+	if err := change.Add(w.store.writes, edits...); err != nil {
 		return core.Outcome{}, err
 	}
 	w.existed = true // as far as a repeat of an earlier request knows
-	outcome, err := w.target.Set(w.r.Context(), request)
+	outcome, err := w.target.Set(w.r.Context(), change)
 	w.report(outcome, err)
 	return outcome, err
 }

@@ -23,9 +23,9 @@ import (
 	"github.com/opstate/opstate/gateway/internal/cluster"
 	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/gnmiread"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
+	"github.com/opstate/opstate/translate/request"
 )
 
 const (
@@ -74,7 +74,7 @@ func (f *Forwarder) Unary(ctx context.Context, req any, info *grpc.UnaryServerIn
 	rpc := unaryCall{f, info.FullMethod, handler}
 	switch r := req.(type) {
 	case *gnmi.GetRequest:
-		if name := r.GetPrefix().GetTarget(); name == gnmiread.AllTargets {
+		if name := r.GetPrefix().GetTarget(); name == request.AllTargets {
 			reply, err = rpc.getAll(ctx, r)
 		} else {
 			reply, err = rpc.toOwner(ctx, name, r, new(opaque))

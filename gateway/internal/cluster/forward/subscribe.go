@@ -12,7 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/opstate/opstate/gateway/internal/cluster"
-	"github.com/opstate/opstate/internal/gnmiread"
+	"github.com/opstate/opstate/translate/request"
 )
 
 // Stream is the interceptor for streaming RPCs. It goes after authentication.
@@ -37,7 +37,7 @@ type subscription struct {
 
 func (s *subscription) serve(ctx context.Context) error {
 	list := s.request.GetSubscribe()
-	if list.GetPrefix().GetTarget() == gnmiread.AllTargets {
+	if list.GetPrefix().GetTarget() == request.AllTargets {
 		return s.serveAll(ctx)
 	}
 	target, _, err := s.fleet.Resolve(list.GetPrefix().GetTarget())
@@ -181,9 +181,9 @@ func (s *subscription) subscribe(ctx context.Context, l leg) (grpc.ClientStream,
 
 // passRequests gives each owner the client's later requests, such as polls.
 func (s *subscription) passRequests(owners []grpc.ClientStream) {
-	for request := new(opaque); s.client.RecvMsg(request) == nil; request = new(opaque) {
+	for next := new(opaque); s.client.RecvMsg(next) == nil; next = new(opaque) {
 		for _, owner := range owners {
-			_ = owner.SendMsg(request) // a failure shows in what comes back
+			_ = owner.SendMsg(next) // a failure shows in what comes back
 		}
 	}
 	for _, owner := range owners {

@@ -18,6 +18,7 @@ import (
 	"github.com/opstate/opstate/internal/wire/xmlwire"
 	"github.com/opstate/opstate/internal/yang/tree"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
+	"github.com/opstate/opstate/translate/request"
 )
 
 // comparison is two datastores of one snapshot, and the edits between them. All their secrets are masked.
@@ -66,7 +67,7 @@ func (s *Opstate) compare(t *fleet.Target, req *opstatev1.DiffRequest) (c compar
 	if c.src, c.dst, err = datastores(req.GetSource(), req.GetDestination()); err != nil {
 		return c, err
 	}
-	full, err := s.join(nil, req.GetPath())
+	full, err := request.FullPath(s.limits, nil, req.GetPath())
 	if err != nil {
 		return c, err
 	}

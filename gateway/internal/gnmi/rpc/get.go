@@ -13,11 +13,11 @@ import (
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/gnmiread"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/translate"
+	"github.com/opstate/opstate/translate/request"
 )
 
 var contents = map[gnmi.GetRequest_DataType]view.Content{
@@ -27,7 +27,7 @@ var contents = map[gnmi.GetRequest_DataType]view.Content{
 
 // get is one Get under way.
 type get struct {
-	gnmiread.Options
+	request.ReadOptions
 	prefix   *gnmi.Path
 	encoding gnmi.Encoding
 	depth    int
@@ -79,7 +79,7 @@ func (s *GNMI) startGet(ctx context.Context, req *gnmi.GetRequest) (*get, error)
 		return nil, err
 	}
 	md, _ := metadata.FromIncomingContext(ctx)
-	read, headerErr := gnmiread.ParseHeaders(md)
+	read, headerErr := request.ParseReadOptions(md)
 	extensions, extensionErr := gnmiwire.ParseExtensions(gnmiwire.Get, req.GetExtension())
 	err = cmp.Or(s.limits.CheckPaths(len(req.GetPath())), gnmiwire.CheckEncoding(req.GetEncoding()), headerErr, extensionErr)
 	if err != nil {
@@ -94,11 +94,11 @@ func (s *GNMI) startGet(ctx context.Context, req *gnmi.GetRequest) (*get, error)
 		schemas = append(schemas, src.Schema())
 	}
 	models, err := gnmiwire.ParseModels(req.GetUseModels(), schemas...)
-	return &get{Options: read, prefix: req.GetPrefix(), encoding: req.GetEncoding(), depth: extensions.Depth, models: models, sources: sources}, err
+	return &get{ReadOptions: read, prefix: req.GetPrefix(), encoding: req.GetEncoding(), depth: extensions.Depth, models: models, sources: sources}, err
 }
 
 func (s *GNMI) sources(ctx context.Context, name string) ([]source, error) {
-	all, err := gnmiread.Targets(s.fleet, access.FromContext(ctx), name)
+	all, err := request.Targets(s.fleet, access.FromContext(ctx), name)
 	if err != nil {
 		return nil, err
 	}
@@ -106,7 +106,7 @@ func (s *GNMI) sources(ctx context.Context, name string) ([]source, error) {
 	for i, t := range all {
 		snapshot := t.Snapshot()
 		sources[i] = source{t, name, access.FromContext(ctx).Masked(t.Name()), snapshot, max(snapshot.Time, time.Now().UnixNano())}
-		if name == gnmiread.AllTargets {
+		if name == request.AllTargets {
 			sources[i].label = t.Name()
 		}
 	}
@@ -115,7 +115,7 @@ func (s *GNMI) sources(ctx context.Context, name string) ([]source, error) {
 
 // path answers one path. Among several targets, it is enough that one has it.
 func (g *get) path(path *gnmi.Path, ts targets) ([]*gnmi.Notification, error) {
-	full, err := ts.join(g.prefix, path)
+	full, err := request.FullPath(ts.limits, g.prefix, path)
 	if err != nil {
 		return nil, err
 	}
@@ -144,15 +144,8 @@ func (g *get) path(path *gnmi.Path, ts targets) ([]*gnmi.Notification, error) {
 	return all, nil
 }
 
-func (ts targets) join(prefix, path *gnmi.Path) (*gnmi.Path, error) {
-	if err := ts.limits.CheckDepth(len(prefix.GetElem()) + len(path.GetElem())); err != nil {
-		return nil, err
-	}
-	return gnmiwire.Join(prefix, path)
-}
-
 // read returns the notifications for a selection, or none if it has no data.
-func (g *get) read(src *source, selection gnmiread.Selection) []*gnmi.Notification {
+func (g *get) read(src *source, selection request.Selection) []*gnmi.Notification {
 	a := &answer{get: g, source: src, origin: selection.Origin, time: src.now}
 	if s := src.snapshot; !s.Reachable && s.Heard != 0 && selection.Spec.OfDevice() {
 		a.time = s.Heard

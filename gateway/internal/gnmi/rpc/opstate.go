@@ -12,6 +12,7 @@ import (
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
+	"github.com/opstate/opstate/translate/request"
 )
 
 type writeRequest interface {
@@ -110,7 +111,7 @@ func (s *Opstate) branches(ctx context.Context, all []*gnmi.SetRequest) (map[str
 			return nil, fault.New(fault.Invalid, "the request for target %s has an extension", name).
 				WithFix("a transaction takes its options once, for all targets")
 		}
-		w, err := s.writes(models, false, req)
+		w, err := request.ParseSet(s.limits, models, false, req)
 		if err != nil {
 			f := *fault.From(err)
 			f.Problem = "on target " + name + ": " + f.Problem

@@ -1,6 +1,6 @@
 // Package rpc owns the gRPC services: gNMI's Capabilities, Get and Set, and the
-// Opstate service. It checks the caller's rights and translates; the rules are
-// the engine's, and subscriptions are package stream's.
+// Opstate service. It checks the caller's rights and builds the replies. Package
+// request translates, the rules are the core's, and subscriptions are package subscribe's.
 package rpc
 
 import (
@@ -9,16 +9,18 @@ import (
 	"slices"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/opstate/opstate/internal/access"
+	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/core/view"
-	"github.com/opstate/opstate/internal/gnmiread"
 	"github.com/opstate/opstate/internal/limits"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
+	"github.com/opstate/opstate/translate/request"
 )
 
 // Config is what both services work on. Each call's context must carry an access.Identity.
@@ -80,7 +82,13 @@ func (ts targets) resolve(name string, check func(target string) error) (string,
 
 // allReadable returns the open targets that the caller may read, and refuses one who may read none.
 func (ts targets) allReadable(ctx context.Context) ([]*fleet.Target, error) {
-	return gnmiread.Targets(ts.fleet, access.FromContext(ctx), gnmiread.AllTargets)
+	return request.Targets(ts.fleet, access.FromContext(ctx), request.AllTargets)
+}
+
+// options returns the options of a write, from the call's headers and its message.
+func options(ctx context.Context, message *opstatev1.Options) (o core.Options, given bool, err error) {
+	md, _ := metadata.FromIncomingContext(ctx)
+	return request.ParseWriteOptions(ctx, md, message)
 }
 
 // Subscribe implements gNMI's Subscribe.

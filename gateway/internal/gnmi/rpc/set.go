@@ -12,6 +12,7 @@ import (
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/translate"
+	"github.com/opstate/opstate/translate/request"
 )
 
 // Set implements gNMI's Set.
@@ -40,17 +41,17 @@ func (s *GNMI) set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetResponse
 	if o.Election, err = election(extensions.Arbitration); err != nil {
 		return nil, err
 	}
-	w, err := s.writes(t.Schema(), t.Steerable(), req)
+	w, err := request.ParseSet(s.limits, t.Schema(), t.Steerable(), req)
 	if err != nil {
 		return nil, err
 	}
 	w.Options = o
-	out, err := w.carryOut(ctx, t, extensions.Commit)
+	out, err := carryOut(ctx, t, w, extensions.Commit)
 	outcome, err := conclude(ctx, t, out, o.DryRun, err)
 	if err != nil {
 		return nil, err
 	}
-	reply := &gnmi.SetResponse{Prefix: req.GetPrefix(), Response: w.results, Timestamp: time.Now().UnixNano()}
+	reply := &gnmi.SetResponse{Prefix: req.GetPrefix(), Response: w.Results, Timestamp: time.Now().UnixNano()}
 	if given {
 		reply.Extension = make([]*gnmi_ext.Extension, 1)
 		reply.Extension[0], err = translate.OutcomeExtension(outcome)
@@ -69,32 +70,32 @@ func election(claim *gnmi_ext.MasterArbitration) (*core.Election, error) {
 	return &core.Election{Role: claim.GetRole().GetId(), High: id.GetHigh(), Low: id.GetLow()}, nil
 }
 
-func (w *writes) carryOut(ctx context.Context, t *fleet.Target, commit *gnmi_ext.Commit) (core.Outcome, error) {
+func carryOut(ctx context.Context, t *fleet.Target, w *request.Set, commit *gnmi_ext.Commit) (core.Outcome, error) {
 	switch {
-	case w.steers && (commit != nil || w.configures):
+	case w.Steers && (commit != nil || w.Configures):
 		return core.Outcome{}, fault.New(fault.Invalid, "steering the simulator is no change, and cannot be undone with one").
 			WithFix("write sim and sim-hardware in a Set of their own")
-	case w.steers && w.DryRun:
+	case w.Steers && w.DryRun:
 		return core.Outcome{}, nil
-	case w.steers:
+	case w.Steers:
 		if err := t.Arbitrate(w.Election); err != nil {
 			return core.Outcome{}, err
 		}
-		return core.Outcome{}, t.Steer(w.controls, w.hardware)
+		return core.Outcome{}, t.Steer(w.Controls, w.Hardware)
 	case commit == nil:
 		return t.Set(ctx, w.Request)
 	case commit.GetId() == "" || commit.GetAction() == nil:
 		return core.Outcome{}, fault.New(fault.Invalid, "the commit extension needs an id and an action")
 	case commit.GetCommit() == nil:
-		return w.settle(ctx, t, commit)
+		return actOnPendingCommit(ctx, t, w, commit)
 	}
 	w.Confirm = &core.Confirmation{ID: commit.GetId(), Timeout: commit.GetCommit().GetRollbackDuration().AsDuration()}
 	return t.Set(ctx, w.Request)
 }
 
-// settle confirms, cancels or extends the pending commit.
-func (w *writes) settle(ctx context.Context, t *fleet.Target, commit *gnmi_ext.Commit) (core.Outcome, error) {
-	if w.configures || w.DryRun {
+// actOnPendingCommit confirms, cancels or extends the pending commit.
+func actOnPendingCommit(ctx context.Context, t *fleet.Target, w *request.Set, commit *gnmi_ext.Commit) (core.Outcome, error) {
+	if w.Configures || w.DryRun {
 		return core.Outcome{}, fault.New(fault.Invalid, "confirm, cancel and set_rollback_duration take no operations, and have no dry run").
 			WithFix("send the extension alone")
 	}

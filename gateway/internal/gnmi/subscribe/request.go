@@ -15,17 +15,17 @@ import (
 	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/gnmiread"
 	"github.com/opstate/opstate/internal/limits"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/translate"
+	"github.com/opstate/opstate/translate/request"
 )
 
 // longestInterval stands in for any longer one, so that no sum of times overflows.
 const longestInterval = math.MaxInt64 / 4
 
-// request is a stream's first message and its headers, checked as far as that needs no target.
-type request struct {
+// subscription is a stream's first message and its headers, checked as far as that needs no target.
+type subscription struct {
 	format
 	fingerprint
 	caller      access.Identity
@@ -42,7 +42,7 @@ type request struct {
 // fingerprint is equal for requests that are the same.
 type fingerprint struct {
 	message [sha256.Size]byte
-	options gnmiread.Options
+	options request.ReadOptions
 }
 
 // subscribed is one path of a request, with the prefix.
@@ -51,7 +51,7 @@ type subscribed struct {
 	cadence
 }
 
-func parseRequest(ctx context.Context, first *gnmi.SubscribeRequest, l limits.Limits) (*request, error) {
+func parseRequest(ctx context.Context, first *gnmi.SubscribeRequest, l limits.Limits) (*subscription, error) {
 	list := first.GetSubscribe()
 	switch {
 	case list == nil:
@@ -62,7 +62,7 @@ func parseRequest(ctx context.Context, first *gnmi.SubscribeRequest, l limits.Li
 		return nil, fault.New(fault.Invalid, "%d is not a mode of a subscription list", list.GetMode()).WithFix("use STREAM, ONCE or POLL")
 	}
 	md, _ := metadata.FromIncomingContext(ctx)
-	options, err := gnmiread.ParseHeaders(md)
+	options, err := request.ParseReadOptions(md)
 	if err := cmp.Or(l.CheckPaths(len(list.GetSubscription())), gnmiwire.CheckEncoding(list.GetEncoding()), err); err != nil {
 		return nil, err
 	}
@@ -72,7 +72,7 @@ func parseRequest(ctx context.Context, first *gnmi.SubscribeRequest, l limits.Li
 	if err != nil {
 		return nil, err
 	}
-	r := &request{
+	r := &subscription{
 		format:      format{encoding: list.GetEncoding()},
 		fingerprint: fingerprint{sha256.Sum256(message), options},
 		caller:      access.FromContext(ctx),
@@ -87,7 +87,7 @@ func parseRequest(ctx context.Context, first *gnmi.SubscribeRequest, l limits.Li
 	return r, r.parsePaths(list, l)
 }
 
-func (r *request) parseExtensions(first *gnmi.SubscribeRequest) error {
+func (r *subscription) parseExtensions(first *gnmi.SubscribeRequest) error {
 	e, err := gnmiwire.ParseExtensions(gnmiwire.Subscribe, first.GetExtension())
 	if err != nil {
 		return err
@@ -105,12 +105,9 @@ func (r *request) parseExtensions(first *gnmi.SubscribeRequest) error {
 	return err
 }
 
-func (r *request) parsePaths(list *gnmi.SubscriptionList, l limits.Limits) error {
+func (r *subscription) parsePaths(list *gnmi.SubscriptionList, l limits.Limits) error {
 	for _, s := range list.GetSubscription() {
-		if err := l.CheckDepth(len(list.GetPrefix().GetElem()) + len(s.GetPath().GetElem())); err != nil {
-			return err
-		}
-		path, err := gnmiwire.Join(list.GetPrefix(), s.GetPath())
+		path, err := request.FullPath(l, list.GetPrefix(), s.GetPath())
 		if err != nil {
 			return err
 		}

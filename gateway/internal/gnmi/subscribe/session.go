@@ -14,7 +14,7 @@ import (
 
 // session is one Subscribe RPC. Only the RPC's own goroutine sends.
 type session struct {
-	*request
+	*subscription
 	service *Service
 	rpc     gnmi.GNMI_SubscribeServer
 	backlog *backlog
@@ -28,8 +28,8 @@ type session struct {
 	plans          map[targetKind]*plan
 }
 
-func newSession(s *Service, rpc gnmi.GNMI_SubscribeServer, r *request) *session {
-	ss := &session{request: r, service: s, rpc: rpc, backlog: s.openBacklog(), plans: map[targetKind]*plan{}}
+func newSession(s *Service, rpc gnmi.GNMI_SubscribeServer, r *subscription) *session {
+	ss := &session{subscription: r, service: s, rpc: rpc, backlog: s.openBacklog(), plans: map[targetKind]*plan{}}
 	ss.ctx, ss.cancel = context.WithCancelCause(rpc.Context())
 	return ss
 }

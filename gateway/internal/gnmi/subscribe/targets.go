@@ -6,21 +6,21 @@ import (
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/gnmiread"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
+	"github.com/opstate/opstate/translate/request"
 )
 
 // openFeeds resolves the request for its targets. Among several, it is enough that one has a path.
 func (ss *session) openFeeds() error {
 	all := ss.service.config.Fleet
 	ss.targetsChanged = all.Changed()
-	targets, err := gnmiread.Targets(all, ss.caller, ss.target)
+	targets, err := request.Targets(all, ss.caller, ss.target)
 	if err != nil {
 		return err
 	}
-	if ss.target != gnmiread.AllTargets {
+	if ss.target != request.AllTargets {
 		ss.targetsChanged = targets[0].Done()
 	}
 	schemas := []*schema.Schema{view.EventSchema()}
@@ -43,7 +43,7 @@ func (ss *session) openFeeds() error {
 
 // refreshFeeds drops the feeds of targets that have gone, and returns new ones for those that have come.
 func (ss *session) refreshFeeds() ([]*feed, error) {
-	if ss.target != gnmiread.AllTargets {
+	if ss.target != request.AllTargets {
 		return nil, fault.New(fault.Unavailable, "target %s is no longer served here", ss.feeds[0].target.Name()).WithFix("subscribe again")
 	}
 	all := ss.service.config.Fleet
@@ -102,7 +102,7 @@ func (ss *session) newFeed(t *fleet.Target) *feed {
 	return f
 }
 
-func (r *request) resolve(t *fleet.Target, masked bool) *plan {
+func (r *subscription) resolve(t *fleet.Target, masked bool) *plan {
 	p := &plan{timed: map[cadence]parts{}, refusals: map[int]error{}}
 	for i, s := range r.paths {
 		found, err := r.options.Select(t.Target, masked, s.path)

@@ -1,4 +1,4 @@
-package gnmiread
+package request
 
 import (
 	"cmp"
@@ -38,7 +38,9 @@ func readable(f *fleet.Fleet, caller access.Identity) ([]*fleet.Target, error) {
 		denied = cmp.Or(denied, err)
 		return err != nil
 	})
-	if len(all) == 0 && !slices.ContainsFunc(f.Names(), func(name string) bool { return caller.CheckRead(name) == nil }) {
+	// A target that the caller may read can be closed for the moment, which is no reason to refuse.
+	mayRead := func(name string) bool { return caller.CheckRead(name) == nil }
+	if len(all) == 0 && !slices.ContainsFunc(f.Names(), mayRead) {
 		return nil, denied
 	}
 	return all, nil

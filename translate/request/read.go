@@ -1,6 +1,4 @@
-// Package gnmiread owns what Get and Subscribe ask alike: it turns read headers
-// and a path's origin into a view, and the path into patterns of that view.
-package gnmiread
+package request
 
 import (
 	"cmp"
@@ -19,13 +17,13 @@ import (
 	"github.com/opstate/opstate/translate"
 )
 
-// Options are what a Get or a subscription asks of all its paths.
-type Options struct {
+// ReadOptions are what a Get or a subscription asks of all its paths.
+type ReadOptions struct {
 	Content     view.Content
 	Defaults    view.Defaults
 	WithOrigin  bool
 	WithRelated bool
-	Metadata    bool
+	Metadata    bool // with-config-state comes as annotations, not as nodes
 }
 
 var (
@@ -34,19 +32,20 @@ var (
 	defaults = map[string]view.Defaults{"explicit": view.Explicit, "trim": view.Trim, "report-all": view.ReportAll}
 )
 
-// ParseHeaders reads the headers of a Get or a subscription. Content is left to the caller.
-func ParseHeaders(md metadata.MD) (Options, error) {
-	var o Options
+// ParseReadOptions reads the headers of a Get or a subscription. Content is left to the caller.
+func ParseReadOptions(md metadata.MD) (ReadOptions, error) {
+	var o ReadOptions
 	err := cmp.Or(
-		header(md, translate.HeaderWithDefaults, defaults, &o.Defaults),
-		header(md, translate.HeaderWithOrigin, booleans, &o.WithOrigin),
-		header(md, translate.HeaderWithRelated, booleans, &o.WithRelated),
-		header(md, translate.HeaderConfigState, forms, &o.Metadata),
+		parseChoice(md, translate.HeaderWithDefaults, defaults, &o.Defaults),
+		parseChoice(md, translate.HeaderWithOrigin, booleans, &o.WithOrigin),
+		parseChoice(md, translate.HeaderWithRelated, booleans, &o.WithRelated),
+		parseChoice(md, translate.HeaderConfigState, forms, &o.Metadata),
 	)
 	return o, err
 }
 
-func header[T any](md metadata.MD, name string, choices map[string]T, into *T) error {
+// parseChoice reads a header that has a fixed set of values, if it is given.
+func parseChoice[T any](md metadata.MD, name string, choices map[string]T, into *T) error {
 	for _, text := range md[name] {
 		choice, known := choices[text]
 		if !known {
@@ -67,14 +66,18 @@ type Selection struct {
 	Patterns []tree.Path
 }
 
-// Select resolves a path from gnmiwire.Join. masked hides the target's secrets.
-func (o Options) Select(t *core.Target, masked bool, full *gnmi.Path) (Selection, error) {
+// Select resolves a path from FullPath. masked hides the target's secrets.
+func (o ReadOptions) Select(t *core.Target, masked bool, full *gnmi.Path) (Selection, error) {
 	origin, err := view.ParseOrigin(t.Schema(), full.GetOrigin())
 	if err != nil {
 		return Selection{}, err
 	}
 	s := Selection{Origin: full.GetOrigin(), Spec: view.Spec{
-		Origin: origin, Content: o.Content, Defaults: o.Defaults, Masked: masked, Metadata: o.Metadata && origin.ConfigState(),
+		Origin:   origin,
+		Content:  o.Content,
+		Defaults: o.Defaults,
+		Masked:   masked,
+		Metadata: o.Metadata && origin.ConfigState(),
 	}}
 	root, err := view.Root(t, s.Spec)
 	if err == nil {
