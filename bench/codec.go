@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/encoding/proto"
 	"google.golang.org/grpc/mem"
 	"google.golang.org/protobuf/encoding/protowire"
+	"google.golang.org/protobuf/reflect/protoreflect"
 )
 
 // rawMessage is sent and received unparsed.
@@ -57,12 +58,16 @@ func (c codec) Unmarshal(data mem.BufferSlice, v any) error {
 	}
 }
 
-// Field numbers of gnmi.proto.
-const (
-	responseUpdate     = 1
-	responseSync       = 3
-	notificationUpdate = 4
+// Field numbers of gnmi.proto, from the library: the count must not rest on the code that it measures.
+var (
+	responseUpdate     = fieldNumber(&gnmi.SubscribeResponse{}, "update")
+	responseSync       = fieldNumber(&gnmi.SubscribeResponse{}, "sync_response")
+	notificationUpdate = fieldNumber(&gnmi.Notification{}, "update")
 )
+
+func fieldNumber(m protoreflect.ProtoMessage, name protoreflect.Name) protowire.Number {
+	return m.ProtoReflect().Descriptor().Fields().ByName(name).Number()
+}
 
 func (t *tally) read(response []byte) error {
 	field, _, n := protowire.ConsumeTag(response)

@@ -20,13 +20,13 @@ import (
 	"github.com/opstate/opstate/gateway/internal/cluster"
 	"github.com/opstate/opstate/gateway/internal/cluster/forward"
 	"github.com/opstate/opstate/gateway/internal/gnmi/rpc"
-	"github.com/opstate/opstate/gateway/internal/gnmi/subscribe"
+	"github.com/opstate/opstate/internal/wire/gnmibytes"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 )
 
 func (g *Gateway) grpcOptions() []grpc.ServerOption {
 	options := append(g.interceptors(),
-		grpc.ForceServerCodecV2(subscribe.Codec()),
+		grpc.ForceServerCodecV2(gnmibytes.Codec()),
 		grpc.MaxRecvMsgSize(g.limits.RequestBytes),
 		// Above the limit on streams, which refuses with a reason where this only makes a client wait.
 		grpc.MaxConcurrentStreams(uint32(min(2*g.limits.Streams+1000, math.MaxInt32))),

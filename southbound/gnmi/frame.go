@@ -6,7 +6,6 @@ import (
 	"google.golang.org/grpc/encoding"
 	protocodec "google.golang.org/grpc/encoding/proto"
 	"google.golang.org/grpc/mem"
-	"google.golang.org/protobuf/encoding/protowire"
 )
 
 // A frame is the bytes of one SubscribeResponse. The next one takes their place.
@@ -14,16 +13,6 @@ type frame []byte
 
 // maxKept bounds the room that a stream keeps after one large response.
 const maxKept = 1 << 20
-
-// notification returns the bytes of the response's update, if it has that and nothing else.
-func (f frame) notification() ([]byte, bool) {
-	const updateTag = 1<<3 | byte(protowire.BytesType)
-	if len(f) == 0 || f[0] != updateTag {
-		return nil, false
-	}
-	body, n := protowire.ConsumeBytes(f[1:])
-	return body, n == len(f)-1
-}
 
 // frameCodec sends messages as gRPC's own codec does, and receives frames.
 type frameCodec struct{}

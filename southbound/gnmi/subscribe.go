@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/opstate/opstate/internal/wire/gnmibytes"
 	"github.com/opstate/opstate/southbound"
 )
 
@@ -164,7 +165,7 @@ func (st *stream) next() (synced bool, err error) {
 	} else if err != nil {
 		return false, err
 	}
-	if notification, ok := st.frame.notification(); ok && st.wire != nil {
+	if notification, ok := gnmibytes.NotificationOf(st.frame); ok && st.wire != nil {
 		return false, malformed(st.wire.UpdateWire(notification))
 	}
 	var response pb.SubscribeResponse

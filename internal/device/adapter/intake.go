@@ -40,7 +40,7 @@ type intake struct {
 func newIntake(d *Device, sink device.Sink) *intake {
 	return &intake{
 		sink: sink, synced: make(chan southbound.Gaps, 1), changed: make(chan struct{}, 1),
-		sorter: d.newSorter(), reader: wireReader{root: d.root},
+		sorter: d.newSorter(), reader: d.newWireReader(),
 	}
 }
 
@@ -58,7 +58,7 @@ func (in *intake) Update(n *gnmi.Notification) {
 // UpdateWire is Update for a notification's bytes.
 func (in *intake) UpdateWire(b []byte) (err error) {
 	in.edit(func(now time.Time) {
-		if in.reader.read(b) {
+		if in.reader.Read(b) {
 			in.reader.file(&in.sorter, now)
 			return
 		}

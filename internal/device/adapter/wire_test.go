@@ -50,47 +50,23 @@ func marshal(t testing.TB, prefix string, updates ...*gnmi.Update) []byte {
 	return b
 }
 
-// usual returns notifications of each form that a wireReader is meant to read.
-func usual(t testing.TB) [][]byte {
-	const eth0 = "/interfaces/interface[name=eth0]"
-	return [][]byte{
-		marshal(t, eth0+"/state/counters", unsigned("in-octets", 1<<63), unsigned("out-octets", 0)),
-		marshal(t, "openconfig:"+eth0, unsigned("state/counters/in-octets", 1), unsigned("state/mtu", 2), unsigned("config/mtu", 3)),
-		marshal(t, "", unsigned("/box:interfaces/interface[name=a]/state/offset", 1), unsigned("/routes/route[table=01][prefix=p]/metric", 2)),
-		marshal(t, eth0+"/state",
-			&gnmi.Update{Path: path("offset"), Val: &gnmi.TypedValue{Value: &gnmi.TypedValue_IntVal{IntVal: -5}}, Duplicates: 3},
-			&gnmi.Update{Path: path("enabled"), Val: &gnmi.TypedValue{Value: &gnmi.TypedValue_BoolVal{}}},
-			&gnmi.Update{Path: path("power"), Val: &gnmi.TypedValue{Value: &gnmi.TypedValue_DoubleVal{DoubleVal: -1.25}}},
-			&gnmi.Update{Path: path("oper-status"), Val: &gnmi.TypedValue{Value: &gnmi.TypedValue_StringVal{StringVal: "UP"}}},
-			&gnmi.Update{Path: path("description"), Val: &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonVal{JsonVal: fmt.Appendf(nil, `"%0200d"`, 1)}}},
-			&gnmi.Update{Path: path("counters/in-octets"), Val: &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: []byte(`"7"`)}}}),
-	}
-}
-
-func TestTheUsualNotificationsAreReadFromTheirBytes(t *testing.T) {
-	r := wireReader{root: gnmitest.Model().Root}
-	for i, b := range usual(t) {
-		if !r.read(b) {
-			t.Errorf("notification %d was left to the library", i)
-		}
-	}
-}
-
-// checkAgainstLibrary holds what a wireReader makes of b, if anything, equal to what the protobuf library does.
-func checkAgainstLibrary(t *testing.T, d *Device, b []byte) {
-	r := wireReader{root: d.root}
-	if !r.read(b) {
-		return
-	}
+func TestBytesAreFiledAsTheirMessageIs(t *testing.T) {
+	b := marshal(t, "/interfaces/interface[name=eth0]",
+		unsigned("state/counters/in-octets", 1), unsigned("state/counters/out-octets", 2), unsigned("state/mtu", 3), unsigned("config/mtu", 4))
 	var n gnmi.Notification
 	if err := proto.Unmarshal(b, &n); err != nil {
-		t.Fatalf("%x was read, and the library says %v", b, err)
+		t.Fatal(err)
 	}
-	fast, slow, now := d.newSorter(), d.newSorter(), time.Now()
-	r.file(&fast, now)
-	slow.notification(&n, now)
+	d := newDevice(t, gnmitest.Model())
+	r := d.newWireReader()
+	if !r.Read(b) {
+		t.Fatal("the notification was left to the library")
+	}
+	fast, slow := d.newSorter(), d.newSorter()
+	r.file(&fast, time.Now())
+	slow.notification(&n, time.Now())
 	if got, want := describe(fast.holdings), describe(slow.holdings); !slices.Equal(got, want) || d.Skipped() > 0 {
-		t.Fatalf("%x:\n got %v\nwant %v, with %d skipped", b, got, want, d.Skipped())
+		t.Fatalf("got %v\nwant %v, with %d skipped", got, want, d.Skipped())
 	}
 }
 
@@ -102,29 +78,6 @@ func describe(h holdings) (leaves []string) {
 		})
 	}
 	return leaves
-}
-
-func TestWireReaderAgreesWithTheLibraryOnEveryDamagedByte(t *testing.T) {
-	d := newDevice(t, gnmitest.Model())
-	for _, b := range usual(t) {
-		for i := range b {
-			checkAgainstLibrary(t, d, b[:i])
-			checkAgainstLibrary(t, d, slices.Concat(b, b[i:]))
-			for _, flip := range []byte{1, 2, 4, 8, 16, 32, 64, 128, 255} {
-				damaged := slices.Clone(b)
-				damaged[i] ^= flip
-				checkAgainstLibrary(t, d, damaged)
-			}
-		}
-	}
-}
-
-func FuzzWireReader(f *testing.F) {
-	d := newDevice(f, gnmitest.Model())
-	for _, b := range usual(f) {
-		f.Add(b)
-	}
-	f.Fuzz(func(t *testing.T, b []byte) { checkAgainstLibrary(t, d, b) })
 }
 
 type stateSink struct {

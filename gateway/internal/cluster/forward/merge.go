@@ -7,7 +7,8 @@ import (
 	"sync"
 
 	"google.golang.org/grpc"
-	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/opstate/opstate/internal/wire/gnmibytes"
 )
 
 // A merger passes several streams on as one, with one sync_response for one from each.
@@ -46,8 +47,7 @@ func (m *merger) pass(ctx context.Context, source grpc.ClientStream) error {
 func (m *merger) send(response *opaque) (<-chan struct{}, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	const syncField = 3 // of a SubscribeResponse
-	if field, _, _ := protowire.ConsumeTag(response.ProtoReflect().GetUnknown()); field == syncField {
+	if gnmibytes.IsSync(response.ProtoReflect().GetUnknown()) {
 		if m.waiting++; m.waiting < m.sources {
 			return m.synced, nil
 		}

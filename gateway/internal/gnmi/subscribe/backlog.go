@@ -4,6 +4,8 @@ import (
 	"errors"
 	"sync"
 	"time"
+
+	"github.com/opstate/opstate/internal/wire/gnmibytes"
 )
 
 // How far a subscriber may fall behind and still see every step.
@@ -17,7 +19,7 @@ const (
 // tree, so that a backlog keeps nothing alive but its bytes.
 type step struct {
 	time   int64
-	frames []*frame
+	frames []*gnmibytes.Frame
 	size   int
 	err    error // ends the stream
 	// behind, if set, stands for all of that feed's steps from here on.
@@ -28,8 +30,8 @@ type step struct {
 // client sees it: each subscriber then streams that difference by itself.
 var errOversized = errors.New("the step is larger than a backlog")
 
-func (s *step) add(f *frame) error {
-	s.frames, s.size = append(s.frames, f), s.size+f.size()
+func (s *step) add(f *gnmibytes.Frame) error {
+	s.frames, s.size = append(s.frames, f), s.size+len(f.Bytes())
 	if s.size > backlogBytes {
 		return errOversized
 	}

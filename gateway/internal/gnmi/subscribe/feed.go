@@ -5,6 +5,7 @@ import (
 
 	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/core/fleet"
+	"github.com/opstate/opstate/internal/wire/gnmibytes"
 )
 
 // feed is one target's part of a stream.
@@ -73,7 +74,7 @@ func (f *feed) sendTimed(send sink, t *timer, s *core.Snapshot) error {
 // paths, where it is not a step that the hub encoded.
 func (f *feed) sendChanges(send sink, from, to position, coalesced bool) error {
 	sent := false
-	err := f.of(f.onChange).changes(func(data *frame) error { sent = true; return send(data) }, from, to, coalesced)
+	err := f.of(f.onChange).changes(func(data *gnmibytes.Frame) error { sent = true; return send(data) }, from, to, coalesced)
 	if err == nil && sent && f.syncDone && from.LastCommit != to.LastCommit {
 		return sendSyncDone(send, to.Snapshot)
 	}

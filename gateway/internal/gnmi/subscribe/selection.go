@@ -11,6 +11,7 @@ import (
 	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/wire/gnmibytes"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
@@ -44,7 +45,7 @@ func (p position) root(i int) *tree.Node {
 }
 
 // sink takes the responses for a stream. Its error ends the walk that calls it.
-type sink = func(*frame) error
+type sink = func(*gnmibytes.Frame) error
 
 func (ps parts) with(origin string, spec view.Spec, paths []tree.Path) parts {
 	i := slices.IndexFunc(ps, func(p *part) bool { return p.origin == origin && p.spec == spec })
@@ -72,11 +73,15 @@ var walkers = sync.Pool{New: func() any { return new(walker) }}
 // report sends the difference between two positions. From the zero position, that is everything.
 func (sel selection) report(send sink, from, to position, how pass) error {
 	w := walkers.Get().(*walker)
-	w.format, w.pass, w.out.emit, w.out.target = sel.format, how, send, sel.label
+	w.format = sel.format
+	w.pass = how
+	w.out.Emit = send
+	w.out.Target = sel.label
 	for i, part := range sel.parts {
-		w.out.origin, w.hasEvents = part.origin, part.spec.Origin == view.Events
+		w.out.Origin = part.origin
+		w.hasEvents = part.spec.Origin == view.Events
 		w.walk(&part.trie, from.root(i), to.root(i))
-		w.out.flush()
+		w.out.Flush()
 	}
 	err := w.finish()
 	walkers.Put(w) // not deferred: one that panicked is left in the middle of a walk
@@ -126,5 +131,5 @@ func sendMessage(send sink, response *gnmi.SubscribeResponse) error {
 	if err != nil {
 		return err
 	}
-	return send(newFrame(encoded))
+	return send(gnmibytes.NewFrame(encoded))
 }

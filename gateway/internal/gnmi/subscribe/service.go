@@ -7,7 +7,7 @@
 // backlog is full keeps only the trees where it stopped, and later goes from
 // those to the newest in one step.
 //
-// It may import fleet, view and the wire packages. The gRPC server has to use its Codec.
+// It may import fleet, view and the wire packages. The gRPC server has to use gnmibytes.Codec.
 package subscribe
 
 import (

@@ -10,6 +10,7 @@ import (
 
 	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/wire/gnmibytes"
 )
 
 // session is one Subscribe RPC. Only the RPC's own goroutine sends.
@@ -42,7 +43,7 @@ func (ss *session) close() {
 	ss.service.closeBacklog(ss.backlog)
 }
 
-func (ss *session) send(f *frame) error { return ss.rpc.SendMsg(f) }
+func (ss *session) send(f *gnmibytes.Frame) error { return ss.rpc.SendMsg(f) }
 
 func (ss *session) run() error {
 	if err := ss.openFeeds(); err != nil {

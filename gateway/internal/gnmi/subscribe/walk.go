@@ -8,6 +8,7 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
+	"github.com/opstate/opstate/internal/wire/gnmibytes"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -48,7 +49,7 @@ type pass struct {
 type walker struct {
 	format
 	pass
-	out batch
+	out gnmibytes.Batch
 
 	// hasEvents says that the tree's atomic nodes are events, which wait for finish.
 	hasEvents bool
@@ -67,7 +68,7 @@ type walker struct {
 
 type event struct {
 	time  int64
-	frame *frame
+	frame *gnmibytes.Frame
 }
 
 // scope is how the subscription bears on one node.
@@ -88,15 +89,13 @@ func (w *walker) walk(root *patterns, old, now *tree.Node) {
 
 // finish sends what is left: the last data, and then the events in the order in which they happened.
 func (w *walker) finish() error {
-	w.out.flush()
+	w.out.Flush()
 	slices.SortStableFunc(w.events, func(a, b event) int { return cmp.Compare(a.time, b.time) })
 	for _, e := range w.events {
-		w.out.send(e.frame)
+		w.out.Send(e.frame)
 	}
 	w.events = nil
-	err := w.out.err
-	w.out.err = nil
-	return err
+	return w.out.Finish()
 }
 
 // scope returns the scope of a node that inherits levels, and whose branches are on the stack from mark on.
@@ -155,9 +154,9 @@ func (w *walker) list(s scope, c tree.NodeChange) {
 		}
 		w.branches = w.branches[:mark]
 		if keyless && !w.inAtomic && !w.probing {
-			w.out.flush() // its entries all have the same path
+			w.out.Flush() // its entries all have the same path
 		}
-		if w.out.err != nil {
+		if w.out.Err() != nil {
 			return
 		}
 	}
@@ -185,7 +184,7 @@ func (w *walker) node(s scope, c tree.NodeChange) {
 		return
 	}
 	mark := len(w.path)
-	w.path = appendElem(w.path, step)
+	w.path = gnmibytes.AppendElem(w.path, step)
 	if atomic {
 		w.atomic(s, c)
 	} else {
@@ -217,16 +216,16 @@ func (w *walker) atomic(s scope, c tree.NodeChange) {
 	case own == 0 && w.hasEvents:
 		w.inAtomicNode(s, c) // the subscribed leaves are deleted one by one
 	case own == 0:
-		w.out.deleteAtomic(w.path, w.now)
+		w.out.DeleteAtomic(w.path, w.now)
 	case outer.deletesOnly:
 	case w.hasEvents:
-		w.out.beginAtomic(w.path, own)
+		w.out.BeginAtomic(w.path, own)
 		w.inAtomicNode(s, whole)
-		w.events = append(w.events, event{own, w.out.take()})
+		w.events = append(w.events, event{own, w.out.Take()})
 	default:
-		w.out.beginAtomic(w.path, time)
+		w.out.BeginAtomic(w.path, time)
 		w.inAtomicNode(s, whole)
-		w.out.flush()
+		w.out.Flush()
 	}
 }
 
@@ -250,9 +249,9 @@ func (w *walker) remove(step tree.Step) {
 		w.newest = max(w.newest, w.now)
 		return
 	}
-	w.out.under(w.path, w.now, 1)
-	w.last = appendElem(w.last[:0], step)
-	w.out.add(w.last, nil, 0)
+	w.out.Under(w.path, w.now, 1)
+	w.last = gnmibytes.AppendElem(w.last[:0], step)
+	w.out.Add(w.last, nil, 0)
 }
 
 // leaves reports on the leaves of a container or an entry.
@@ -276,7 +275,7 @@ func (w *walker) leaves(s scope, c tree.NodeChange) {
 		for n < len(run) && run[n].New.Time == run[0].New.Time {
 			n++
 		}
-		w.out.under(w.path, run[0].New.Time, n)
+		w.out.Under(w.path, run[0].New.Time, n)
 		for i := range n {
 			w.leaf(&run[i])
 		}
@@ -300,13 +299,13 @@ func (w *walker) admit(c *tree.LeafChange) bool {
 }
 
 func (w *walker) leaf(c *tree.LeafChange) {
-	w.last, w.value = appendElem(w.last[:0], tree.Step{Schema: c.Schema}), w.value[:0]
+	w.last, w.value = gnmibytes.AppendElem(w.last[:0], tree.Step{Schema: c.Schema}), w.value[:0]
 	var duplicates uint32
 	if c.New.Exists() {
-		w.value = appendValue(w.value, c.Schema, c.New.Value, w.encoding)
+		w.value = gnmibytes.AppendValue(w.value, c.Schema, c.New.Value, w.encoding)
 		if w.coalesced && c.New.Version > c.Old.Version {
 			duplicates = c.New.Version - c.Old.Version - 1
 		}
 	}
-	w.out.add(w.last, w.value, duplicates)
+	w.out.Add(w.last, w.value, duplicates)
 }

@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/opstate/opstate/internal/core/view"
+	"github.com/opstate/opstate/internal/wire/gnmibytes"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/yang/schema"
@@ -74,8 +75,8 @@ func encodeAll(t rapid.TB, f format, origin string, old, now *tree.Node, how pas
 	t.Helper()
 	var all []*gnmi.Notification
 	sel := selection{f, parts{}.with(origin, view.Spec{}, []tree.Path{{}})}
-	err := sel.report(func(f *frame) error {
-		encoded, response := f.data[0].ReadOnlyData(), &gnmi.SubscribeResponse{}
+	err := sel.report(func(f *gnmibytes.Frame) error {
+		encoded, response := f.Bytes(), &gnmi.SubscribeResponse{}
 		if err := (proto.UnmarshalOptions{DiscardUnknown: true}).Unmarshal(encoded, response); err != nil {
 			return err
 		}

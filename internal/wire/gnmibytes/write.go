@@ -1,4 +1,4 @@
-package subscribe
+package gnmibytes
 
 import (
 	"encoding/binary"
@@ -15,59 +15,24 @@ import (
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
-// The field numbers of gnmi.proto. All are below 16, so a tag is one byte.
-const (
-	responseUpdate    protowire.Number = 1
-	replyNotification protowire.Number = 1 // of a GetResponse
-
-	notificationTimestamp protowire.Number = 1
-	notificationPrefix    protowire.Number = 2
-	notificationUpdate    protowire.Number = 4
-	notificationDelete    protowire.Number = 5
-	notificationAtomic    protowire.Number = 6
-
-	updatePath       protowire.Number = 1
-	updateValue      protowire.Number = 3
-	updateDuplicates protowire.Number = 4
-
-	pathOrigin protowire.Number = 2
-	pathElem   protowire.Number = 3
-	pathTarget protowire.Number = 4
-
-	elemName protowire.Number = 1
-	elemKey  protowire.Number = 2
-	mapKey   protowire.Number = 1
-	mapValue protowire.Number = 2
-
-	valueString   protowire.Number = 1
-	valueInt      protowire.Number = 2
-	valueUint     protowire.Number = 3
-	valueBool     protowire.Number = 4
-	valueBytes    protowire.Number = 5
-	valueLeafList protowire.Number = 8
-	valueJSON     protowire.Number = 10
-	valueJSONIETF protowire.Number = 11
-	valueDouble   protowire.Number = 14
-
-	arrayElement protowire.Number = 1
-)
-
-// appendElem appends a step as one elem field of a gnmi.Path.
-func appendElem(out []byte, step tree.Step) []byte {
+// AppendElem appends a step as one elem field of a gnmi.Path.
+func AppendElem(out []byte, step tree.Step) []byte {
 	if !step.Keyed {
 		name := step.Schema.PathName()
 		return appendString(appendHeader(out, pathElem, sizeField(len(name))), elemName, name)
 	}
-	out, elem := begin(out, pathElem)
+	out, elem := beginField(out, pathElem)
 	out = appendString(out, elemName, step.Schema.PathName())
 	for _, key := range keysByName(step.Schema) {
-		name, text := key.Name, gnmiwire.KeyText(step, slices.Index(step.Schema.Keys, key))
+		name := key.Name
+		text := gnmiwire.KeyText(step, slices.Index(step.Schema.Keys, key))
 		out = appendHeader(out, elemKey, sizeField(len(name))+sizeField(len(text)))
 		out = appendString(appendString(out, mapKey, name), mapValue, text)
 	}
-	return end(out, elem)
+	return endField(out, elem)
 }
 
+// keysByName returns a list's keys in the order in which the library writes a map.
 func keysByName(list *schema.Node) []*schema.Node {
 	byName := func(a, b *schema.Node) int { return strings.Compare(a.Name, b.Name) }
 	if slices.IsSortedFunc(list.Keys, byName) {
@@ -76,15 +41,15 @@ func keysByName(list *schema.Node) []*schema.Node {
 	return slices.SortedFunc(slices.Values(list.Keys), byName)
 }
 
-// appendValue appends the gnmi.TypedValue that gnmiwire.Value would build.
-func appendValue(out []byte, s *schema.Node, v schema.Value, encoding gnmi.Encoding) []byte {
+// AppendValue appends the gnmi.TypedValue that gnmiwire.Value would build.
+func AppendValue(out []byte, s *schema.Node, v schema.Value, encoding gnmi.Encoding) []byte {
 	if encoding != gnmi.Encoding_PROTO || v.Kind == schema.JSON {
 		field := valueJSONIETF
 		if encoding == gnmi.Encoding_JSON {
 			field = valueJSON
 		}
-		out, json := begin(out, field)
-		return end(jsonwire.AppendValue(out, s, v, jsonwire.Format{IETF: field == valueJSONIETF}), json)
+		out, json := beginField(out, field)
+		return endField(jsonwire.AppendValue(out, s, v, jsonwire.Format{IETF: field == valueJSONIETF}), json)
 	}
 	switch v.Kind {
 	case schema.Int, schema.Int64:
@@ -103,32 +68,33 @@ func appendValue(out []byte, s *schema.Node, v schema.Value, encoding gnmi.Encod
 	case schema.Identity:
 		return appendString(out, valueString, jsonwire.ShortIdentity(s, v))
 	case schema.Items:
-		out, array := begin(out, valueLeafList)
+		out, array := beginField(out, valueLeafList)
 		for _, item := range v.Items() {
-			started, element := begin(out, arrayElement)
-			out = end(appendValue(started, s, item, encoding), element)
+			started, element := beginField(out, arrayElement)
+			out = endField(AppendValue(started, s, item, encoding), element)
 		}
-		return end(out, array)
+		return endField(out, array)
 	default:
 		return appendString(out, valueString, v.Str)
 	}
 }
 
-// begin starts a field whose size is not known yet, and returns where its content starts.
-func begin(out []byte, field protowire.Number) ([]byte, int) {
+// beginField starts a field whose size is not known yet, and returns where its content starts.
+// It leaves one byte for the size, which is enough for most.
+func beginField(out []byte, field protowire.Number) ([]byte, int) {
 	out = appendHeader(out, field, 0)
 	return out, len(out)
 }
 
-// end fills in the size of the field whose content starts at start.
-func end(out []byte, start int) []byte {
+// endField fills in the size of the field whose content starts at start.
+func endField(out []byte, start int) []byte {
 	var room [binary.MaxVarintLen64]byte
 	size := binary.AppendUvarint(room[:0], uint64(len(out)-start))
 	return slices.Replace(out, start-1, start, size...)
 }
 
 func appendHeader(out []byte, field protowire.Number, size int) []byte {
-	return binary.AppendUvarint(append(out, byte(protowire.EncodeTag(field, protowire.BytesType))), uint64(size))
+	return binary.AppendUvarint(append(out, tag(field, protowire.BytesType)), uint64(size))
 }
 
 func appendString(out []byte, field protowire.Number, s string) []byte {
@@ -136,12 +102,13 @@ func appendString(out []byte, field protowire.Number, s string) []byte {
 }
 
 func appendVarint(out []byte, field protowire.Number, n uint64) []byte {
-	return binary.AppendUvarint(append(out, byte(protowire.EncodeTag(field, protowire.VarintType))), n)
+	return binary.AppendUvarint(append(out, tag(field, protowire.VarintType)), n)
 }
 
+// sizeField returns the size of a field with its tag and length, given that of its content.
 func sizeField(size int) int { return 1 + protowire.SizeBytes(size) }
 
-// A text or a number is a plain field of proto3: its zero value is left out.
+// The four below are for plain fields of proto3, whose zero value is left out.
 
 func appendText(out []byte, field protowire.Number, s string) []byte {
 	if s == "" {

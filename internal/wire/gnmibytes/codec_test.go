@@ -1,4 +1,4 @@
-package subscribe
+package gnmibytes
 
 import (
 	"bytes"

@@ -1,4 +1,4 @@
-package subscribe
+package gnmibytes
 
 import (
 	"github.com/openconfig/gnmi/proto/gnmi"
@@ -8,13 +8,15 @@ import (
 	"google.golang.org/protobuf/proto"
 )
 
-// frame is an encoded SubscribeResponse. It never changes, so any number of
+// A Frame is an encoded SubscribeResponse. It never changes, so any number of
 // streams send the same one.
-type frame struct{ data [1]mem.Buffer }
+type Frame struct{ data [1]mem.Buffer }
 
-func newFrame(encoded []byte) *frame { return &frame{[1]mem.Buffer{mem.SliceBuffer(encoded)}} }
+// NewFrame returns the frame of an encoded response, which must not change afterwards.
+func NewFrame(encoded []byte) *Frame { return &Frame{[1]mem.Buffer{mem.SliceBuffer(encoded)}} }
 
-func (f *frame) size() int { return f.data[0].Len() }
+// Bytes returns the encoded response, which is only for reading.
+func (f *Frame) Bytes() []byte { return f.data[0].ReadOnlyData() }
 
 // Codec returns the codec that a gRPC server needs to serve Subscribe. It sends
 // responses that are encoded already as they are, a large Get without a copy,
@@ -25,7 +27,7 @@ type codec struct{ encoding.CodecV2 }
 
 func (c codec) Marshal(v any) (mem.BufferSlice, error) {
 	switch v := v.(type) {
-	case *frame:
+	case *Frame:
 		return v.data[:], nil
 	case *gnmi.GetResponse:
 		if head, json := splitDocument(v); head != nil {
@@ -46,9 +48,11 @@ func splitDocument(r *gnmi.GetResponse) (head, json []byte) {
 	}
 	n := r.GetNotification()[0]
 	u := n.GetUpdate()[0]
-	field, json := valueJSONIETF, u.GetVal().GetJsonIetfVal()
+	field := valueJSONIETF
+	json = u.GetVal().GetJsonIetfVal()
 	if json == nil {
-		field, json = valueJSON, u.GetVal().GetJsonVal()
+		field = valueJSON
+		json = u.GetVal().GetJsonVal()
 	}
 	if len(json) < largeDocument {
 		return nil, nil

@@ -1,4 +1,4 @@
-package subscribe
+package gnmibytes
 
 import (
 	"bytes"
@@ -13,15 +13,15 @@ const (
 	notificationCost = 96
 )
 
-// batch gathers updates and deletes into notifications.
+// A Batch gathers updates and deletes into notifications. It can be used again after Finish.
 //
 // Paths are handled in encoded form: a gnmi.Path is its elements' fields one
 // after another, so it can be cut into a prefix and a rest at any element.
-type batch struct {
-	emit func(*frame) error
-	err  error // from emit; once set, nothing more is emitted
+type Batch struct {
+	Emit           func(*Frame) error // takes each notification
+	Origin, Target string             // of the prefix; Flush before changing them
 
-	origin, target string
+	err error // from Emit; once set, nothing more is emitted
 
 	time   int64
 	atomic bool
@@ -39,81 +39,104 @@ type item struct {
 	duplicates   uint32
 }
 
-// under announces count items with one parent and time. It starts a new
+// Under announces count items with one parent and time. It starts a new
 // notification if that takes fewer bytes than a shorter prefix would.
-func (b *batch) under(parent []byte, time int64, count int) {
+func (b *Batch) Under(parent []byte, time int64, count int) {
 	if len(b.items) > 0 && !b.atomic {
 		shared := sharedElems(b.prefix, parent)
+		// The bytes that would leave the prefix, to be written in each item.
 		repeated := (len(b.prefix)-shared)*len(b.items) + (len(parent)-shared)*count
 		if time != b.time || b.size > notificationBytes || repeated > len(parent)+notificationCost {
-			b.flush()
+			b.Flush()
 		}
 		b.prefix = b.prefix[:min(shared, len(b.prefix))]
 	}
-	b.parent = b.keep(append(b.arena, parent...))
+	b.parent = b.adopt(append(b.arena, parent...))
 	if len(b.items) == 0 && !b.atomic {
-		b.prefix, b.time = b.parent, time
+		b.prefix = b.parent
+		b.time = time
 	}
 }
 
-// keep takes what was appended to the arena, and returns it.
-func (b *batch) keep(arena []byte) []byte {
+// adopt takes the arena after an append to it, and returns what was appended.
+func (b *Batch) adopt(arena []byte) []byte {
 	added := arena[len(b.arena):]
 	b.arena = arena
 	return added
 }
 
-// add adds an item under the parent that was announced last.
-func (b *batch) add(last, value []byte, duplicates uint32) {
-	const tags = 24
+// Add adds an item under the parent that was announced last: an update,
+// or with no value a delete. last is from AppendElem, and value from AppendValue.
+func (b *Batch) Add(last, value []byte, duplicates uint32) {
+	const tags = 24 // no less than the tags, lengths and duplicates of one item
 	size := len(b.parent) + len(last) + len(value) + tags
+	// Under cuts between parents. This cuts among the leaves of one that is very large.
 	if b.size+size > 2*notificationBytes && len(b.items) > 0 && !b.atomic {
 		parent := bytes.Clone(b.parent)
-		b.flush()
-		b.under(parent, b.time, 1)
+		b.Flush()
+		b.Under(parent, b.time, 1)
 	}
 	b.size += size
-	last = b.keep(append(b.arena, last...))
-	b.items = append(b.items, item{b.parent, last, b.keep(append(b.arena, value...)), duplicates})
+	last = b.adopt(append(b.arena, last...))
+	b.items = append(b.items, item{b.parent, last, b.adopt(append(b.arena, value...)), duplicates})
 }
 
-// beginAtomic makes all until the next flush or take one atomic notification at prefix.
-func (b *batch) beginAtomic(prefix []byte, time int64) {
-	b.flush()
-	b.prefix, b.time, b.atomic = b.keep(append(b.arena, prefix...)), time, true
+// BeginAtomic makes all until the next Flush or Take one atomic notification at prefix.
+func (b *Batch) BeginAtomic(prefix []byte, time int64) {
+	b.Flush()
+	b.prefix = b.adopt(append(b.arena, prefix...))
+	b.time = time
+	b.atomic = true
 }
 
-// deleteAtomic deletes an atomic container, by the prefix that its updates had.
-func (b *batch) deleteAtomic(prefix []byte, time int64) {
-	b.flush()
-	b.under(prefix, time, 1)
-	b.add(nil, nil, 0)
-	b.flush()
+// DeleteAtomic deletes an atomic container, by the prefix that its updates had.
+func (b *Batch) DeleteAtomic(prefix []byte, time int64) {
+	b.Flush()
+	b.Under(prefix, time, 1)
+	b.Add(nil, nil, 0)
+	b.Flush()
 }
 
-func (b *batch) flush() { b.send(b.take()) }
+// Flush ends the notification, and emits it unless it is empty.
+func (b *Batch) Flush() { b.Send(b.Take()) }
 
-func (b *batch) send(f *frame) {
+// Err returns the error that has stopped the emitting, if any.
+func (b *Batch) Err() error { return b.err }
+
+// Finish is Flush at the end of one use. It returns Err, and forgets it.
+func (b *Batch) Finish() error {
+	b.Flush()
+	err := b.err
+	b.err = nil
+	return err
+}
+
+// Send emits a notification that Take returned.
+func (b *Batch) Send(f *Frame) {
 	if f != nil && b.err == nil {
-		b.err = b.emit(f)
+		b.err = b.Emit(f)
 	}
 }
 
-// take ends the notification and returns it, or nil if it is empty.
-func (b *batch) take() (f *frame) {
+// Take ends the notification and returns it, or nil if it is empty.
+func (b *Batch) Take() (f *Frame) {
 	if len(b.items) == 1 && !b.atomic && len(b.items[0].last) > 0 {
 		b.prefix = nil // it would save nothing
 	}
 	if len(b.items) > 0 {
-		f = newFrame(b.encode())
+		f = NewFrame(b.encode())
 	}
-	b.items, b.arena, b.prefix, b.size, b.atomic = b.items[:0], b.arena[:0], nil, 0, false
+	b.items = b.items[:0]
+	b.arena = b.arena[:0]
+	b.prefix = nil
+	b.size = 0
+	b.atomic = false
 	return f
 }
 
 // encode returns the SubscribeResponse that holds the items.
-func (b *batch) encode() []byte {
-	prefixSize := sizeText(b.origin) + len(b.prefix) + sizeText(b.target)
+func (b *Batch) encode() []byte {
+	prefixSize := sizeText(b.Origin) + len(b.prefix) + sizeText(b.Target)
 	size := sizeNumber(uint64(b.time))
 	if prefixSize > 0 {
 		size += sizeField(prefixSize)
@@ -129,7 +152,7 @@ func (b *batch) encode() []byte {
 	out = appendNumber(out, notificationTimestamp, uint64(b.time))
 	if prefixSize > 0 {
 		out = appendHeader(out, notificationPrefix, prefixSize)
-		out = appendText(append(appendText(out, pathOrigin, b.origin), b.prefix...), pathTarget, b.target)
+		out = appendText(append(appendText(out, pathOrigin, b.Origin), b.prefix...), pathTarget, b.Target)
 	}
 	for i := range b.items {
 		if it := &b.items[i]; len(it.value) > 0 {
