@@ -76,7 +76,7 @@ func Start(ctx context.Context, config Config) (*Gateway, error) {
 	}
 	g.close = sync.OnceValue(g.stop)
 	g.streams = limits.NewStreams(g.limits.Streams)
-	g.subscriptions = subscribe.New(subscribe.Config{Fleet: g.fleet, Limits: g.limits, Streams: g.streams})
+	g.subscriptions = subscribe.New(subscribe.Config{Fleet: g.fleet, Limits: g.limits, Streams: g.streams, Log: g.log})
 	g.netconf = netconf.NewServer(g.fleet, g.limits, g.log)
 	g.ports = g.endpoints()
 	if config.Metrics != "" {

@@ -62,7 +62,7 @@ func (b *backlog) offer(s *step) bool {
 	return true
 }
 
-// force adds s even to a full backlog. Each feed does so once, and then waits.
+// force adds s even to a full backlog. A feed does so once when it falls behind, and once if it fails.
 func (b *backlog) force(s *step) {
 	b.mu.Lock()
 	defer b.mu.Unlock()

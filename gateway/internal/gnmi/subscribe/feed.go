@@ -18,8 +18,10 @@ type feed struct {
 
 	hub *hub // nil unless it has ON_CHANGE paths
 	key groupKey
-	// stopped is where its steps end while it is behind. It is guarded by the hub's lock.
-	stopped *position
+
+	// The hub's lock guards these two.
+	group   *group    // nil once it has left, or a panic has put it out
+	stopped *position // where its steps end while it is behind
 }
 
 // sample is what was last sent of the paths that have one cadence.

@@ -1,6 +1,7 @@
 package subscribe
 
 import (
+	"log/slog"
 	"slices"
 	"sync"
 
@@ -17,6 +18,7 @@ const inboxRevisions = 1024
 // one: it only adds to their backlogs.
 type hub struct {
 	target *fleet.Target
+	log    *slog.Logger
 	users  int // guarded by the Service's lock
 
 	inbox   inbox
@@ -48,14 +50,16 @@ type groupKey struct {
 
 // group is the subscribers who asked the same.
 type group struct {
+	key       groupKey
 	selection selection
 	feeds     map[*feed]struct{}
 	touched   bool
 }
 
-func startHub(target *fleet.Target) *hub {
+func startHub(target *fleet.Target, log *slog.Logger) *hub {
 	h := &hub{
 		target: target,
+		log:    log,
 		inbox:  inbox{wake: make(chan struct{}, 1)},
 		done:   make(chan struct{}),
 		views:  map[view.Spec]*watchedView{},
@@ -89,31 +93,47 @@ func (h *hub) join(f *feed) position {
 	h.advance()
 	g := h.groups[f.key]
 	if g == nil {
-		g = &group{selection: f.of(f.onChange), feeds: map[*feed]struct{}{}}
-		h.groups[f.key] = g
-		for _, part := range g.selection.parts {
-			v := h.views[part.spec]
-			if v == nil {
-				v = &watchedView{now: h.target.Views.Read(h.snapshot, part.spec)}
-				h.views[part.spec] = v
-			}
-			for _, p := range part.paths {
-				v.index.add(p, g)
-			}
-		}
+		g = h.addGroup(f.key, f.of(f.onChange))
 	}
 	g.feeds[f] = struct{}{}
+	f.group = g
 	return h.now(g)
+}
+
+func (h *hub) addGroup(key groupKey, sel selection) *group {
+	// The views are read first, so that a panic in one leaves the hub as it was.
+	at := sel.at(h.target.Views, h.snapshot)
+	g := &group{key: key, selection: sel, feeds: map[*feed]struct{}{}}
+	h.groups[key] = g
+	for i, part := range sel.parts {
+		v := h.views[part.spec]
+		if v == nil {
+			v = &watchedView{now: at.roots[i]}
+			h.views[part.spec] = v
+		}
+		for _, p := range part.paths {
+			v.index.add(p, g)
+		}
+	}
+	return g
 }
 
 func (h *hub) leave(f *feed) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	g := h.groups[f.key]
-	if delete(g.feeds, f); len(g.feeds) > 0 {
-		return
+	g := f.group
+	if g == nil {
+		return // a panic has put it out already
 	}
-	delete(h.groups, f.key)
+	f.group = nil
+	delete(g.feeds, f)
+	if len(g.feeds) == 0 {
+		h.removeGroup(g)
+	}
+}
+
+func (h *hub) removeGroup(g *group) {
+	delete(h.groups, g.key)
 	delete(h.owing, g)
 	for _, part := range g.selection.parts {
 		if v := h.views[part.spec]; v != nil {
@@ -128,23 +148,31 @@ func (h *hub) leave(f *feed) {
 }
 
 // resume ends f's being behind: it returns where its steps stopped, and where they go on.
-func (h *hub) resume(f *feed) (from, to position) {
+func (h *hub) resume(f *feed) (from, to position, err error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.advance()
-	from, f.stopped = *f.stopped, nil
-	return from, h.now(h.groups[f.key])
+	if f.group == nil {
+		return from, to, errPanicked
+	}
+	from = *f.stopped
+	f.stopped = nil
+	return from, h.now(f.group), nil
 }
 
-// settle takes from f's backlog the steps up to the newest revision, which is to.
+// flush takes from f's backlog the steps up to the newest revision, which is to.
 // If f is behind, it also resumes it, and from is where its steps stopped.
-func (h *hub) settle(f *feed) (steps []*step, from *position, to position) {
+func (h *hub) flush(f *feed) (steps []*step, from *position, to position, err error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.advance()
-	from, f.stopped = f.stopped, nil
+	if f.group == nil {
+		return nil, nil, to, errPanicked
+	}
+	from = f.stopped
+	f.stopped = nil
 	steps = slices.DeleteFunc(f.backlog.take(nil), func(s *step) bool { return s.behind == f })
-	return steps, from, h.now(h.groups[f.key])
+	return steps, from, h.now(f.group), nil
 }
 
 func (h *hub) now(g *group) position {
@@ -159,11 +187,13 @@ func (h *hub) position(g *group, s *core.Snapshot, root func(*watchedView) *tree
 	return position{s, roots}
 }
 
-// advance handles the revisions in the inbox.
+// advance handles the revisions in the inbox. It does not panic, whichever goroutine calls it.
 func (h *hub) advance() {
 	h.spare = h.inbox.take(h.spare)
 	for i, s := range h.spare {
-		h.handle(s)
+		if h.panics(func() { h.handle(s) }) {
+			h.failAll()
+		}
 		h.spare[i] = nil
 	}
 }
@@ -172,8 +202,8 @@ func (h *hub) handle(s *core.Snapshot) {
 	before := h.snapshot
 	h.snapshot = s
 	for spec, v := range h.views {
-		if v.old, v.now = v.now, h.target.Views.Read(s, spec); v.old != v.now {
-			v.index.touched(tree.NodeChange{Old: v.old, New: v.now}, h.touch)
+		if h.panics(func() { h.advanceView(spec, v) }) {
+			h.failView(spec)
 		}
 	}
 	if len(h.owing) > 0 && s.LastCommit != before.LastCommit {
@@ -183,7 +213,13 @@ func (h *hub) handle(s *core.Snapshot) {
 	}
 	for _, g := range h.touched {
 		g.touched = false
-		h.publish(g, h.position(g, before, func(v *watchedView) *tree.Node { return v.old }))
+		if len(g.feeds) == 0 {
+			continue // it has failed with one of its views
+		}
+		from := h.position(g, before, func(v *watchedView) *tree.Node { return v.old })
+		if h.panics(func() { h.publish(g, from) }) {
+			h.failGroup(g)
+		}
 	}
 	clear(h.touched)
 	h.touched = h.touched[:0]
@@ -192,9 +228,19 @@ func (h *hub) handle(s *core.Snapshot) {
 	}
 }
 
+// advanceView brings a view to the hub's revision, and touches the groups whose paths changed in it.
+func (h *hub) advanceView(spec view.Spec, v *watchedView) {
+	v.old = v.now
+	v.now = h.target.Views.Read(h.snapshot, spec)
+	if v.old != v.now {
+		v.index.touched(tree.NodeChange{Old: v.old, New: v.now}, h.touch)
+	}
+}
+
 func (h *hub) touch(g *group) {
 	if !g.touched {
-		g.touched, h.touched = true, append(h.touched, g)
+		g.touched = true
+		h.touched = append(h.touched, g)
 	}
 }
 

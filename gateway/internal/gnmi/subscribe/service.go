@@ -13,6 +13,7 @@ package subscribe
 import (
 	"errors"
 	"io"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 
@@ -28,6 +29,7 @@ type Config struct {
 	Fleet   *fleet.Fleet
 	Limits  limits.Limits
 	Streams *limits.Streams // shared with the other protocols
+	Log     *slog.Logger
 }
 
 // Service answers Subscribe. It has goroutines only while it has streams.
@@ -105,7 +107,7 @@ func (s *Service) acquireHub(target *fleet.Target) *hub {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.hubs[target] == nil {
-		s.hubs[target] = startHub(target)
+		s.hubs[target] = startHub(target, s.config.Log)
 	}
 	s.hubs[target].users++
 	return s.hubs[target]

@@ -231,7 +231,10 @@ func (ss *session) catchUp(f *feed) error {
 	if f.hub == nil {
 		return nil // its target has gone since
 	}
-	from, to := f.hub.resume(f)
+	from, to, err := f.hub.resume(f)
+	if err != nil {
+		return err
+	}
 	return ss.skip(f, from, to)
 }
 
@@ -240,14 +243,17 @@ func (ss *session) skip(f *feed, from, to position) error {
 	return f.sendChanges(ss.send, from, to, true)
 }
 
-// settle sends f's steps up to the newest revision, and returns that. What is
+// flush sends f's steps up to the newest revision, and returns that. What is
 // sent from it is then neither older than a step before it nor newer than one after.
-func (ss *session) settle(f *feed) (*core.Snapshot, error) {
+func (ss *session) flush(f *feed) (*core.Snapshot, error) {
 	if f.hub == nil {
 		return f.target.Snapshot(), nil
 	}
-	steps, stopped, newest := f.hub.settle(f)
-	err := ss.deliver(steps)
+	steps, stopped, newest, err := f.hub.flush(f)
+	if err != nil {
+		return nil, err
+	}
+	err = ss.deliver(steps)
 	if err == nil && stopped != nil {
 		err = ss.skip(f, *stopped, newest)
 	}
@@ -256,7 +262,7 @@ func (ss *session) settle(f *feed) (*core.Snapshot, error) {
 
 func (ss *session) drain() error {
 	for _, f := range ss.feeds {
-		if _, err := ss.settle(f); err != nil {
+		if _, err := ss.flush(f); err != nil {
 			return err
 		}
 	}
@@ -271,7 +277,7 @@ func (ss *session) tick(t *timer) error {
 	}
 	t.advance(now)
 	for _, f := range ss.feeds {
-		s, err := ss.settle(f)
+		s, err := ss.flush(f)
 		if err == nil {
 			err = f.sendTimed(ss.send, t, s)
 		}
