@@ -165,6 +165,8 @@ func (g *Gateway) declare(r roster) {
 
 // switchTo opens the targets of next that are new or changed, and then closes
 // those that it lacks. If one cannot be opened, it goes back to what there was.
+// The names are declared before any target closes: that is how a subscription
+// tells a removal from a restart.
 func (g *Gateway) switchTo(ctx context.Context, next roster) error {
 	if g.cluster != nil {
 		g.offer(next)
@@ -174,10 +176,10 @@ func (g *Gateway) switchTo(ctx context.Context, next roster) error {
 	g.declare(next)
 	fresh := next.changedFrom(old)
 	if err := g.open(ctx, next, fresh); err != nil {
+		g.declare(old)
 		for _, name := range fresh {
 			g.fleet.Close(name)
 		}
-		g.declare(old)
 		back := slices.DeleteFunc(fresh, func(name string) bool { return old.targets[name] == nil })
 		return errors.Join(err, g.open(context.WithoutCancel(ctx), old, back))
 	}

@@ -82,3 +82,17 @@ func (f *feed) sendChanges(send sink, from, to position, coalesced bool) error {
 	}
 	return err
 }
+
+// sendDeletes deletes what the ON_CHANGE paths had at last, and the sampled ones at their last samples.
+func (f *feed) sendDeletes(send sink, last position, now int64) error {
+	how := pass{clock: clock{now: now}, deletesOnly: true}
+	if err := f.of(f.onChange).report(send, last, position{}, how); err != nil {
+		return err
+	}
+	for c, sample := range f.samples {
+		if err := f.of(f.timed[c]).report(send, sample.position, position{}, how); err != nil {
+			return err
+		}
+	}
+	return nil
+}

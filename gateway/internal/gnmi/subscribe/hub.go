@@ -118,18 +118,25 @@ func (h *hub) addGroup(key groupKey, sel selection) *group {
 	return g
 }
 
-func (h *hub) leave(f *feed) {
+// leave adds no more steps to f's backlog, and returns where those in it end.
+func (h *hub) leave(f *feed) position {
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	h.advance()
 	g := f.group
 	if g == nil {
-		return // a panic has put it out already
+		return position{} // a panic has put it out already
+	}
+	last := h.now(g)
+	if f.stopped != nil {
+		last = *f.stopped
 	}
 	f.group = nil
 	delete(g.feeds, f)
 	if len(g.feeds) == 0 {
 		h.removeGroup(g)
 	}
+	return last
 }
 
 func (h *hub) removeGroup(g *group) {

@@ -98,6 +98,7 @@ func TestStarFollowsAllTargetsAsTheyComeAndGo(t *testing.T) {
 		t.Fatal(err)
 	}
 	onlyA.wantEnd(codes.Unavailable, "target a")
+	all.want("delete a@" + hostname)
 	g.On("c").MustSet(hostname, `"c"`)
 	all.want("c@" + hostname + `="c"`)
 	g.On("b").MustSet(hostname, `"b2"`)

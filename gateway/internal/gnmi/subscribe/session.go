@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
@@ -24,6 +25,8 @@ type session struct {
 	cancel context.CancelCauseFunc
 
 	feeds []*feed
+	// closedFeeds are those whose targets have closed, until it is known whether their data is gone.
+	closedFeeds []*feed
 	// targetsChanged is closed when the feeds may no longer match the open targets.
 	targetsChanged <-chan struct{}
 	plans          map[targetKind]*plan
@@ -37,7 +40,7 @@ func newSession(s *Service, rpc gnmi.GNMI_SubscribeServer, r *subscription) *ses
 
 func (ss *session) close() {
 	ss.cancel(nil)
-	for _, f := range ss.feeds {
+	for _, f := range slices.Concat(ss.feeds, ss.closedFeeds) {
 		ss.leave(f)
 	}
 	ss.service.closeBacklog(ss.backlog)
@@ -118,10 +121,22 @@ func (ss *session) poll() error {
 			if !polled {
 				return nil
 			}
-			err = ss.sendPresent(false)
+			err = ss.answerPoll()
 		}
 	}
 	return err
+}
+
+func (ss *session) answerPoll() error {
+	// A select takes what is ready in any order, and the poll may be newer than a reload.
+	select {
+	case <-ss.targetsChanged:
+		if _, err := ss.refreshFeeds(); err != nil {
+			return err
+		}
+	default:
+	}
+	return ss.sendPresent(false)
 }
 
 func (ss *session) stream() error {
@@ -162,12 +177,15 @@ func (ss *session) join(f *feed) position {
 	return f.hub.join(f)
 }
 
-func (ss *session) leave(f *feed) {
-	if f.hub != nil {
-		f.hub.leave(f)
-		ss.service.releaseHub(f.hub)
-		f.hub = nil
+// leave returns where f's steps end, which is the zero position if it has none.
+func (ss *session) leave(f *feed) position {
+	if f.hub == nil {
+		return position{}
 	}
+	last := f.hub.leave(f)
+	ss.service.releaseHub(f.hub)
+	f.hub = nil
+	return last
 }
 
 // follow sends changes, samples and heartbeats until the RPC fails or end fires.

@@ -2,6 +2,7 @@ package subscribe
 
 import (
 	"slices"
+	"time"
 
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/core/view"
@@ -41,7 +42,7 @@ func (ss *session) openFeeds() error {
 	return nil
 }
 
-// refreshFeeds drops the feeds of targets that have gone, and returns new ones for those that have come.
+// refreshFeeds ends the feeds of targets that have gone, and returns new ones for those that have come.
 func (ss *session) refreshFeeds() ([]*feed, error) {
 	if ss.target != request.AllTargets {
 		return nil, fault.New(fault.Unavailable, "target %s is no longer served here", ss.feeds[0].target.Name()).WithFix("subscribe again")
@@ -65,10 +66,46 @@ func (ss *session) refreshFeeds() ([]*feed, error) {
 		feeds = append(feeds, f)
 	}
 	for _, f := range had {
-		ss.leave(f)
+		ss.closedFeeds = append(ss.closedFeeds, f)
 	}
 	ss.feeds = feeds
-	return added, nil
+	return added, ss.retireClosedFeeds()
+}
+
+// retireClosedFeeds ends the feeds whose targets were removed, or have been opened
+// anew. Any other closed target is restarting, moving or stopping with the
+// gateway: its data still exists, so the client must not be told to delete it.
+func (ss *session) retireClosedFeeds() error {
+	var waiting []*feed
+	for _, f := range ss.closedFeeds {
+		name := f.target.Name()
+		_, _, err := ss.service.config.Fleet.Resolve(name)
+		removed := err != nil
+		reopened := slices.ContainsFunc(ss.feeds, func(open *feed) bool { return open.target.Name() == name })
+		if !removed && !reopened {
+			waiting = append(waiting, f)
+			continue
+		}
+		if err := ss.retire(f); err != nil {
+			return err
+		}
+	}
+	ss.closedFeeds = waiting
+	return nil
+}
+
+// retire ends a feed with the deletes of all that the client has from it.
+func (ss *session) retire(f *feed) error {
+	last := ss.leave(f)
+	// The feed's last steps go first, or one could bring back what is deleted here.
+	if err := ss.deliver(ss.backlog.take(nil)); err != nil {
+		return err
+	}
+	now := time.Now().UnixNano()
+	if ss.history != nil && now >= ss.history.end {
+		return nil
+	}
+	return f.sendDeletes(ss.send, last, now)
 }
 
 // plan is a request, resolved for one kind of target.
