@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -17,31 +15,21 @@ import (
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/testing/devicetest"
+	"github.com/opstate/opstate/internal/testing/scenario"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
-// TestScenarios runs testdata/scenarios. A file holds scenarios, each after a
-// line "== name". A line is "command arguments => reply", in which "..." stands
-// for any text. Everything that can happen has happened before the next line.
+// TestScenarios runs testdata/scenarios, in the format of package scenario.
+// Everything that can happen has happened before the next line.
 // After "&", a command waits in the background for a later "join".
 func TestScenarios(t *testing.T) {
-	files, _ := filepath.Glob("testdata/scenarios/*.txt")
-	if len(files) == 0 {
-		t.Fatal("no scenarios")
-	}
-	for _, file := range files {
-		data, err := os.ReadFile(file)
-		if err != nil {
-			t.Fatal(err)
-		}
-		for _, scenario := range strings.Split("\n"+string(data), "\n== ")[1:] {
-			name, script, _ := strings.Cut(scenario, "\n")
-			t.Run(strings.TrimSuffix(filepath.Base(file), ".txt")+"/"+name, func(t *testing.T) {
-				synctest.Test(t, func(t *testing.T) { (&player{rig: newRig(t, t.TempDir())}).play(script) })
-			})
-		}
-	}
+	scenario.Run(t, "testdata/scenarios/*.txt", func(t *testing.T, script scenario.Script) {
+		synctest.Test(t, func(t *testing.T) {
+			p := &player{rig: newRig(t, t.TempDir())}
+			script.Play(t, p.step)
+		})
+	})
 }
 
 type player struct {
@@ -49,19 +37,9 @@ type player struct {
 	background []chan string
 }
 
-func (p *player) play(script string) {
-	for line := range strings.Lines(script) {
-		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
-			continue
-		}
-		command, want, _ := strings.Cut(line, " =>")
-		got := p.do(command)
-		pattern := strings.ReplaceAll(regexp.QuoteMeta(strings.TrimSpace(want)), `\.\.\.`, ".*")
-		if !regexp.MustCompile("(?s)^" + pattern + "$").MatchString(got) {
-			p.Fatalf("%s\n got %s\nwant %s", command, got, strings.TrimSpace(want))
-		}
-	}
-}
+func (p *player) play(script string) { scenario.Play(p, script, p.step) }
+
+func (p *player) step(step scenario.Step) (string, error) { return p.do(step.Command), nil }
 
 func (p *player) do(command string) string {
 	defer synctest.Wait()

@@ -4,6 +4,7 @@ package gatewaytest
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"strings"
 	"testing"
@@ -13,6 +14,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
 
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 	"github.com/opstate/opstate/translate"
@@ -137,6 +139,14 @@ func (c *Client) Await(path, want string) {
 	if !eventually(func() bool { got, err = c.Get(path); return got == want }) {
 		c.t.Fatalf("%s is %s (error: %v), want %s", path, got, err, want)
 	}
+}
+
+// Brief rewords a gRPC error as scenarios expect it: the code, a space and the message.
+func Brief(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%v %s", status.Code(err), status.Convert(err).Message())
 }
 
 // Subscribe opens a STREAM subscription to a path, in JSON_IETF, until the test ends.

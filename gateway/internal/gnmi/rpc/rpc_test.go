@@ -21,9 +21,17 @@ import (
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/testing/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/scenario"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 )
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
 
 func wantCode(t *testing.T, err error, want codes.Code, text string) {
 	t.Helper()
@@ -138,24 +146,26 @@ func startAlarmed(t *testing.T) *script {
 
 func TestAListThatHasNoKeysIsOneArray(t *testing.T) {
 	t.Parallel()
-	const whole = ` /alarms/alarm [{"lab:text":"hot","lab:level":2},{"lab:text":"hot"}]`
-	startAlarmed(t).run([]string{
-		"await /alarms/alarm", whole,
-		"get /alarms/alarm/*", whole,
-		"with encoding: PROTO", "get /alarms", whole,
-		"get /.../level", ` /alarms/alarm [{"lab:level":2}]`,
-	})
+	const whole = `/alarms/alarm [{"lab:text":"hot","lab:level":2},{"lab:text":"hot"}]`
+	scenario.Play(t, `
+		await /alarms/alarm => `+whole+`
+		get /alarms/alarm/* => `+whole+`
+		with encoding: PROTO
+		get /alarms => `+whole+`
+		get /.../level => /alarms/alarm [{"lab:level":2}]`, startAlarmed(t).do)
 }
 
 func TestRelatedConfigIsFollowedBothWays(t *testing.T) {
 	t.Parallel()
-	startAlarmed(t).run([]string{
-		"await /alarms",
-		"set update candidate:/system/logging {}",
-		"header opstate-with-related=true", "get candidate:/system/logging", ` ~ candidate:/alarms {"lab:alarm":`,
-		"header opstate-sync-behavior=async", "set update /system/logging {}",
-		"header opstate-with-related=true", "get /alarms", " ~ /system/logging {}",
-	})
+	scenario.Play(t, `
+		await /alarms => ...
+		set update candidate:/system/logging {} => ...
+		header opstate-with-related=true
+		get candidate:/system/logging => ~ candidate:/alarms {"lab:alarm":
+		header opstate-sync-behavior=async
+		set update /system/logging {} => ...
+		header opstate-with-related=true
+		get /alarms => ~ /system/logging {}`, startAlarmed(t).do)
 }
 
 func TestLimitsAreNamed(t *testing.T) {

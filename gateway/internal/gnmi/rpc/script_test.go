@@ -3,9 +3,8 @@ package rpc_test
 import (
 	"context"
 	"fmt"
-	"os"
 	"path/filepath"
-	"slices"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -13,7 +12,6 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/metadata"
-	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/encoding/prototext"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -21,42 +19,32 @@ import (
 
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/testing/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/need"
+	"github.com/opstate/opstate/internal/testing/scenario"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 	"github.com/opstate/opstate/translate"
 )
 
-// TestScripts runs testdata/scripts against real gateways. Each paragraph is a
-// test, named by its first line, with a gateway of its own. Its commands are:
+// TestScripts runs testdata/scripts, in the format of package scenario. Each
+// scenario has a real gateway of its own. The commands are:
 //
 //	serve NAME=MODEL...   simulated targets; by default one, with the model that the file's name ends in
 //	header NAME=VALUE...  for the next call
 //	with PROTOTEXT        more fields for the next get or set
 //	get PATH...           JSON_IETF unless with says otherwise; await repeats it until it matches
+//	config PATH           a Get of type CONFIG, which replies with the value alone
 //	set OP PATH [VALUE] ; ...   VALUE is JSON_IETF, or a TypedValue in <>
 //	call METHOD PROTOTEXT of the Opstate service
 //	restart
 //
-// A command must succeed, unless an indented "! Code text" follows it. Other
-// indented lines are its whole output or, after "~" and "!~", text that the output has and lacks.
+// An error is its gRPC code and its message.
 func TestScripts(t *testing.T) {
-	files, err := filepath.Glob("testdata/scripts/*.txt")
-	if err != nil || len(files) == 0 {
-		t.Fatal("no scripts: ", err)
-	}
-	for _, file := range files {
-		text, err := os.ReadFile(file)
-		if err != nil {
-			t.Fatal(err)
-		}
-		topic, model, _ := strings.Cut(strings.TrimSuffix(filepath.Base(file), ".txt"), ".")
-		for paragraph := range strings.SplitSeq(strings.TrimSpace(string(text)), "\n\n") {
-			lines := strings.Split(paragraph, "\n")
-			t.Run(topic+"/"+strings.TrimPrefix(lines[0], "# "), func(t *testing.T) {
-				t.Parallel()
-				(&script{t: t, serve: "sim1=" + model}).run(lines[1:])
-			})
-		}
-	}
+	scenario.Run(t, "testdata/scripts/*.txt", func(t *testing.T, steps scenario.Script) {
+		t.Parallel()
+		_, model, _ := strings.Cut(strings.TrimSuffix(filepath.Base(steps.File), ".txt"), ".")
+		s := &script{t: t, serve: "sim1=" + model}
+		steps.Play(t, s.do)
+	})
 }
 
 var modelDirs = map[string][]string{
@@ -64,16 +52,6 @@ var modelDirs = map[string][]string{
 	"shop":    {"../../../../internal/testing/wiretest/yang"},
 	"cases":   {"testdata/cases/yang"},
 	"lab":     {"testdata/yang"},
-}
-
-// outsideYANG returns a folder of published models, or skips the test.
-func outsideYANG(t *testing.T, name string) string {
-	t.Helper()
-	dir := os.Getenv("OPSTATE_TEST_YANG")
-	if dir == "" {
-		t.Skip("set OPSTATE_TEST_YANG to a folder that has openconfig/ and ietf/")
-	}
-	return filepath.Join(dir, name)
 }
 
 // config describes targets such as "a=shop b=chassis".
@@ -84,7 +62,7 @@ func config(t *testing.T, targets string) gateway.Config {
 		name, model, _ := strings.Cut(target, "=")
 		dirs, own := modelDirs[model]
 		if !own {
-			dirs = []string{outsideYANG(t, model)}
+			dirs = []string{filepath.Join(need.Models(t), model)}
 		}
 		fleet.Targets[name] = gateway.Target{Models: gateway.Models{Dirs: dirs}}
 	}
@@ -99,74 +77,54 @@ type script struct {
 	with    string
 }
 
-func (s *script) run(lines []string) {
-	for len(lines) > 0 {
-		line, n := lines[0], 1
-		var want []string
-		for ; n < len(lines) && strings.HasPrefix(lines[n], " "); n++ {
-			want = append(want, strings.TrimSpace(lines[n]))
-		}
-		lines = lines[n:]
-		switch command, rest, _ := strings.Cut(line, " "); command {
-		case "#":
-		case "serve":
-			s.serve = rest
-		case "header":
-			s.headers = strings.Fields(rest)
-		case "with":
-			s.with += " " + rest
-		case "restart":
-			if err := s.gateway.Close(); err != nil {
-				s.t.Fatal(err)
-			}
-			s.gateway = gatewaytest.Start(s.t, s.gateway.Config)
-		default:
-			s.expect(command, rest, want)
-			s.headers, s.with = nil, ""
-		}
+func (s *script) do(step scenario.Step) (string, error) {
+	switch command, args, _ := strings.Cut(step.Command, " "); command {
+	case "serve":
+		s.serve = args
+	case "header":
+		s.headers = strings.Fields(args)
+	case "with":
+		s.with += " " + args
+	case "restart":
+		must(s.t, s.gateway.Close())
+		s.gateway = gatewaytest.Start(s.t, s.gateway.Config)
+	case "await":
+		defer s.forgetOptions()
+		return step.Await(func() (string, error) { return s.request("get", args) })
+	default:
+		defer s.forgetOptions()
+		return s.request(command, args)
 	}
+	return "", nil
 }
 
-func (s *script) expect(command, args string, want []string) {
+func (s *script) forgetOptions() {
+	s.headers = nil
+	s.with = ""
+}
+
+// request makes one RPC. The first starts the gateway.
+func (s *script) request(command, args string) (string, error) {
 	if s.gateway == nil {
 		s.gateway = gatewaytest.Start(s.t, config(s.t, s.serve))
 	}
 	ctx, cancel := context.WithTimeout(s.gateway.With(s.headers...).Context(), 30*time.Second)
 	defer cancel()
-	call := map[string]func(context.Context, string) ([]string, error){"get": s.get, "await": s.get, "set": s.set, "call": s.call}[command]
-	if call == nil {
+	var lines []string
+	var err error
+	switch command {
+	case "get":
+		lines, err = s.get(ctx, args)
+	case "config":
+		lines, err = s.getConfig(ctx, args)
+	case "set":
+		lines, err = s.set(ctx, args)
+	case "call":
+		lines, err = s.call(ctx, args)
+	default:
 		s.t.Fatalf("unknown command %q", command)
 	}
-	for deadline := time.Now().Add(20 * time.Second); ; time.Sleep(2 * time.Millisecond) {
-		got, err := call(ctx, args)
-		if matches(got, err, want) {
-			return
-		}
-		if command != "await" || time.Now().After(deadline) {
-			s.t.Fatalf("%s %s\ngot (error: %v)\n  %s\nwant\n  %s", command, args, err, strings.Join(got, "\n  "), strings.Join(want, "\n  "))
-		}
-	}
-}
-
-func matches(got []string, err error, want []string) bool {
-	output, failure := strings.Join(got, "\n"), false
-	var whole []string
-	for _, line := range want {
-		ok := true
-		switch mark, text, _ := strings.Cut(line, " "); mark {
-		case "!":
-			code, text, _ := strings.Cut(text, " ")
-			failure, ok = true, status.Code(err).String() == code && strings.Contains(status.Convert(err).Message(), text)
-		case "~", "!~":
-			ok = strings.Contains(output, text) == (mark == "~")
-		default:
-			whole = append(whole, line)
-		}
-		if !ok {
-			return false
-		}
-	}
-	return failure == (err != nil) && (whole == nil || slices.Equal(got, whole))
+	return strings.Join(lines, "\n"), gatewaytest.Brief(err)
 }
 
 func parse(t *testing.T, text string, into proto.Message) {
@@ -201,6 +159,18 @@ func (s *script) get(ctx context.Context, paths string) (lines []string, err err
 	return lines, err
 }
 
+func (s *script) getConfig(ctx context.Context, path string) (values []string, err error) {
+	reply, err := s.gateway.GNMI.Get(ctx, &gnmi.GetRequest{
+		Path: []*gnmi.Path{gatewaytest.Path(path)}, Type: gnmi.GetRequest_CONFIG, Encoding: gnmi.Encoding_JSON_IETF,
+	})
+	for _, n := range reply.GetNotification() {
+		for _, u := range n.GetUpdate() {
+			values = append(values, valueText(u.GetVal()))
+		}
+	}
+	return values, err
+}
+
 func heading(prefix *gnmi.Path, atomic bool) string {
 	words := []string{"--", prefix.GetTarget()}
 	if prefix.GetOrigin() != "" || len(prefix.GetElem()) > 0 {
@@ -224,13 +194,17 @@ func valueText(v *gnmi.TypedValue) string {
 	return "<" + compact(prototext.MarshalOptions{}.Format(v)) + ">"
 }
 
+// leadingPath ends at the first space that is not inside a key.
+var leadingPath = regexp.MustCompile(`^(\[[^\]]*\]|\S)*`)
+
 func (s *script) setRequest(operations string) *gnmi.SetRequest {
 	req := &gnmi.SetRequest{}
 	parse(s.t, s.with, req)
 	lists := map[string]*[]*gnmi.Update{"update": &req.Update, "replace": &req.Replace, "union": &req.UnionReplace}
 	for operation := range strings.SplitSeq(operations, " ; ") {
 		op, rest, _ := strings.Cut(operation, " ")
-		path, value, _ := strings.Cut(rest, " ")
+		path := leadingPath.FindString(rest)
+		value := strings.TrimPrefix(rest[len(path):], " ")
 		val := &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: []byte(value)}}
 		if strings.HasPrefix(value, "<") {
 			parse(s.t, value[1:len(value)-1], val)
