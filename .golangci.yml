@@ -7,6 +7,7 @@ linters:
     - copyloopvar
     - durationcheck
     - errorlint
+    - forbidigo
     - gocheckcompilerdirectives
     - makezero
     - misspell
@@ -19,6 +20,12 @@ linters:
   settings:
     errorlint:
       errorf: false # %v keeps a cause out of the API on purpose
+    forbidigo:
+      analyze-types: true
+      forbid:
+        - pattern: \.Skip(f|Now)?$
+          pkg: ^testing$
+          msg: skip through internal/testing/need, so that the skip is reported
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -17,8 +17,9 @@ run:
 build:
 	$(BUILD) -o bin/opstate ./cmd/opstate
 
+# runtests is `go test`, and ends by saying what was skipped and how to get it.
 test:
-	go test -race ./...
+	go run ./internal/testing/need/runtests -race ./...
 
 lint:
 	@files=$$(gofmt -l .); test -z "$$files" || { echo "run gofmt -w on: $$files"; exit 1; }

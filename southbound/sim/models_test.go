@@ -1,21 +1,18 @@
 package sim_test
 
 import (
-	"os"
 	"path/filepath"
 	"testing"
 
 	"github.com/opstate/opstate/internal/testing/devicetest"
+	"github.com/opstate/opstate/internal/testing/need"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 func load(t *testing.T, dir string, modules ...string) rig {
 	t.Helper()
-	root := os.Getenv("OPSTATE_TEST_YANG")
-	if root == "" {
-		t.Skip("OPSTATE_TEST_YANG is not set")
-	}
+	root := need.Models(t)
 	s, err := schema.Load(schema.Options{Dirs: []string{filepath.Join(root, dir)}, Modules: modules})
 	if err != nil {
 		t.Fatal(err)

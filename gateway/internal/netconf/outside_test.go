@@ -10,26 +10,22 @@ import (
 
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/testing/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/need"
 )
 
 func TestNcclient(t *testing.T) {
-	const python = "/usr/bin/python3" // the one that Debian's packages are for
-	if exec.CommandContext(t.Context(), python, "-c", "import ncclient").Run() != nil {
-		t.Skip("ncclient is not installed")
-	}
+	need.Program(t, "ncclient")
 	t.Parallel()
 	p := gatewaytest.Serve(t, "--netconf", gatewaytest.FreePort, "--yang", "testdata/yang")
 	_, port, _ := net.SplitHostPort(p.Addrs.NETCONF)
-	if out, err := exec.CommandContext(t.Context(), python, "testdata/ncclient_drive.py", port).CombinedOutput(); err != nil {
+	if out, err := exec.CommandContext(t.Context(), need.Python, "testdata/ncclient_drive.py", port).CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
 	p.Await("/system/hostname", `"last"`)
 }
 
 func TestYanglintAcceptsReplies(t *testing.T) {
-	if _, err := exec.LookPath("yanglint"); err != nil {
-		t.Skip("yanglint is not installed")
-	}
+	need.Program(t, "yanglint")
 	g := start(t, gateway.Config{})
 	g.MustSet("/", `{"interfaces":{"interface":[{"name":"eth0/0","medium":"fibre"}]},"system":{"uplink":"eth0/0","search":["<&"],"rule":[{"id":1}]}}`)
 	c := connect(t, g, "ann", "1.1")
@@ -48,11 +44,7 @@ func TestYanglintAcceptsReplies(t *testing.T) {
 	lint(t, "<get/>", "-t", "data", "testdata/yang/ex.yang")
 
 	t.Run("with the standard modules", func(t *testing.T) {
-		dir := os.Getenv("OPSTATE_TEST_YANG")
-		if dir == "" {
-			t.Skip("OPSTATE_TEST_YANG is not set")
-		}
-		dir = filepath.Join(dir, "ietf")
+		dir := filepath.Join(need.Models(t), "ietf")
 		c.call("<lock><target><running/></target></lock>")
 		lint(t, "<get><filter><netconf-state/><yang-library/><modules-state/></filter></get>",
 			"-y", "-t", "get", "-p", dir, filepath.Join(dir, "ietf-netconf-monitoring@2010-10-04.yang"))

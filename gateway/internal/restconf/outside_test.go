@@ -15,6 +15,7 @@ import (
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/testing/certtest"
 	"github.com/opstate/opstate/internal/testing/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/need"
 	"github.com/opstate/opstate/internal/testing/wiretest"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
@@ -22,9 +23,7 @@ import (
 
 func run(t testing.TB, tool string, args ...string) string {
 	t.Helper()
-	if _, err := exec.LookPath(tool); err != nil {
-		t.Skipf("%s is not installed", tool)
-	}
+	need.Program(t, tool)
 	out, err := exec.CommandContext(t.Context(), tool, args...).CombinedOutput()
 	if err != nil {
 		t.Fatalf("%s %q: %v\n%s", tool, args, err, out)

@@ -9,6 +9,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/opstate/opstate/internal/testing/need"
 )
 
 // Server is one etcd process. It stops when its test ends.
@@ -32,9 +34,7 @@ func StartTLS(t testing.TB, cert, key, ca string) *Server {
 
 func start(t testing.TB, scheme string, args ...string) *Server {
 	t.Helper()
-	if _, err := exec.LookPath("etcd"); err != nil {
-		t.Skip("etcd is not installed")
-	}
+	need.Program(t, "etcd")
 	dir := t.TempDir()
 	s := &Server{Address: FreeAddress(t), t: t, log: filepath.Join(dir, "log")}
 	client, peer := scheme+"://"+s.Address, "http://"+FreeAddress(t)

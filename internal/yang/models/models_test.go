@@ -4,6 +4,7 @@ import (
 	"os/exec"
 	"testing"
 
+	"github.com/opstate/opstate/internal/testing/need"
 	"github.com/opstate/opstate/internal/yang/models"
 	"github.com/opstate/opstate/internal/yang/schema"
 )
@@ -28,9 +29,7 @@ func TestChassisAsksForNothingAndMirrorsEverything(t *testing.T) {
 }
 
 func TestYanglintAcceptsChassis(t *testing.T) {
-	if _, err := exec.LookPath("yanglint"); err != nil {
-		t.Skip("yanglint is not installed")
-	}
+	need.Program(t, "yanglint")
 	if out, err := exec.Command("yanglint", "opstate-chassis.yang").CombinedOutput(); err != nil || len(out) > 0 {
 		t.Errorf("%v\n%s", err, out)
 	}

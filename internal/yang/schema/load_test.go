@@ -10,6 +10,7 @@ import (
 
 	"github.com/openconfig/goyang/pkg/yang"
 
+	"github.com/opstate/opstate/internal/testing/need"
 	"github.com/opstate/opstate/internal/yang/schema"
 )
 
@@ -57,7 +58,7 @@ func TestUntidyFolders(t *testing.T) {
 	})
 	for name, target := range map[string]string{"deep/loop": dir, "linked": elsewhere, "dangling.yang": "nowhere"} {
 		if err := os.Symlink(target, filepath.Join(dir, name)); err != nil {
-			t.Skip(err)
+			t.Fatal(err)
 		}
 	}
 	s := load(t, schema.Options{Dirs: []string{dir, dir}})
@@ -131,16 +132,8 @@ func TestBadOptions(t *testing.T) {
 	}
 }
 
-func publishedModels(t testing.TB) string {
-	root := os.Getenv("OPSTATE_TEST_YANG")
-	if root == "" {
-		t.Skip("OPSTATE_TEST_YANG is not set")
-	}
-	return root
-}
-
 func TestPublishedModels(t *testing.T) {
-	root := publishedModels(t)
+	root := need.Models(t)
 	for dir, path := range map[string]string{
 		"openconfig": "network-instances/network-instance/protocols/protocol/bgp/neighbors/neighbor/config/auth-password",
 		"ietf":       "interfaces/interface/ipv4/address/prefix-length",
@@ -161,7 +154,7 @@ func TestPublishedModels(t *testing.T) {
 // BenchmarkLoadOpenConfig compares a whole load with goyang's reading of the
 // same files, and with its reading and resolving them.
 func BenchmarkLoadOpenConfig(b *testing.B) {
-	dir := filepath.Join(publishedModels(b), "openconfig")
+	dir := filepath.Join(need.Models(b), "openconfig")
 	var ours, read, resolved time.Duration
 	for b.Loop() {
 		start := time.Now()

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/opstate/opstate/internal/testing/devicetest"
+	"github.com/opstate/opstate/internal/testing/need"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -56,10 +57,7 @@ func rules(t testing.TB) fixture { return load(t, "testdata/yang") }
 
 func published(t testing.TB, folder string, modules ...string) fixture {
 	t.Helper()
-	dir := os.Getenv("OPSTATE_TEST_YANG")
-	if dir == "" {
-		t.Skip("OPSTATE_TEST_YANG is not set")
-	}
+	dir := need.Models(t)
 	return load(t, filepath.Join(dir, folder), modules...)
 }
 

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/opstate/opstate/internal/testing/need"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -23,9 +24,7 @@ type opinion struct {
 
 // yanglint gives all the configurations to one run of libyang's tool, so that it loads the models once.
 func (f fixture) yanglint(t *testing.T, configs []*tree.Node) []opinion {
-	if _, err := exec.LookPath("yanglint"); err != nil {
-		t.Skip("yanglint is not installed")
-	}
+	need.Program(t, "yanglint")
 	script, dir := f.loadScript(t), t.TempDir()
 	for i, config := range configs {
 		file := filepath.Join(dir, fmt.Sprintf("%d.json", i))

@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/opstate/opstate/internal/testing/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/need"
 	"github.com/opstate/opstate/translate"
 )
 
@@ -71,17 +72,19 @@ func replayStory(t *testing.T, gnmic func(c *gatewaytest.Client, args []string) 
 	}
 }
 
-func TestREADMEWithGnmic(t *testing.T) {
-	if _, err := exec.LookPath("gnmic"); err != nil {
-		t.Skip("gnmic is not on the PATH")
+// TestREADME needs no gnmic, which Debian does not package, and runs it too where it is installed.
+func TestREADME(t *testing.T) {
+	t.Parallel()
+	t.Run("with equivalent requests", func(t *testing.T) { replayStory(t, asGnmicWould) })
+	if need.Installed(t, "gnmic") {
+		t.Run("with gnmic", func(t *testing.T) { replayStory(t, runGnmic) })
 	}
-	replayStory(t, func(c *gatewaytest.Client, args []string) (string, error) {
-		out, err := exec.CommandContext(c.Context(), "gnmic", args...).CombinedOutput()
-		return string(out), err
-	})
 }
 
-func TestREADMEWithEquivalentRequests(t *testing.T) { replayStory(t, asGnmicWould) }
+func runGnmic(c *gatewaytest.Client, args []string) (string, error) {
+	out, err := exec.CommandContext(c.Context(), "gnmic", args...).CombinedOutput()
+	return string(out), err
+}
 
 // asGnmicWould sends the request that gnmic makes of its arguments: JSON, with no prefix.
 func asGnmicWould(c *gatewaytest.Client, args []string) (string, error) {
