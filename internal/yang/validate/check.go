@@ -56,8 +56,9 @@ type verdict struct {
 	before, after    *tree.Node
 	old, now, system *scene
 
-	lapsed []tree.Path // nodes whose when has turned false
-	fault  *fault.Error
+	lapsed  []tree.Path // nodes whose when has turned false
+	fault   *fault.Error
+	faultAt tree.Path // the node whose rule gave it
 }
 
 func (v *verdict) weigh(r *rule, it *xpath.Item, f *fault.Error, old bool) {
@@ -70,7 +71,14 @@ func (v *verdict) weigh(r *rule, it *xpath.Item, f *fault.Error, old bool) {
 		v.lapsed = append(v.lapsed, p)
 	case !intended && v.system.fails(r, it) && v.inSystem(it):
 	case v.fault == nil:
-		v.fault, v.now.onlyWhens = f, true
+		v.fault = f
+		v.faultAt = p
+		v.now.onlyWhens = true
+	case r.isWhen && p.Covers(v.faultAt):
+		// Rules come in no fixed order, and those in a node that cannot exist do not
+		// count. Writing that node is the fault (RFC 7950, section 8.3.1).
+		v.fault = f
+		v.faultAt = p
 	}
 }
 

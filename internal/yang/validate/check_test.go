@@ -56,6 +56,23 @@ func TestFalseWhenRemovesInCascade(t *testing.T) {
 	}
 }
 
+// RFC 7950, section 8.3.1. yanglint, too, names the when.
+func TestWriteUnderFalseWhenIsRefusedForThat(t *testing.T) {
+	f := rules(t)
+	before := f.tree(t, `{"global":{"limit":4,"tuning":{"level":3,"fine":{"step":1}}}}`)
+	// The step also breaks its must, but no other step would be accepted either.
+	for after, want := range map[string]string{
+		`{"global":{"limit":2,"tuning":{"fine":{"step":2}}}}`:                        "/global/tuning/fine",
+		`{"global":{"limit":2,"mode":"off","tuning":{"level":3,"fine":{"step":2}}}}`: "/global/tuning",
+		`{"global":{"limit":2,"mode":"off","tuning":{"fine":{"step":2}}}}`:           "/global/tuning",
+	} {
+		_, err := f.NewChecker().Check(before, f.tree(t, after), nil)
+		if err == nil || fault.From(err).Tag != "unknown-element" || fault.From(err).Path != want {
+			t.Errorf("%s: got %v, want unknown-element at %s", after, err, want)
+		}
+	}
+}
+
 const (
 	ports = `module ports { namespace "urn:p"; prefix p;
 	  list port { key name; leaf name { type string; } leaf type { type string; mandatory true; } leaf mtu { type uint16; }
