@@ -71,4 +71,4 @@ released:
 ROUNDS ?= 200
 .PHONY: crash
 crash:
-	go test ./gateway -count=1 -timeout=1h -v -run '^TestCrash$$' -crash.rounds=$(ROUNDS) -crash.seed=$$(date +%s)
+	OPSTATE_TEST_SEED=$$(date +%s) go test ./gateway -count=1 -timeout=1h -v -run '^TestCrash$$' -crash.rounds=$(ROUNDS)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/testing/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/seeded"
 	"github.com/opstate/opstate/translate"
 )
 
@@ -23,9 +24,9 @@ var chaosOrigins = []string{"openconfig", "intended", "applied", "system", "oper
 // TestOnceQuietAllAccountsAgree makes random changes, with every option, beside
 // refusals, card pulls and link cuts, and holds what a client can see against itself.
 func TestOnceQuietAllAccountsAgree(t *testing.T) {
-	for seed := range uint64(4) {
-		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			c := &chaos{T: t, Client: gatewaytest.Start(t, gateway.Config{}).Client, rand: rand.New(rand.NewPCG(seed, 0))}
+	for run := range 4 {
+		t.Run(fmt.Sprint(run), func(t *testing.T) {
+			c := &chaos{T: t, Client: gatewaytest.Start(t, gateway.Config{}).Client, rand: seeded.Rand(t)}
 			c.MustSet("sim:/counter-interval-ms", "0")
 			c.subscribe()
 			for range 80 {

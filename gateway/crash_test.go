@@ -3,7 +3,6 @@ package gateway_test
 import (
 	"flag"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"strconv"
 	"sync"
@@ -18,14 +17,12 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/opstate/opstate/internal/testing/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/seeded"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 	"github.com/opstate/opstate/translate"
 )
 
-var (
-	crashRounds = flag.Int("crash.rounds", 8, "how many times TestCrash kills the gateway")
-	crashSeed   = flag.Uint64("crash.seed", 1, "the seed of the moments at which it does")
-)
+var crashRounds = flag.Int("crash.rounds", 8, "how many times TestCrash kills the gateway")
 
 // maxPerRound keeps a round's changes within the history, where they are looked for.
 const maxPerRound = 200
@@ -189,7 +186,7 @@ func TestCrash(t *testing.T) {
 	}
 	targets := []string{"a", "b", "c", "d"}
 	p := gatewaytest.Serve(t, "--config", writeFile(t, t.TempDir(), "opstate.yaml", "targets: {a: &sim {driver: sim}, b: *sim, c: *sim, d: *sim}"))
-	random := rand.New(rand.NewPCG(*crashSeed, 0))
+	random := seeded.Rand(t)
 	total := 0
 	for round := range *crashRounds {
 		for _, target := range targets { // a slow device makes the kill land mid-apply
@@ -222,7 +219,7 @@ func TestCrash(t *testing.T) {
 			total += len(w.acked)
 		}
 		if t.Failed() {
-			t.Fatalf("in round %d of seed %d", round+1, *crashSeed)
+			t.Fatalf("in round %d", round+1)
 		}
 	}
 	t.Logf("%d rounds, %d answered changes, none lost or half there", *crashRounds, total)

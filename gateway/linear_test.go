@@ -14,6 +14,7 @@ import (
 
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/testing/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/seeded"
 )
 
 // ports is the descriptions of three ports. As the input of an operation, it
@@ -51,12 +52,13 @@ func TestSetAndGetAreLinearizable(t *testing.T) {
 			paths := []string{c.origin + leaf(0, "description"), c.origin + leaf(1, "description"), c.origin + leaf(2, "description")}
 			g.MustSet(paths[0], `"0"`, paths[1], `"0"`, paths[2], `"0"`)
 
+			seed := seeded.Seed(t)
 			var clock atomic.Int64
 			var wg sync.WaitGroup
 			histories := make([][]porcupine.Operation, 6)
 			for id := range histories {
 				wg.Go(func() {
-					random := rand.New(rand.NewPCG(1, uint64(id)))
+					random := rand.New(rand.NewPCG(seed, uint64(id)))
 					for n := range 150 {
 						op := porcupine.Operation{ClientId: id, Input: ports{}, Call: clock.Add(1)}
 						i, j, value := n%3, (n+1)%3, fmt.Sprintf(`"%d.%d"`, id, n)

@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/opstate/opstate/internal/testing/seeded"
 )
 
 func names(prefix string, n int) []string {
@@ -19,7 +21,7 @@ func names(prefix string, n int) []string {
 
 // Nodes act on their plans one step at a time, in any order, as they do through etcd.
 func TestPlanSettlesEvenlyWithFewMoves(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		targets, pool := names("t", rapid.IntRange(0, 30).Draw(t, "targets")), names("n", 5)
 		members, owners := map[string]bool{pool[0]: true}, map[string]string{}
 		for round := range 6 {

@@ -16,6 +16,7 @@ import (
 	"github.com/opstate/opstate/internal/testing/certtest"
 	"github.com/opstate/opstate/internal/testing/gatewaytest"
 	"github.com/opstate/opstate/internal/testing/need"
+	"github.com/opstate/opstate/internal/testing/seeded"
 	"github.com/opstate/opstate/internal/testing/wiretest"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
@@ -117,7 +118,7 @@ func TestWhatOneProtocolWritesTheOthersRead(t *testing.T) {
 	model, s := wiretest.Schema(t), startWith(t, shopFolder(t))
 	call := s.netconf()
 	const running = "/restconf/ds/ietf-datastores:running"
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		config := wiretest.Config(t, model)
 		asJSON := string(jsonwire.Append(nil, config, jsonwire.Format{IETF: true}))
 		wrapped := `{"ietf-restconf:data":` + asJSON + `}`

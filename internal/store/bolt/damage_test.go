@@ -2,7 +2,6 @@ package bolt
 
 import (
 	"maps"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -11,6 +10,7 @@ import (
 
 	"go.etcd.io/bbolt"
 
+	"github.com/opstate/opstate/internal/testing/seeded"
 	"github.com/opstate/opstate/internal/testing/storetest"
 )
 
@@ -110,7 +110,7 @@ func TestEditedDatabaseIsRefused(t *testing.T) {
 // A flipped bit may fall where nothing is kept. Then the store must be whole, and work.
 func TestFlippedBitIsRefusedOrHarmless(t *testing.T) {
 	sound, want := sample(t)
-	dir, random, refusals := place(t, sound), rand.New(rand.NewPCG(3, 4)), 0
+	dir, random, refusals := place(t, sound), seeded.Rand(t), 0
 	for range 120 {
 		image := []byte(sound[databaseName])
 		image[random.IntN(16)*os.Getpagesize()+random.IntN(80)] ^= 1 << random.IntN(8) // among the pages' heads

@@ -106,7 +106,7 @@ func (s Script) playStep(t testing.TB, step Step, do Commands) {
 }
 
 const (
-	awaitTimeout  = 30 * time.Second
+	awaitTimeout  = time.Minute
 	awaitInterval = 2 * time.Millisecond
 )
 

@@ -15,6 +15,7 @@ import (
 
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
+	"github.com/opstate/opstate/internal/testing/seeded"
 )
 
 // A Place makes an empty place for a store, and returns a function that opens the store there.
@@ -102,7 +103,7 @@ func must(t testing.TB, err error) {
 func agreesWithAMap(t *testing.T, open func() store.Store) {
 	s, want := open(), Content{}
 	defer func() { must(t, s.Close()) }()
-	random := rand.New(rand.NewPCG(1, 2))
+	random := seeded.Rand(t)
 	targets := []string{"a", "a/b", "a-", "ab", "é"}
 	prefixes := []string{"", "k", "k/", "k\x00", "\xff", "\xff\xff"}
 	sizes := []int{0, 1, 50, 50, 700, 700, 20 << 10, 20 << 10, 300 << 10}

@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/testing/seeded"
 	"github.com/opstate/opstate/internal/testing/wiretest"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
@@ -21,7 +22,7 @@ import (
 
 func TestTheSetRequestOfADiffTurnsOneTreeIntoTheOther(t *testing.T) {
 	s := wiretest.Schema(t)
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		a, b := wiretest.Config(t, s), wiretest.Config(t, s)
 		request := gnmiwire.SetRequest(tree.Diff(a, b), b, rapid.SampledFrom(gnmiwire.Encodings()).Draw(t, "encoding"))
 		apply := func(edits []tree.Edit, err error) {

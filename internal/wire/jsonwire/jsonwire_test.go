@@ -10,6 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/testing/seeded"
 	"github.com/opstate/opstate/internal/testing/wiretest"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/yang/models"
@@ -183,7 +184,7 @@ func TestAnnotationsSitWhereRFC7952PutsThem(t *testing.T) {
 
 func TestEveryTreeSurvivesBothEncodings(t *testing.T) {
 	s := wiretest.Schema(t)
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		want := wiretest.Config(t, s)
 		data := jsonwire.Append(nil, want, jsonwire.Format{IETF: rapid.Bool().Draw(t, "ietf")})
 		// By way of encoding/json, which reorders the members and escapes more.

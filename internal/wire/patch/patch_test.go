@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/testing/seeded"
 	"github.com/opstate/opstate/internal/testing/wiretest"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/wire/patch"
@@ -44,7 +45,7 @@ func shop(t *testing.T, body string) *tree.Node {
 
 func TestThePatchOfADiffTurnsOneTreeIntoTheOther(t *testing.T) {
 	s := wiretest.Schema(t)
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		a, b := wiretest.Config(t, s), wiretest.Config(t, s)
 		document, err := patch.JSON("p", patch.FromDiff(a, tree.Diff(a, b)))
 		if err != nil {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/limits"
+	"github.com/opstate/opstate/internal/testing/seeded"
 	"github.com/opstate/opstate/internal/testing/wiretest"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/wire/patch"
@@ -121,7 +122,7 @@ func TestEditConfig(t *testing.T) {
 
 func TestTreesSurviveXML(t *testing.T) {
 	s := wiretest.Schema(t)
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		want := wiretest.Config(t, s)
 		text := string(xmlwire.Append(nil, want, xmlwire.Format{}))
 		got, err := edit(s, nil, text, "")
@@ -133,7 +134,7 @@ func TestTreesSurviveXML(t *testing.T) {
 
 func TestDiffsTurnOneTreeIntoTheOther(t *testing.T) {
 	s := wiretest.Schema(t)
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		before, want := wiretest.Config(t, s), wiretest.Config(t, s)
 		edits := patch.FromDiff(before, tree.Diff(before, want))
 

@@ -1,22 +1,17 @@
 package tree
 
 import (
-	"flag"
 	"maps"
-	"os"
 	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/opstate/opstate/internal/testing/seeded"
 )
 
-func TestMain(m *testing.M) {
-	_ = flag.Set("rapid.seed", "1") // the command line can still choose another
-	os.Exit(m.Run())
-}
-
 func TestEditsAndDiffsAgreeWithNaiveModel(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		trees, models := []*Node{nil}, []naive{newNaive()}
 		for range 12 {
 			from := rapid.IntRange(max(0, len(trees)-3), len(trees)-1).Draw(t, "from")
@@ -67,37 +62,39 @@ func TestRulesIncrementallyEqualNaiveModel(t *testing.T) {
 		"unlike":  {Unlike, func(a, b string) string { return map[bool]string{true: a}[a != b] }},
 	}
 	for name, r := range rules {
-		t.Run(name, rapid.MakeCheck(func(t *rapid.T) {
-			var memo Memo
-			trees, models := [2]*Node{}, [2]naive{newNaive(), newNaive()}
-			for range 10 {
-				i := rapid.IntRange(0, 1).Draw(t, "input")
-				if rapid.IntRange(0, 4).Draw(t, "share") == 0 {
-					trees[i], models[i] = trees[1-i], models[1-i].clone()
-				}
-				trees[i] = mutate(t, trees[i], models[i])
-				got := memo.Of(r.rule, trees[0], trees[1])
-				flatten(r.rule.Of(trees[0], trees[1])).mustEqual(t, got, "derived from the last result")
-				if r.rule == Without || r.rule == Unlike {
-					flatten(got).mustEqual(t, Between(r.rule, trees[0], trees[1]), "Between")
-				}
-				if r.rule == Without || r.rule == Overlay {
-					flatten(got).mustEqual(t, Onto(r.rule, trees[0], trees[1]), "Onto")
-				}
-				Overlay.Of(trees[0], trees[1]).Walk(nil, func(p Path, _ Leaf) bool {
-					want := r.leaf(models[0].lines[p.String()], models[1].lines[p.String()])
-					if !p.Last().Schema.IsKey() && got.LeafAt(p).Str != want {
-						t.Fatalf("%s is %q, want %q", p, got.LeafAt(p).Str, want)
+		t.Run(name, func(t *testing.T) {
+			seeded.Check(t, func(t *rapid.T) {
+				var memo Memo
+				trees, models := [2]*Node{}, [2]naive{newNaive(), newNaive()}
+				for range 10 {
+					i := rapid.IntRange(0, 1).Draw(t, "input")
+					if rapid.IntRange(0, 4).Draw(t, "share") == 0 {
+						trees[i], models[i] = trees[1-i], models[1-i].clone()
 					}
-					return true
-				})
-			}
-		}))
+					trees[i] = mutate(t, trees[i], models[i])
+					got := memo.Of(r.rule, trees[0], trees[1])
+					flatten(r.rule.Of(trees[0], trees[1])).mustEqual(t, got, "derived from the last result")
+					if r.rule == Without || r.rule == Unlike {
+						flatten(got).mustEqual(t, Between(r.rule, trees[0], trees[1]), "Between")
+					}
+					if r.rule == Without || r.rule == Overlay {
+						flatten(got).mustEqual(t, Onto(r.rule, trees[0], trees[1]), "Onto")
+					}
+					Overlay.Of(trees[0], trees[1]).Walk(nil, func(p Path, _ Leaf) bool {
+						want := r.leaf(models[0].lines[p.String()], models[1].lines[p.String()])
+						if !p.Last().Schema.IsKey() && got.LeafAt(p).Str != want {
+							t.Fatalf("%s is %q, want %q", p, got.LeafAt(p).Str, want)
+						}
+						return true
+					})
+				}
+			})
+		})
 	}
 }
 
 func TestKeyOrderIsTotal(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		text := rapid.Map(rapid.StringOfN(rapid.RuneFrom([]rune("019/a")), 0, 5, -1), func(s string) Key { return Key(s) })
 		keys := rapid.SliceOfN(text, 3, 12).Draw(t, "keys")
 		slices.SortFunc(keys, Key.Compare)

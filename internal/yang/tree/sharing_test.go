@@ -9,6 +9,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/opstate/opstate/internal/testing/seeded"
 	"github.com/opstate/opstate/internal/yang/schema"
 )
 
@@ -34,21 +35,23 @@ func relatives(t *rapid.T, n int) []*Node {
 
 func TestRangesEqualTheirEntries(t *testing.T) {
 	for name, rule := range map[string]*Rule{"overlay": Overlay, "pick": Pick, "without": Without, "unlike": Unlike} {
-		t.Run(name, rapid.MakeCheck(func(t *rapid.T) {
-			byEntry := *rule
-			byEntry.Whole = func(s *schema.Node, in Inputs) (*Node, bool) {
-				whole, ok := rule.Whole(s, in)
-				return whole, ok && (s.UserOrdered || !firstOf(in[:]...).IsList())
-			}
-			var memo Memo
-			trees := rapid.SampledFrom(relatives(t, 6))
-			for range 8 {
-				a, b := trees.Draw(t, "a"), trees.Draw(t, "b")
-				want := flatten(byEntry.Of(a, b))
-				want.mustEqual(t, rule.Of(a, b), "derived afresh")
-				want.mustEqual(t, memo.Of(rule, a, b), "derived from the last result")
-			}
-		}))
+		t.Run(name, func(t *testing.T) {
+			seeded.Check(t, func(t *rapid.T) {
+				byEntry := *rule
+				byEntry.Whole = func(s *schema.Node, in Inputs) (*Node, bool) {
+					whole, ok := rule.Whole(s, in)
+					return whole, ok && (s.UserOrdered || !firstOf(in[:]...).IsList())
+				}
+				var memo Memo
+				trees := rapid.SampledFrom(relatives(t, 6))
+				for range 8 {
+					a, b := trees.Draw(t, "a"), trees.Draw(t, "b")
+					want := flatten(byEntry.Of(a, b))
+					want.mustEqual(t, rule.Of(a, b), "derived afresh")
+					want.mustEqual(t, memo.Of(rule, a, b), "derived from the last result")
+				}
+			})
+		})
 	}
 }
 
@@ -93,7 +96,7 @@ func TestALongListCostsWhatItsInputsDoNotShare(t *testing.T) {
 }
 
 func TestABatchOfSubtreesEqualsItsEditsOneByOne(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		trees := relatives(t, 6)
 		var before []naive
 		for _, n := range trees {
@@ -119,7 +122,7 @@ func TestABatchOfSubtreesEqualsItsEditsOneByOne(t *testing.T) {
 }
 
 func TestReviseEqualsSetEntry(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		at := path(rapid.SampledFrom([]string{"top/item", "top/rule"}).Draw(t, "list"))
 		trees, s := rapid.SampledFrom(relatives(t, 6)), at.Last().Schema
 		list, was, now := trees.Draw(t, "list").At(at), trees.Draw(t, "was").At(at), trees.Draw(t, "now").At(at)
@@ -146,7 +149,7 @@ func rooted(at Path, n *Node) *Node { return NewEditor().Graft(nil, at, n) }
 
 func TestMergesToIsSureOfAYes(t *testing.T) {
 	yes := 0
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		trees := rapid.SampledFrom(relatives(t, 4))
 		for range 20 {
 			old, want := trees.Draw(t, "old"), trees.Draw(t, "want")

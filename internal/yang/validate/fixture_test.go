@@ -10,6 +10,7 @@ import (
 
 	"github.com/opstate/opstate/internal/testing/devicetest"
 	"github.com/opstate/opstate/internal/testing/need"
+	"github.com/opstate/opstate/internal/testing/seeded"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -113,8 +114,9 @@ type mutator struct {
 	shun func(*schema.Node) bool
 }
 
-func newMutator(f fixture, seed uint64) *mutator {
-	return &mutator{Rand: rand.New(rand.NewPCG(seed, 1)), root: f.Root, local: len(f.Modules) > 10}
+// newMutator makes other edits for each run within a test.
+func newMutator(t *testing.T, f fixture, run uint64) *mutator {
+	return &mutator{Rand: rand.New(rand.NewPCG(seeded.Seed(t), run)), root: f.Root, local: len(f.Modules) > 10}
 }
 
 func pick[T any](m *mutator, from []T) T { return from[m.IntN(len(from))] }

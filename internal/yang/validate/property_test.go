@@ -44,20 +44,20 @@ func adds(before, part *tree.Node, under tree.Path) bool {
 
 func TestIncrementalEqualsFull(t *testing.T) {
 	t.Run("rules", func(t *testing.T) {
-		for seed := range uint64(6) {
-			incrementalEqualsFull(t, rules(t), nil, seed, 1000)
+		for run := range uint64(6) {
+			incrementalEqualsFull(t, rules(t), nil, run, 1000)
 		}
 	})
 	t.Run("openconfig", func(t *testing.T) {
 		f := published(t, "openconfig")
-		for seed := range uint64(2) {
-			incrementalEqualsFull(t, f, f.file(t, "openconfig.json"), seed, 300)
+		for run := range uint64(2) {
+			incrementalEqualsFull(t, f, f.file(t, "openconfig.json"), run, 300)
 		}
 	})
 }
 
-func incrementalEqualsFull(t *testing.T, f fixture, start *tree.Node, seed uint64, steps int) {
-	m, checker, valid := newMutator(f, seed), f.NewChecker(), []*tree.Node{start}
+func incrementalEqualsFull(t *testing.T, f fixture, start *tree.Node, run uint64, steps int) {
+	m, checker, valid := newMutator(t, f, run), f.NewChecker(), []*tree.Node{start}
 	for step := range steps {
 		before := valid[len(valid)-1]
 		after := m.mutate(before)
@@ -72,22 +72,22 @@ func incrementalEqualsFull(t *testing.T, f fixture, start *tree.Node, seed uint6
 		agree := len(faults) == 0 && err == nil && tree.Distance(got, want) == 0 ||
 			err != nil && slices.ContainsFunc(faults, func(e *fault.Error) bool { return e.Path == fault.From(err).Path })
 		if !agree {
-			t.Fatalf("seed %d, step %d: Check says %v, full validation %v\nbefore %s\nafter  %s\ngot    %s",
-				seed, step, err, faults, text(before), text(after), text(got))
+			t.Fatalf("run %d, step %d: Check says %v, full validation %v\nbefore %s\nafter  %s\ngot    %s",
+				run, step, err, faults, text(before), text(after), text(got))
 		}
 		if err == nil {
 			valid = append(valid, got)
 		}
 	}
 	if len(valid) < steps/10 || len(valid) > steps*9/10 {
-		t.Errorf("seed %d: %d of %d changes were valid, which tests too little", seed, len(valid), steps)
+		t.Errorf("run %d: %d of %d changes were valid, which tests too little", run, len(valid), steps)
 	}
 }
 
 func TestIncrementalFillEqualsFresh(t *testing.T) {
 	t.Run("rules", func(t *testing.T) {
-		for seed := range uint64(6) {
-			fillEqualsFresh(t, rules(t), nil, seed, 500)
+		for run := range uint64(6) {
+			fillEqualsFresh(t, rules(t), nil, run, 500)
 		}
 	})
 	t.Run("openconfig", func(t *testing.T) {
@@ -96,8 +96,8 @@ func TestIncrementalFillEqualsFresh(t *testing.T) {
 	})
 }
 
-func fillEqualsFresh(t *testing.T, f fixture, root *tree.Node, seed uint64, steps int) {
-	m, filler, seen := newMutator(f, seed), f.NewFiller(), []*tree.Node{root}
+func fillEqualsFresh(t *testing.T, f fixture, root *tree.Node, run uint64, steps int) {
+	m, filler, seen := newMutator(t, f, run), f.NewFiller(), []*tree.Node{root}
 	var last *tree.Node
 	for step := range steps {
 		if root = m.mutate(root); m.IntN(20) == 0 {
@@ -110,10 +110,10 @@ func fillEqualsFresh(t *testing.T, f fixture, root *tree.Node, seed uint64, step
 		}
 		filled := filler.Fill(root)
 		if got, want := text(filled), text(f.NewFiller().Fill(root)); got != want {
-			t.Fatalf("seed %d, step %d: filling %s\ngot  %s\nwant %s", seed, step, text(root), got, want)
+			t.Fatalf("run %d, step %d: filling %s\ngot  %s\nwant %s", run, step, text(root), got, want)
 		}
 		if text(last) != lastText {
-			t.Fatalf("seed %d, step %d: an earlier result changed", seed, step)
+			t.Fatalf("run %d, step %d: an earlier result changed", run, step)
 		}
 		last = filled
 	}

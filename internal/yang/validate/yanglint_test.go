@@ -94,15 +94,15 @@ func TestYanglintAgrees(t *testing.T) {
 	t.Run("rules", func(t *testing.T) {
 		f := rules(t)
 		var configs []*tree.Node
-		for seed := range uint64(10) {
-			configs = append(configs, f.samples(newMutator(f, seed), nil, 200)...)
+		for run := range uint64(10) {
+			configs = append(configs, f.samples(newMutator(t, f, run), nil, 200)...)
 		}
 		f.compare(t, configs)
 	})
 	t.Run("openconfig", func(t *testing.T) {
 		f := published(t, "openconfig")
 		start := f.file(t, "openconfig.json")
-		m := newMutator(f, 1)
+		m := newMutator(t, f, 1)
 		// Read to the letter, as yanglint does, a must has every statement set a
 		// MED (RFC 7950, section 7.5.3). So that is all that these statements do.
 		m.shun = func(s *schema.Node) bool { return s.Name == "statements" || s.Name == "statement" }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/opstate/opstate/internal/limits"
 	"github.com/opstate/opstate/internal/testing/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/seeded"
 	"github.com/opstate/opstate/internal/testing/wiretest"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
@@ -21,7 +22,7 @@ import (
 func TestADiffInEachFormatTurnsOneDatastoreIntoTheOther(t *testing.T) {
 	t.Parallel()
 	s, g := wiretest.Schema(t), gatewaytest.Start(t, config(t, "sim1=shop"))
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		check := func(err error) {
 			if err != nil {
 				t.Fatal(err)

@@ -2,7 +2,6 @@ package subscribe_test
 
 import (
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -11,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/opstate/opstate/internal/testing/gatewaytest"
+	"github.com/opstate/opstate/internal/testing/seeded"
 	"github.com/opstate/opstate/translate"
 )
 
@@ -191,7 +191,7 @@ func TestReplayedStreamEqualsGet(t *testing.T) {
 	for _, origin := range origins {
 		subscribers[origin] = open(t, g.Client, request("encoding: PROTO", origin+"/interfaces", "sim:/apply-delay-ms"))
 	}
-	random := rand.New(rand.NewPCG(1, 2))
+	random := seeded.Rand(t)
 	for range 150 {
 		port := fmt.Sprintf("/interfaces/interface[name=eth%d/%d]", random.IntN(2), random.IntN(3))
 		var pairs []string

@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/opstate/opstate/internal/core/view"
+	"github.com/opstate/opstate/internal/testing/seeded"
 	"github.com/opstate/opstate/internal/wire/gnmibytes"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
@@ -95,7 +96,7 @@ func encodeAll(t rapid.TB, f format, origin string, old, now *tree.Node, how pas
 
 func TestBytesEqualTheProtobufLibrarys(t *testing.T) {
 	root := shopSchema(t)
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		old, now := drawShop(t, root), drawShop(t, root)
 		names := rapid.SampledFrom([]string{"", "a"})
 		f := format{label: names.Draw(t, "target"), encoding: rapid.SampledFrom(gnmiwire.Encodings()).Draw(t, "encoding")}
@@ -158,7 +159,7 @@ func TestChangedKeylessListIsReplaced(t *testing.T) {
 func TestIndexWakesOnlyThoseWhosePathsChanged(t *testing.T) {
 	root := shopSchema(t)
 	paths := []string{"/", "/shop/name", "/shop/till", "/shop/shelf", "/shop/shelf/label", "/shop/shelf[row=1]", "/shop/shelf[row=2][fruit=apple]/label/text"}
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		var index trie[int]
 		var asked []tree.Path
 		for i, path := range rapid.SliceOf(rapid.SampledFrom(paths)).Draw(t, "paths") {
