@@ -22,11 +22,15 @@ func mark(n *Node) {
 	n.HasSecret = n.Secret
 	n.HasMirror = n.Mirror != nil
 	n.HasStateDefault = !n.Config && n.MirrorOf == nil && n.Default.Exists()
+	n.HasChoice = n.Case != nil
+	n.HasOrderedList = n.Kind == List && n.UserOrdered
 	for _, child := range n.Children {
 		mark(child)
 		n.HasSecret = n.HasSecret || child.HasSecret
 		n.HasMirror = n.HasMirror || child.HasMirror
 		n.HasStateDefault = n.HasStateDefault || child.HasStateDefault
+		n.HasChoice = n.HasChoice || child.HasChoice
+		n.HasOrderedList = n.HasOrderedList || child.HasOrderedList
 	}
 }
 

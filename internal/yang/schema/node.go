@@ -52,7 +52,7 @@ type Node struct {
 	WriteOnly bool // a device does not give it back as written
 
 	// What the node or anything beneath it is, so that walks can skip subtrees.
-	HasSecret, HasMirror, HasStateDefault bool
+	HasSecret, HasMirror, HasStateDefault, HasChoice, HasOrderedList bool
 
 	// Self is, on a presence container, a leaf that is in no model and stands
 	// for the container's existence. Its Pos is len(Children).
@@ -192,4 +192,14 @@ func (n *Node) Excludes(sibling *Node) bool {
 // leaf-list counts only where the user gives it.
 func (n *Node) Same(a, b Value) bool {
 	return a == b || n.Kind == LeafList && !n.UserOrdered && sameItems(a, b)
+}
+
+// FirstKeySource returns a leaf that names an entry of the list in its config container, or nil.
+func (n *Node) FirstKeySource() *Node {
+	for _, key := range n.Keys {
+		if key.KeySource != nil {
+			return key.KeySource
+		}
+	}
+	return nil
 }

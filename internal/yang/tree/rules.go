@@ -29,7 +29,7 @@ func overlayCases(e Editor, in Inputs, out *Node) *Node {
 	lower, upper := in[0], in[1]
 	for s, leaf := range lower.Leaves() {
 		if s.Case != nil && !upper.Has(s) {
-			if upper.excludes(s) {
+			if upper.Excludes(s) {
 				leaf = Leaf{}
 			}
 			out = e.SetLeaf(out, s, leaf)
@@ -39,7 +39,7 @@ func overlayCases(e Editor, in Inputs, out *Node) *Node {
 		s := child.schema
 		switch {
 		case s.Case == nil || upper.Has(s):
-		case upper.excludes(s):
+		case upper.Excludes(s):
 			out = e.SetChild(out, s, nil)
 		default:
 			out = e.SetChild(out, s, child)
@@ -48,7 +48,8 @@ func overlayCases(e Editor, in Inputs, out *Node) *Node {
 	return out
 }
 
-func (n *Node) excludes(s *schema.Node) bool {
+// Excludes reports whether n has a child in another case of a choice than s.
+func (n *Node) Excludes(s *schema.Node) bool {
 	for sibling := range n.Leaves() {
 		if s.Excludes(sibling) {
 			return true
