@@ -27,17 +27,28 @@ func (m *Model) NewChecker() *Checker {
 // Only faults that the change brings about count: not those that before has
 // too, nor those that lie wholly in system.
 func (c *Checker) Check(before, after, system *tree.Node) (*tree.Node, error) {
+	after, f := c.judge(before, after, system)
+	if f != nil {
+		return nil, f
+	}
+	return after, nil
+}
+
+// Prune returns after less the nodes whose when has turned false, whatever faults it has.
+func (c *Checker) Prune(before, after, system *tree.Node) *tree.Node {
+	after, _ = c.judge(before, after, system)
+	return after
+}
+
+func (c *Checker) judge(before, after, system *tree.Node) (*tree.Node, *fault.Error) {
 	old := c.overlay.Of(tree.Overlay, system, before)
 	for {
 		v := verdict{before: before, after: after, old: c.scene(old), system: c.scene(system)}
 		v.now = c.scene(c.overlay.Of(tree.Overlay, system, after))
 		v.now.index, v.now.report = &c.tracker.index, v.weigh
 		v.now.change(c.model, c.tracker, old)
-		if len(v.lapsed) == 0 && v.fault != nil {
-			return nil, v.fault
-		}
 		if len(v.lapsed) == 0 {
-			return after, nil
+			return after, v.fault
 		}
 		// Removing them may mend the fault, cause another, or make more whens false.
 		e := tree.NewEditor()
