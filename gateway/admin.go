@@ -8,6 +8,7 @@ import (
 	"github.com/opstate/opstate/gateway/internal/cluster/forward"
 	"github.com/opstate/opstate/gateway/internal/gnmi/rpc"
 	"github.com/opstate/opstate/internal/access"
+	"github.com/opstate/opstate/internal/core/journal"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
@@ -64,6 +65,14 @@ func (a admin) purge(ctx context.Context, target string) error {
 		return err
 	case !slices.Contains(stored, target):
 		return fault.New(fault.NotFound, "nothing is stored for a target %q", target).WithFix("opstate status lists the removed ones")
+	}
+	// Its decisions go with it, so the targets that wait for one hear first (G6).
+	decisions, err := journal.Decisions(ctx, a.g.store.Space(target))
+	if err == nil {
+		err = a.g.fleet.Settle(ctx, target, decisions)
+	}
+	if err != nil {
+		return err
 	}
 	if err := a.g.store.Purge(ctx, target); err != nil {
 		return err

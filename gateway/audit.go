@@ -5,12 +5,12 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
 )
 
 // finished writes a change's audit line, and counts it. The line holds no
 // values; the change's entry in the target's own log does, with secrets masked.
-func (g *Gateway) finished(target string, r *core.Record) {
+func (g *Gateway) finished(target string, r *change.Record) {
 	if g.metrics != nil {
 		g.metrics.finished(target, r)
 	}
@@ -26,7 +26,7 @@ func (g *Gateway) finished(target string, r *core.Record) {
 	if r.Warning != "" {
 		attrs = append(attrs, slog.String("warning", r.Warning))
 	}
-	if r.Result == core.Failed {
+	if r.Result == change.ResultError {
 		level = slog.LevelWarn
 		attrs = append(attrs, slog.Bool("rolled-back", r.RolledBack), slog.String("path", r.ErrorPath), slog.String("error", r.ErrorMessage))
 	}

@@ -8,7 +8,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/device/adapter"
 )
 
@@ -38,7 +39,7 @@ func newMetrics(g *Gateway) *metrics {
 	return m
 }
 
-func (m *metrics) finished(target string, r *core.Record) {
+func (m *metrics) finished(target string, r *change.Record) {
 	m.changes.WithLabelValues(target, string(r.Result)).Inc()
 	m.latency.Observe(time.Duration(r.Completed - r.Received).Seconds())
 }
@@ -71,9 +72,9 @@ func (c stateCollector) Collect(ch chan<- prometheus.Metric) {
 		s := t.Snapshot()
 		gauge(reachableDesc, bit[s.Reachable], t.Name())
 		gauge(convergedDesc, bit[s.Converged()], t.Name())
-		gauge(leavesDesc, s.Counts().InProgress, t.Name(), core.InProgress.String())
-		gauge(leavesDesc, s.Counts().Waiting, t.Name(), core.Waiting.String())
-		gauge(leavesDesc, s.Counts().Failed, t.Name(), core.Refused.String())
+		gauge(leavesDesc, s.Counts().InProgress, t.Name(), status.InProgress.String())
+		gauge(leavesDesc, s.Counts().Waiting, t.Name(), status.Waiting.String())
+		gauge(leavesDesc, s.Counts().Failed, t.Name(), status.Failed.String())
 		gauge(queueDesc, len(s.Unfinished), t.Name())
 		if device, ok := c.g.metrics.devices.Load(t.Name()); ok && !t.Steerable() {
 			ch <- prometheus.MustNewConstMetric(skippedDesc, prometheus.CounterValue, float64(device.(*adapter.Device).Skipped()), t.Name())

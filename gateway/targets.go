@@ -15,6 +15,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/reconcile"
 	"github.com/opstate/opstate/internal/device/adapter"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
@@ -35,9 +37,9 @@ type roster struct {
 // member for a target that has not changed.
 type member struct {
 	Target
-	model             *model
-	drift             core.DriftPolicy
-	ignore, writeOnly []tree.Path
+	model                         *model
+	drift                         reconcile.DriftPolicy
+	ignore, writeOnly, unmirrored []tree.Path
 }
 
 // plan checks a fleet and loads its models, and changes nothing.
@@ -88,7 +90,7 @@ func (t Target) equal(other Target) bool {
 }
 
 func newMember(t Target, model *model, log *slog.Logger) (*member, error) {
-	policies := map[string]core.DriftPolicy{"report": core.ReportDrift, "repair": core.RepairDrift, "adopt": core.AdoptDrift}
+	policies := map[string]reconcile.DriftPolicy{"report": reconcile.ReportDrift, "repair": reconcile.RepairDrift, "adopt": reconcile.AdoptDrift}
 	drift, ok := policies[cmp.Or(t.Drift, "report")]
 	if !ok {
 		return nil, fmt.Errorf("drift: %q is not one of report, repair, adopt", t.Drift)
@@ -107,6 +109,9 @@ func newMember(t Target, model *model, log *slog.Logger) (*member, error) {
 	var err error
 	if m.writeOnly, err = patterns(model.schema, t.WriteOnly); err != nil {
 		return nil, fmt.Errorf("write-only: %w", err)
+	}
+	if m.unmirrored, err = patterns(model.schema, t.Unmirrored); err != nil {
+		return nil, fmt.Errorf("unmirrored: %w", err)
 	}
 	for _, p := range m.writeOnly {
 		if len(p) == 0 {
@@ -129,23 +134,23 @@ func patterns(s *schema.Schema, paths []string) ([]tree.Path, error) {
 	return all, nil
 }
 
-// settings describes a member to the engine, with a device that has not run yet.
+// settings describes a member to the core, with a device that has not run yet.
 // election is what a cluster node shows the device as its claim; otherwise 0.
 func (g *Gateway) settings(name string, m *member, election uint64) (s core.Settings, err error) {
 	s = core.Settings{
 		Name: name, Schema: m.model.schema, Model: m.model.constraints, Log: g.log,
 		ApplyTimeout: m.ApplyTimeout, MaxQueued: g.limits.Queue,
-		Drift: m.drift, Ignore: m.ignore, WriteOnly: m.writeOnly,
+		Drift: m.drift, Ignore: m.ignore, WriteOnly: m.writeOnly, Unmirrored: m.unmirrored,
 		HistoryWindow: m.HistoryWindow, HistoryRevisions: m.HistoryRevisions,
 		DropOrphans: g.config.DropOrphans,
-		Finished:    func(r *core.Record) { g.finished(name, r) },
+		Finished:    func(r *change.Record) { g.finished(name, r) },
 	}
 	if m.Driver == nil {
 		s.Device = sim.New(s.Schema)
 		return s, nil
 	}
 	s.Device, err = adapter.New(m.Driver, s.Schema, adapter.Settings{
-		Name: name, Subscribe: m.Subscribe, WriteOnly: m.WriteOnly, Unmirrored: m.Unmirrored,
+		Name: name, Subscribe: m.Subscribe,
 		SettleTime: m.SettleTime, PollInterval: m.PollInterval, Election: election, Log: g.log.With("target", name),
 	})
 	if err == nil && g.metrics != nil {

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/testing/devicetest"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
@@ -22,7 +22,7 @@ func (r *rig) interfaces(n, mtu int) tree.Edit {
 }
 
 func (r *rig) mustSet(ed tree.Edit) {
-	if out, err := r.target().Set(context.Background(), core.Request{Running: []tree.Edit{ed}}); out.Result != core.OK {
+	if out, err := r.target().Set(context.Background(), change.Request{Running: []tree.Edit{ed}}); out.Result != change.ResultOK {
 		r.Fatal(out, err)
 	}
 }

@@ -3,197 +3,175 @@ package core
 import (
 	"cmp"
 	"context"
-	"slices"
-	"time"
 
+	"github.com/opstate/opstate/internal/core/admission"
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/intent"
+	"github.com/opstate/opstate/internal/core/lifecycle"
+	"github.com/opstate/opstate/internal/core/txn"
 	"github.com/opstate/opstate/internal/fault"
-	"github.com/opstate/opstate/internal/store"
 )
 
-// maxDecisions is how many committed transactions a leader remembers, for
-// targets that were cut off before they heard.
-const maxDecisions = 10_000
-
-// A Branch is one target's part of a transaction across targets. It holds the
-// target's queue from Prepare until Commit, Abort or Abandon, one of which must follow.
-//
-// The transaction has committed if and only if its leader's branch has. After
-// a crash the leader aborts what it had not committed, and the others ask it.
-type Branch struct {
-	t       *Target
-	change  *change // nil if the transaction was made before, or is a dry run
-	options Options
-	stored  bool
-	outcome Outcome
-	err     error
+// A Part is one target's request in a transaction across targets.
+type Part struct {
+	change.Request
+	Transaction txn.Ref
+	// Whole digests the requests of all its targets.
+	Whole string
 }
 
-// Prepare waits for the target's queue and validates r, which must have a sync-id.
-func (t *Target) Prepare(r Request, leader string) (*Branch, error) {
-	r.Async, r.OnError = false, RollbackOnError
-	s := submission{Options: r.Options, identity: fingerprint("transaction "+leader, r), build: r.change("transaction"), joint: true}
-	if len(r.Candidate) > 0 || r.Confirm != nil {
+// A Branch is one target's part of a transaction. It has the target's turn
+// from Prepare until Commit, Abort or Abandon, one of which must follow.
+type Branch struct {
+	*runner
+	ref        txn.Ref
+	submission lifecycle.Submission
+	// turn is nil once it has ended, and from the start for a dry run or a repeat.
+	turn     *turn
+	change   *intent.Change
+	stored   bool
+	repeated bool
+
+	result change.Outcome
+	err    error
+}
+
+// Prepare waits for the target's turn, and validates its part.
+func (t *Target) Prepare(p Part) (*Branch, error) {
+	if len(p.Candidate) > 0 || p.Confirm != nil {
 		return nil, fault.New(fault.Invalid, "a transaction writes only to running and ephemeral, and is not confirmed later")
 	}
+	id := admission.Identify("transaction "+p.Transaction.Leader, p.Request, p.Whole)
+	req := newRequest(change.OpTransaction, p.Options, id, func() (*intent.Change, error) {
+		return intent.Edit(change.OpTransaction, p.Request), nil
+	})
+	req.Transaction = p.Transaction
+	req.drain = true
+
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	b := &Branch{t: t, options: r.Options}
-	if r.DryRun {
-		b.outcome, b.err = t.dryRun(s)
+	b := &Branch{runner: t.runner, ref: p.Transaction, submission: req.Submission}
+	if p.DryRun {
+		b.result, b.err = t.dryRun(req)
 		return b, b.err
 	}
-	c, first, err := t.admit(s)
+	turn, c, first, err := t.admit(req)
 	switch {
 	case err != nil:
 		return nil, err
 	case first != nil:
-		b.outcome, b.err = t.repeat(first, false)
+		b.repeated = true
+		b.result, b.err = t.repeat(first, p.Async)
 	default:
-		c.record.Leader = leader
-		b.change, t.branch, t.working = c, b, true
+		b.turn = turn
+		b.change = c
+		t.state.Prepare(b.ref)
 	}
 	return b, nil
 }
 
-// Store stores the change, if that is not done yet.
+// Repeated reports whether the target has had this request before.
+func (b *Branch) Repeated() bool { return b.repeated }
+
+// Store stores the change, if that is not done yet. The device is sent it from then on.
 func (b *Branch) Store() error {
-	b.t.mu.Lock()
-	defer b.t.mu.Unlock()
-	if b.change == nil || b.stored {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.turn == nil || b.stored {
 		return nil
 	}
-	err := b.t.accept(b.change, b.options)
+	step, err := b.turn.accept(b.change, b.submission)
 	b.stored = err == nil
+	b.delegate(step)
 	return err
 }
 
-// Apply stores the change and sends it. It fails unless all of it is applied.
+// Apply stores the change, and waits for the device. It fails unless all of the change is applied.
 func (b *Branch) Apply() error {
-	t, c := b.t, b.change
-	if err := b.Store(); err != nil || c == nil {
-		return cmp.Or(err, b.err)
-	}
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	failure := t.apply(c)
-	switch waiting := c.sum.waiting; {
-	case failure != nil:
-		return failure
-	case waiting != nil:
-		return fault.New(fault.Refused, "%s", waiting.Reason).At(waiting.Path)
-	case !t.status.up:
-		return fault.New(fault.Refused, "%s", t.unreachable())
-	}
-	return t.stopped()
-}
-
-// Commit ends a branch whose Apply succeeded. The leader's goes first. If that
-// fails, nothing is known but what Committed says, and the others are abandoned.
-func (b *Branch) Commit() (Outcome, error) {
-	return b.end(func(t *Target, c *change) *fault.Error {
-		if c.record.Leader != t.Name() {
-			return nil
-		}
-		if err := t.decide(c); err != nil {
-			return fault.From(err)
-		}
-		return nil
-	})
-}
-
-// Abort ends a branch by restoring the target.
-func (b *Branch) Abort(cause *fault.Error) (Outcome, error) {
-	return b.end(func(*Target, *change) *fault.Error { return cause })
-}
-
-// Abandon ends a branch whose coordinator is gone, as its leader decided.
-func (b *Branch) Abandon() {
-	_, _ = b.end((*Target).askLeader) // nobody is left to hear the outcome
-}
-
-func (b *Branch) end(verdict func(*Target, *change) *fault.Error) (Outcome, error) {
-	t, c := b.t, b.change
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if t.branch != b {
-		return b.outcome, b.err
-	}
-	if b.stored {
-		t.conclude(c, verdict(t, c))
-		b.outcome, b.err = t.outcome(c.record)
-	}
-	t.branch = nil
-	t.leave()
-	t.rest()
-	return b.outcome, b.err
-}
-
-// decide commits the transaction that c leads.
-func (t *Target) decide(c *change) error {
-	d := decision{c.record.Seq, c.record.SyncID}
-	if err := t.save(false, store.Pair{Key: seqKey(decisionKeys, d.seq), Value: []byte(d.syncID)}); err != nil {
+	if err := b.Store(); err != nil {
 		return err
 	}
-	if t.log.decisions = append(t.log.decisions, d); len(t.log.decisions) > maxDecisions {
-		t.ledger.drop(seqKey(decisionKeys, t.log.decisions[0].seq))
-		t.log.decisions = t.log.decisions[1:]
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	var against error
+	b.await(func() (tried bool) {
+		tried, against = b.state.Vote(b.ref)
+		return tried || b.turn == nil
+	})
+	if against != nil {
+		return against
 	}
-	return nil
+	return b.stopped()
 }
 
-type decision struct {
-	seq    uint64
-	syncID string
+// Commit ends a branch whose Apply succeeded. The leader's goes first, and is the decision.
+func (b *Branch) Commit() (change.Outcome, error) {
+	return b.end(func() {
+		decide := func(s *lifecycle.State) error {
+			s.Decide(b.ref, nil)
+			return nil
+		}
+		if b.ref.Leader != b.settings.Name {
+			b.state.Decide(b.ref, nil)
+		} else if err := b.store(decide); err != nil {
+			b.state.Decide(b.ref, fault.From(err))
+		}
+	})
 }
 
-func (t *Target) decided(syncID string) bool {
-	return slices.ContainsFunc(t.log.decisions, func(d decision) bool { return d.syncID == syncID })
+// Abort ends a branch by restoring the target. One that has stored nothing needs no cause.
+func (b *Branch) Abort(cause *fault.Error) (change.Outcome, error) {
+	cause = cmp.Or(cause, fault.New(fault.Refused, "the transaction was aborted"))
+	return b.end(func() { b.state.Decide(b.ref, cause) })
 }
 
-// Committed reports whether a transaction that this target leads has committed.
-// While that is open it waits.
-func (t *Target) Committed(_ context.Context, syncID string) (bool, error) {
+// Abandon ends a branch whose coordinator is gone, as its leader has decided.
+func (b *Branch) Abandon() {
+	_, _ = b.end(func() { b.state.Abandon(b.ref) }) // nobody is left to hear the outcome
+}
+
+func (b *Branch) end(decide func()) (change.Outcome, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	turn := b.turn
+	if turn == nil {
+		return b.result, b.err
+	}
+	b.turn = nil
+	if b.stored {
+		decide()
+	}
+	b.state.Prepare(txn.Ref{})
+	b.react()
+	if b.stored {
+		b.result, b.err = b.outcome(b.change.Record)
+	}
+	turn.end()
+	return b.result, b.err
+}
+
+// Committed reports whether a transaction that this target leads has committed. While that is open it waits.
+func (t *Target) Committed(_ context.Context, ref txn.Ref) (bool, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.await(func() bool {
-		return t.decided(syncID) || t.branch == nil || t.branch.change.record.SyncID != syncID
+	var committed bool
+	t.await(func() (known bool) {
+		committed, known = t.state.Committed(ref)
+		return known
 	})
-	return t.decided(syncID), t.stopped()
+	return committed, t.stopped()
 }
 
-// awaitDecision settles the fate of a branch that a crash interrupted.
-func (t *Target) awaitDecision(c *change) *fault.Error {
-	if c.record.Leader == "" || c.record.RolledBack {
+// Settle ends the transaction that the target is in doubt of, if leader led it, by that leader's stored decisions (G6).
+func (t *Target) Settle(leader string, decisions txn.Decisions) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	_, ref, inDoubt := t.state.Doubt()
+	if !inDoubt || ref.Leader != leader {
+		return t.stopped()
+	}
+	return t.store(func(s *lifecycle.State) error {
+		s.Learn(ref, decisions.Committed(ref, nil))
 		return nil
-	}
-	failure := t.askLeader(c)
-	if failure == nil {
-		t.amend(c, func(r *Record) { r.OnError = ContinueOnError }) // too late to roll back
-	} else {
-		t.survey(c)
-	}
-	return failure
-}
-
-// askLeader returns nil if c's transaction committed, and otherwise why c is to be rolled back.
-func (t *Target) askLeader(c *change) *fault.Error {
-	leader, syncID := c.record.Leader, c.record.SyncID
-	committed := t.decided(syncID)
-	for asking := leader != t.Name(); asking && t.ctx.Err() == nil; {
-		t.unlocked(func() {
-			var err error
-			committed, err = t.settings.Committed(t.ctx, leader, syncID)
-			if asking = err != nil; asking {
-				t.settings.Log.Warn("waiting for a transaction's leader", "sync-id", syncID, "leader", leader, "reason", err)
-				select {
-				case <-time.After(retryPause):
-				case <-t.ctx.Done():
-				}
-			}
-		})
-	}
-	if committed {
-		return nil
-	}
-	return fault.New(fault.Refused, "the transaction was interrupted before it committed")
+	})
 }

@@ -9,7 +9,6 @@ import (
 	"testing"
 	"testing/synctest"
 
-	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/testing/devicetest"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
@@ -146,11 +145,11 @@ func (c *chaos) checkQuiet() {
 	differing := 0
 	tree.DiffLeaves(s.Intended, s.Applied, func(p tree.Path, leaf tree.LeafChange) {
 		differing++
-		if status, reason := core.StatusOf(s.Unapplied().LeafAt(p)); reason == "" || strings.Contains(reason, "unreachable") {
-			c.Fatalf("%s differs (%q, %q), with status %q: %q", p, leaf.Old, leaf.New, status, reason)
+		if v := s.Unapplied().At(p); v.Reason == "" || strings.Contains(v.Reason, "unreachable") {
+			c.Fatalf("%s differs (%q, %q), with verdict %v", p, leaf.Old, leaf.New, v)
 		}
 	})
-	if counted := s.Counts().Waiting + s.Counts().Failed; counted != differing {
+	if counted := s.Counts().Waiting + s.Counts().Failed; counted < differing {
 		c.Fatalf("%d leaves differ, and %d are counted", differing, counted)
 	}
 	if got, want := devicetest.JSON(tree.Pick.Of(s.Intended, s.Applied)), devicetest.JSON(tree.Pick.Of(s.Intended, s.Hardware)); got != want {

@@ -11,7 +11,10 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/datastore"
+	"github.com/opstate/opstate/internal/core/feed"
+	"github.com/opstate/opstate/internal/core/reconcile"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/testing/devicetest"
@@ -76,14 +79,14 @@ func (p *player) read(verb string, args []string) string {
 		at := time.Now().Add(-p.duration(args[0])).UnixNano()
 		past, err := t.History(at, at)
 		if err != nil {
-			return reply(core.Outcome{}, err)
+			return reply(change.Outcome{}, err)
 		}
 		return p.get(past[0], args[1:])
 	case "get":
 		return p.get(s, args)
 	case "status":
-		status, reason := core.StatusOf(s.Unapplied().LeafAt(devicetest.Path(p, t.Schema(), expand(args[0]))))
-		return cmp.Or(strings.TrimSuffix(status.String()+": "+reason, ": "), "applied")
+		v := s.Unapplied().At(devicetest.Path(p, t.Schema(), expand(args[0])))
+		return cmp.Or(strings.TrimSuffix(v.Cause.Status().String()+": "+v.Reason, ": "), "applied")
 	case "counts":
 		return fmt.Sprintf("%+v converged=%v", s.Counts(), s.Converged())
 	case "event":
@@ -112,7 +115,7 @@ func (p *player) read(verb string, args []string) string {
 	return cmp.Or(strings.TrimSpace(strings.Join(all, " ")), "none")
 }
 
-func (p *player) get(s *core.Snapshot, args []string) string {
+func (p *player) get(s *feed.Snapshot, args []string) string {
 	spec := view.Spec{Masked: slices.Contains(args, "masked")}
 	if slices.Contains(args, "explicit") {
 		spec.Defaults = view.Explicit
@@ -179,7 +182,7 @@ func (p *player) configure(args []string) {
 	for _, arg := range args {
 		switch name, value, _ := strings.Cut(arg, "="); name {
 		case "drift":
-			s.Drift = map[string]core.DriftPolicy{"repair": core.RepairDrift, "adopt": core.AdoptDrift}[value]
+			s.Drift = map[string]reconcile.DriftPolicy{"repair": reconcile.RepairDrift, "adopt": reconcile.AdoptDrift}[value]
 		case "ignore":
 			s.Ignore = append(s.Ignore, devicetest.Path(p, s.Schema, expand(value)))
 		case "write-only":
@@ -191,13 +194,13 @@ func (p *player) configure(args []string) {
 }
 
 // options takes the words that begin with "--" out of args.
-func (p *player) options(args []string) (o core.Options, rest []string) {
+func (p *player) options(args []string) (o change.Options, rest []string) {
 	for _, arg := range args {
 		switch name, value, _ := strings.Cut(arg, "="); name {
 		case "--async":
 			o.Async = true
 		case "--stop-on-error", "--continue-on-error":
-			o.OnError = core.ErrorOption(name[2:])
+			o.OnError = change.ErrorOption(name[2:])
 		case "--id":
 			o.SyncID = value
 		case "--dry-run":
@@ -205,11 +208,11 @@ func (p *player) options(args []string) (o core.Options, rest []string) {
 		case "--prune":
 			o.Prune = true
 		case "--confirm":
-			o.Confirm = &core.Confirmation{ID: value, Timeout: time.Minute}
+			o.Confirm = &change.Confirmation{ID: value, Timeout: time.Minute}
 		case "--session":
 			o.Caller.Session = uint32(value[0] - '0')
 		case "--election":
-			o.Election = &core.Election{Low: uint64(value[0] - '0')}
+			o.Election = &change.Election{Low: uint64(value[0] - '0')}
 		default:
 			rest = append(rest, arg)
 		}
@@ -237,8 +240,8 @@ func (p *player) edit(word string) (view.Origin, tree.Edit) {
 	return spec.Origin, ed
 }
 
-func (p *player) set(o core.Options, words []string) (core.Outcome, error) {
-	r := core.Request{Options: o}
+func (p *player) set(o change.Options, words []string) (change.Outcome, error) {
+	r := change.Request{Options: o}
 	var controls, hardware []tree.Edit
 	for _, word := range words {
 		switch origin, ed := p.edit(word); origin {
@@ -247,24 +250,24 @@ func (p *player) set(o core.Options, words []string) (core.Outcome, error) {
 		case view.SimHardware:
 			hardware = append(hardware, ed)
 		default:
-			if err := r.Add(cmp.Or(core.Datastore(origin), core.Running), ed); err != nil {
-				return core.Outcome{}, err
+			if err := r.Add(cmp.Or(datastore.Name(origin), datastore.Running), ed); err != nil {
+				return change.Outcome{}, err
 			}
 		}
 	}
 	if len(controls)+len(hardware) > 0 {
-		return core.Outcome{}, p.target().Steer(controls, hardware)
+		return change.Outcome{}, p.target().Steer(controls, hardware)
 	}
 	return p.target().Set(context.Background(), r)
 }
 
 // transact reads words of the form TARGET@EDIT.
-func (p *player) transact(o core.Options, words []string) (core.Outcome, error) {
-	requests := map[string]core.Request{}
+func (p *player) transact(o change.Options, words []string) (change.Outcome, error) {
+	requests := map[string]change.Request{}
 	for _, word := range words {
 		name, word, _ := strings.Cut(word, "@")
 		_, ed := p.edit(word)
-		requests[name] = core.Request{Running: append(requests[name].Running, ed)}
+		requests[name] = change.Request{Running: append(requests[name].Running, ed)}
 	}
 	outcomes, err := p.fleet.Transact(context.Background(), requests, o)
 	return outcomes["a"], err
@@ -272,7 +275,7 @@ func (p *player) transact(o core.Options, words []string) (core.Outcome, error) 
 
 func (p *player) write(verb string, args []string) string {
 	o, args := p.options(args)
-	t, ctx, none := p.target(), context.Background(), core.Outcome{}
+	t, ctx, none := p.target(), context.Background(), change.Outcome{}
 	switch verb {
 	case "set":
 		return reply(p.set(o, args))
@@ -292,7 +295,7 @@ func (p *player) write(verb string, args []string) string {
 	case "discard":
 		return reply(none, t.Discard(o.Caller))
 	case "copy":
-		return reply(t.Copy(ctx, core.Datastore(args[0]), core.Datastore(args[1]), o))
+		return reply(t.Copy(ctx, datastore.Name(args[0]), datastore.Name(args[1]), o))
 	case "revert":
 		return reply(t.Revert(ctx, args[0], o))
 	case "confirm":
@@ -302,7 +305,7 @@ func (p *player) write(verb string, args []string) string {
 	case "cancel":
 		return reply(t.Cancel(ctx, o.Caller, args[0]))
 	case "lock":
-		return reply(none, t.Lock(core.Datastore(args[0]), o.Caller.Session))
+		return reply(none, t.Lock(datastore.Name(args[0]), o.Caller))
 	case "deafen":
 		p.devices[p.current].deaf = true
 		return ""
@@ -314,7 +317,7 @@ func (p *player) write(verb string, args []string) string {
 	return ""
 }
 
-func reply(out core.Outcome, err error) string {
+func reply(out change.Outcome, err error) string {
 	switch {
 	case err != nil:
 		code := regexp.MustCompile(`code = (\w+)`).FindStringSubmatch(gnmiwire.Status(err).Error())[1]

@@ -1,21 +1,28 @@
-// Package core owns the rules of one target: its datastores, the changes to
-// them, what the device is sent, why a leaf is not applied, and the events.
-//
-// Intent is stored before the device is touched, applied changes only on the
-// device's word, and status is derived from the two, so it cannot go stale.
-// Readers get immutable snapshots and never wait for a writer.
+// Package core owns the running of one target. Every rule is in the packages
+// beneath it, which have no locks, goroutines, clocks or I/O: see lifecycle.
+// This package has all four, and does the steps that those rules call for.
 //
 // It knows no protocol. The disk and the device are interfaces, and time is
 // the standard library's, so tests run it in a synctest bubble.
+//
+// Locks are taken in this order: a device's own, Target's, the feed's, and a watcher's.
 package core
 
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"log/slog"
-	"sync"
+	"strings"
 	"time"
 
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/feed"
+	"github.com/opstate/opstate/internal/core/journal"
+	"github.com/opstate/opstate/internal/core/lifecycle"
+	"github.com/opstate/opstate/internal/core/reconcile"
+	"github.com/opstate/opstate/internal/core/secrets"
+	"github.com/opstate/opstate/internal/core/txn"
 	"github.com/opstate/opstate/internal/device"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
@@ -32,8 +39,8 @@ const (
 	DefaultHistoryRevisions = 3000
 )
 
-// connectGrace is how long after opening a change waits to learn whether the device is there.
-const connectGrace = 3 * time.Second
+// maxOrphansListed bounds the paths in the error about a changed model.
+const maxOrphansListed = 50
 
 // Settings describe a target. Those from Log on are optional.
 type Settings struct {
@@ -46,9 +53,10 @@ type Settings struct {
 	Log          *slog.Logger
 	ApplyTimeout time.Duration
 	MaxQueued    int
-	Drift        DriftPolicy
+	Drift        reconcile.DriftPolicy
 	Ignore       []tree.Path // patterns that never drift, and are never pruned or adopted
 	WriteOnly    []tree.Path // patterns that the device does not give back, beside the schema's
+	Unmirrored   []tree.Path // patterns that are applied when read back, though the model has a mirror
 
 	HistoryWindow    time.Duration
 	HistoryRevisions int
@@ -58,106 +66,62 @@ type Settings struct {
 	DropOrphans   bool // discard stored data that the schema no longer describes
 
 	// Finished is told of each change as it ends. It must not block or call the Target.
-	Finished func(*Record)
-	// Committed asks a transaction's leading target whether it committed.
-	Committed func(ctx context.Context, leader, syncID string) (bool, error)
+	Finished func(*change.Record)
+	// Committed asks a transaction's leader whether it has committed.
+	Committed func(context.Context, txn.Ref) (bool, error)
 }
 
-// intent is what operators wrote, and intended, which is the two together.
-type intent struct{ running, ephemeral, intended *tree.Node }
-
-// Target is one device and its datastores.
+// Target is one device and its datastores. Its Feed is for reading, and its own methods for writing.
 type Target struct {
-	settings Settings
-	ctx      context.Context // ends when the target stops
-	stop     context.CancelCauseFunc
-	tasks    sync.WaitGroup
-	feed     feed
-
-	// gate is held by the one writer that may make a change. A channel serves
-	// its waiters in order.
-	gate chan struct{}
-
-	// mu guards everything below. It is released while the device applies.
-	mu      sync.Mutex
-	idle    sync.Cond // signalled when work ends, and when the link's state is first known
-	working bool      // a goroutine is driving the device
-	waiting int       // writers at the gate
-
-	intent    intent
-	overlay   tree.Memo
-	checkers  struct{ running, intended *validate.Checker }
-	candidate candidate
-	startup   *tree.Node
-	queue     []*change // stored and unfinished; the first is being applied
-	held      *Held
-	commit    LastCommit
-	confirm   *pendingConfirm
-	locks     map[Datastore]uint32
-	elections map[string]Election
-	branch    *Branch // the open part of a transaction
-
-	status status
-	duties duties
-	log    eventLog
-	ledger ledger
+	*feed.Feed
+	secrets.Policy
+	*runner
 }
 
 // Open loads a target from its store and starts to drive its device.
 func Open(ctx context.Context, s Settings) (*Target, error) {
 	s.Log = cmp.Or(s.Log, slog.New(slog.DiscardHandler)).With("target", s.Name)
 	s.ApplyTimeout = cmp.Or(s.ApplyTimeout, DefaultApplyTimeout)
-	s.MaxQueued = cmp.Or(s.MaxQueued, DefaultMaxQueued)
-	t := &Target{settings: s, gate: make(chan struct{}, 1), locks: map[Datastore]uint32{}, elections: map[string]Election{}}
-	t.idle.L = &t.mu
-	t.checkers.running, t.checkers.intended = s.Model.NewChecker(), s.Model.NewChecker()
-	t.feed.init(cmp.Or(s.HistoryWindow, DefaultHistoryWindow), cmp.Or(s.HistoryRevisions, DefaultHistoryRevisions))
-	t.ctx, t.stop = context.WithCancelCause(context.WithoutCancel(ctx))
-
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if err := t.load(ctx); err != nil {
-		t.stop(err)
-		return nil, err
+	j, loaded, err := journal.Open(ctx, s.Space, s.Schema.Root)
+	if err == nil {
+		err = checkOrphans(s, loaded.Orphans)
 	}
-	t.publish()
-	t.tasks.Go(func() { s.Device.Run(t.ctx, (*sink)(t)) })
-	t.after(connectGrace, func() {
-		if !t.status.known {
-			t.report(device.Report{Reason: "still connecting"})
-		}
-	})
-	t.rearmConfirm(t.confirm)
-	context.AfterFunc(t.ctx, func() {
-		t.mu.Lock()
-		defer t.mu.Unlock()
-		t.idle.Broadcast()
-	})
-	if t.Steerable() { // a simulator answers at once, so its ports can be there from the start
-		t.await(func() bool { return t.status.known })
+	if err != nil {
+		return nil, fmt.Errorf("target %s: %w", s.Name, err)
+	}
+	t := &Target{
+		Feed:   feed.New(s.Name, cmp.Or(s.HistoryWindow, DefaultHistoryWindow), cmp.Or(s.HistoryRevisions, DefaultHistoryRevisions)),
+		Policy: secrets.Policy{WriteOnlyPaths: s.WriteOnly},
+	}
+	state := lifecycle.Start(lifecycle.Settings{
+		Settings: reconcile.Settings{
+			Target: s.Name, Traits: s.Device.Traits(), Secrets: t.Policy,
+			Drift: s.Drift, Ignore: s.Ignore, Unmirrored: s.Unmirrored,
+		},
+		Model: s.Model, MaxQueued: cmp.Or(s.MaxQueued, DefaultMaxQueued),
+		BootStartup: s.BootStartup, KeepEphemeral: s.KeepEphemeral,
+	}, loaded.Loaded, time.Now())
+	if t.runner, err = startRunner(ctx, s, state, j, t.Feed); err != nil {
+		return nil, fmt.Errorf("target %s: %w", s.Name, err)
 	}
 	return t, nil
 }
 
-// Close stops the target. Its unfinished changes stay stored, and are finished when it is opened again.
-func (t *Target) Close() {
-	t.mu.Lock()
-	if t.ctx.Err() == nil && t.ledger.behind {
-		t.saveSoon(false)
+func checkOrphans(s Settings, orphans []string) error {
+	if len(orphans) == 0 {
+		return nil
 	}
-	t.stop(fault.New(fault.Unavailable, "target %s has stopped here", t.Name()).WithFix("try again"))
-	t.mu.Unlock()
-	t.tasks.Wait()
-
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for t.working && t.branch == nil {
-		t.idle.Wait()
+	if more := len(orphans) - maxOrphansListed; more > 0 {
+		orphans = append(orphans[:maxOrphansListed], fmt.Sprintf("and %d more", more))
 	}
+	if !s.DropOrphans {
+		return fmt.Errorf("the models no longer describe this stored data:\n  %s\n"+
+			"start with the earlier models and delete it, or back up the store and start with --drop-orphans to discard it",
+			strings.Join(orphans, "\n  "))
+	}
+	s.Log.Warn("discarding stored data that the models no longer describe", "paths", orphans)
+	return nil
 }
-
-// Done is closed when the target stops, by Close or because it lost its store.
-func (t *Target) Done() <-chan struct{} { return t.ctx.Done() }
 
 // Name returns the target's name.
 func (t *Target) Name() string { return t.settings.Name }
@@ -168,11 +132,16 @@ func (t *Target) Schema() *schema.Schema { return t.settings.Schema }
 // Model returns the constraints of the target's schema.
 func (t *Target) Model() *validate.Model { return t.settings.Model }
 
-// Steerable reports whether the device is a simulator.
-func (t *Target) Steerable() bool {
-	_, ok := t.settings.Device.(device.Steerable)
-	return ok
+// Controls returns the schema of a simulator's controls, or nil if the device is not one.
+func (t *Target) Controls() *schema.Schema {
+	if sim, ok := t.settings.Device.(device.Steerable); ok {
+		return sim.Controls()
+	}
+	return nil
 }
+
+// Steerable reports whether the device is a simulator.
+func (t *Target) Steerable() bool { return t.Controls() != nil }
 
 // Steer edits a simulator's controls and its own configuration. That is no change.
 func (t *Target) Steer(controls, hardware []tree.Edit) error {
@@ -181,47 +150,4 @@ func (t *Target) Steer(controls, hardware []tree.Edit) error {
 		return fault.New(fault.Unsupported, "target %s is not simulated", t.Name())
 	}
 	return sim.Steer(controls, hardware)
-}
-
-// stopped returns why the target has stopped, or nil.
-func (t *Target) stopped() error { return context.Cause(t.ctx) }
-
-// await waits, with mu held, until ready holds or the target stops.
-func (t *Target) await(ready func() bool) {
-	for t.ctx.Err() == nil && !ready() {
-		t.idle.Wait()
-	}
-}
-
-// unlocked runs f without mu, which the caller holds.
-func (t *Target) unlocked(f func()) {
-	t.mu.Unlock()
-	defer t.mu.Lock()
-	f()
-}
-
-// spawn runs f with mu held in a goroutine of its own, unless the target stops first.
-func (t *Target) spawn(f func()) { t.after(0, f) }
-
-// after is spawn with a delay. The caller holds mu. It returns a way to call f off.
-func (t *Target) after(d time.Duration, f func()) context.CancelFunc {
-	ctx, cancel := context.WithCancel(t.ctx)
-	if ctx.Err() != nil {
-		return cancel
-	}
-	t.tasks.Go(func() {
-		defer cancel()
-		if d > 0 {
-			select {
-			case <-time.After(d):
-			case <-ctx.Done():
-			}
-		}
-		t.mu.Lock()
-		defer t.mu.Unlock()
-		if ctx.Err() == nil {
-			f()
-		}
-	})
-	return cancel
 }

@@ -32,8 +32,8 @@ func TestOpenConfig(t *testing.T) {
 	h = r.Push(r.Merge(sub+"/ipv4/config/dhcp-client", "true"), r.Merge("/lldp/interfaces/interface[name=eth2/3]/config/enabled", "true"))
 	r.WantVerdicts("waiting /lldp/interfaces/interface[name=eth2/3]: Linecard 2 is not available")
 	r.Want(h.Learned, address+"/config", `{"ip":"100.64.0.1","prefix-length":10}`)
-	r.Want(h.Effective, address+"/config/ip", "100.64.0.1")
-	r.Want(h.Configured, address, "")
+	r.Want(h.Mirrors, address+"/config/ip", "100.64.0.1")
+	r.Want(h.Config, address, "")
 	r.Want(h.State, address+"/state/origin", "DHCP")
 	r.Want(h.State, sub+"/state/oper-status", "UP")
 
@@ -47,7 +47,7 @@ func TestOpenConfig(t *testing.T) {
 func TestIETF(t *testing.T) {
 	r := load(t, "ietf", "ietf-interfaces")
 	h := r.Push(r.Merge(eth01+"/enabled", "false"))
-	r.Want(h.Effective, eth01+"/type", "iana-if-type:ethernetCsmacd")
+	r.Want(h.Mirrors, eth01+"/type", "iana-if-type:ethernetCsmacd")
 	r.Want(h.State, eth01+"/oper-status", "down")
 	r.Want(h.State, "/interfaces-state/interface[name=eth0/1]/oper-status", "down")
 	r.Want(h.State, "/interfaces-state/interface[name=eth0/1]/type", "iana-if-type:ethernetCsmacd")
@@ -76,9 +76,9 @@ func TestAModelWithoutInterfaces(t *testing.T) {
 	r.Push(r.Merge("/", `{"ssh":{},"tcp":22,"servers":["a","b"],"rule":[{"id":2},{"id":1},{"id":3}]}`))
 	reorder := tree.Edit{Op: tree.Reorder, Path: devicetest.Path(t, s, "/rule"), Order: []tree.Key{"3", "2", "1"}}
 	h := r.Push(r.Merge("/udp/port", "53"), r.Merge("/servers", `["c"]`), reorder)
-	r.Want(h.Effective, "/ssh", "{}")
-	r.Want(h.Effective, "/tcp", "")
-	r.Want(h.Effective, "/servers", "[c]")
-	r.Want(h.Effective, "/rule", `[{"id":3},{"id":2},{"id":1}]`)
+	r.Want(h.Mirrors, "/ssh", "{}")
+	r.Want(h.Mirrors, "/tcp", "")
+	r.Want(h.Mirrors, "/servers", "[c]")
+	r.Want(h.Mirrors, "/rule", `[{"id":3},{"id":2},{"id":1}]`)
 	r.Want(h.State, "/", "")
 }

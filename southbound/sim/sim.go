@@ -2,7 +2,7 @@
 // configuration of any model leaf by leaf, has state of its own, and can be
 // steered into being slow, absent or contrary.
 //
-// It knows the engine only as a device.Sink.
+// It knows the core only as a device.Sink.
 package sim
 
 import (
@@ -62,6 +62,15 @@ func New(s *schema.Schema) *Simulator {
 	sim.chassis.follow()
 	return sim
 }
+
+// Traits says that the simulator's reports are never behind it.
+func (s *Simulator) Traits() device.Traits { return device.Traits{Exact: true, MovesEntries: true} }
+
+// Read has nothing to add to the last report.
+func (s *Simulator) Read(context.Context, device.Query) {}
+
+// Controls returns the schema of the origin sim.
+func (s *Simulator) Controls() *schema.Schema { return Controls() }
 
 // Run reports to sink and advances the counters until ctx ends.
 func (s *Simulator) Run(ctx context.Context, sink device.Sink) {
@@ -172,7 +181,7 @@ func (s *Simulator) work() bool {
 		return false
 	}
 	w := newWriter(s.controls.cards, s.controls.rules, j.push.Stop)
-	s.chassis.configured = w.write(s.chassis.configured, j.push.Edits, j.push.Goal)
+	s.chassis.configured = w.write(s.chassis.configured, j.push.Edits, j.push.Intended)
 	s.verdicts = append(s.verdicts, w.verdicts...)
 	j.started, j.push.Edits = true, w.held
 	j.done = len(w.held) == 0 || w.stopped != nil
@@ -242,7 +251,8 @@ func (s *Simulator) publish() {
 	}
 	s.publishState()
 	s.sink.Report(device.Report{
-		Up: true, Effective: c.effective, Configured: c.configured, Builtin: c.builtin, Learned: c.learned,
+		Up: true, Mirrors: c.effective, Config: c.configured, Builtin: c.builtin, Learned: c.learned,
+		Complete: device.Everywhere, Followed: device.Everywhere,
 		Verdicts: s.verdicts, Arrived: s.arrived,
 	})
 	s.verdicts, s.arrived, s.toldDown = nil, false, false

@@ -70,10 +70,10 @@ func TestStartsWithOneCard(t *testing.T) {
 		h := r.Heard()
 		r.Want(h.Builtin, "/interfaces/interface[name=eth0/7]/config/name", "eth0/7")
 		r.Want(h.Builtin, "/interfaces/interface[name=eth0/8]", "")
-		r.Want(h.Effective, "/components/component[name=linecard0]/name", "linecard0")
-		r.Want(h.Effective, "/components/component[name=linecard1]", "")
+		r.Want(h.Mirrors, "/components/component[name=linecard0]/name", "linecard0")
+		r.Want(h.Mirrors, "/components/component[name=linecard1]", "")
 		r.Want(h.State, eth01+"/state/oper-status", "UP")
-		r.Want(h.Configured, "/", "")
+		r.Want(h.Config, "/", "")
 		const want = `{"apply-delay-ms":0,"counter-interval-ms":1000,"reachable":true,"linecards":{"linecard":[` +
 			`{"slot":0,"present":true,"ports":8},{"slot":1,"present":false,"ports":8},` +
 			`{"slot":2,"present":false,"ports":8},{"slot":3,"present":false,"ports":8}]}}`
@@ -94,9 +94,9 @@ func TestDecidesLeafByLeafInOneReport(t *testing.T) {
 			"refused "+eth01+"/config/mtu: The hardware supports an MTU of at most 9216",
 			"waiting "+eth10+": Linecard 1 is not available",
 			"waiting /interfaces/interface[name=eth7/0]: Linecard 7 is not available")
-		r.Want(h.Configured, eth01+"/config", `{"name":"eth0/1","description":"uplink"}`)
-		r.Want(h.Effective, lo0+"/config/mtu", "9216")
-		r.Want(h.Effective, eth10, "")
+		r.Want(h.Config, eth01+"/config", `{"name":"eth0/1","description":"uplink"}`)
+		r.Want(h.Mirrors, lo0+"/config/mtu", "9216")
+		r.Want(h.Mirrors, eth10, "")
 		if h.Reports != 2 {
 			t.Errorf("%d reports, want the first and one more", h.Reports)
 		}
@@ -110,10 +110,10 @@ func TestSharesWithTheGoalOnlyWhatItTook(t *testing.T) {
 			ed := r.Merge(path, json)
 			goal, _ = tree.Apply(goal, ed)
 			ed = tree.Edit{Op: tree.Merge, Node: goal.Select(ed.Path)}
-			if err := r.sim.Apply(t.Context(), device.Push{Edits: []tree.Edit{ed}, Goal: goal}); err != nil {
+			if err := r.sim.Apply(t.Context(), device.Push{Edits: []tree.Edit{ed}, Intended: goal}); err != nil {
 				t.Fatal(err)
 			}
-			return r.Heard().Configured
+			return r.Heard().Config
 		}
 		push(lo0, `{"config":{"mtu":1500}}`)
 		if push(lo0+"/config/mtu", "1600") != goal {
@@ -129,8 +129,8 @@ func TestRemovingAnEntryLeavesItsPort(t *testing.T) {
 		r.Push(r.Merge(eth01+"/config/enabled", "false"), r.Merge(lo0+"/config/mtu", "1500"))
 		r.Want(r.Heard().State, eth01+"/state/oper-status", "DOWN")
 		h := r.Push(r.Remove(eth01), r.Remove(lo0))
-		r.Want(h.Configured, "/", "")
-		r.Want(h.Effective, eth01+"/config/name", "eth0/1")
+		r.Want(h.Config, "/", "")
+		r.Want(h.Mirrors, eth01+"/config/name", "eth0/1")
 		r.Want(h.State, eth01+"/state/oper-status", "UP")
 		r.Want(h.State, lo0, "")
 	})
@@ -147,11 +147,11 @@ func TestCardsComeAndGo(t *testing.T) {
 		r.Push(r.Merge(eth10+"/config/mtu", "1500"), r.Merge(eth01+"/config/mtu", "1400"))
 		h = r.steer("/linecards/linecard[slot=1]/present", "false")
 		r.WantVerdicts("waiting " + eth10 + ": Linecard 1 is not available")
-		r.Want(h.Effective, eth10, "")
+		r.Want(h.Mirrors, eth10, "")
 		r.Want(h.State, eth10, "")
 		r.Want(h.State, "/components/component[name=linecard1]", "")
-		r.Want(h.Effective, eth01+"/config/mtu", "1400")
-		r.Want(r.steer("/linecards/linecard[slot=1]/present", "true").Effective, eth10+"/config/mtu", "")
+		r.Want(h.Mirrors, eth01+"/config/mtu", "1400")
+		r.Want(r.steer("/linecards/linecard[slot=1]/present", "true").Mirrors, eth10+"/config/mtu", "")
 	})
 }
 
@@ -160,8 +160,8 @@ func TestHold(t *testing.T) {
 		r.rule("hold", "/interfaces/interface[name=*]/config/mtu")
 		done := r.Begin(t.Context(), r.Merge(lo0, `{"config":{"mtu":1500,"description":"loop"}}`))
 		r.wantBlocked(done)
-		r.Want(r.Heard().Effective, lo0+"/config", `{"name":"lo0","description":"loop"}`)
-		r.Want(r.steer("/rules/rule[name=hold]", "").Effective, lo0+"/config/mtu", "1500")
+		r.Want(r.Heard().Mirrors, lo0+"/config", `{"name":"lo0","description":"loop"}`)
+		r.Want(r.steer("/rules/rule[name=hold]", "").Mirrors, lo0+"/config/mtu", "1500")
 		if err := <-done; err != nil {
 			t.Fatal(err)
 		}
@@ -169,8 +169,8 @@ func TestHold(t *testing.T) {
 		r.rule("hold", lo0+"/config/mtu")
 		done = r.Begin(t.Context(), r.Remove(lo0))
 		r.wantBlocked(done)
-		r.Want(r.Heard().Effective, lo0+"/config", `{"name":"lo0","mtu":1500}`)
-		r.Want(r.steer("/rules", "").Effective, lo0, "")
+		r.Want(r.Heard().Mirrors, lo0+"/config", `{"name":"lo0","mtu":1500}`)
+		r.Want(r.steer("/rules", "").Mirrors, lo0, "")
 		if err := <-done; err != nil {
 			t.Fatal(err)
 		}
@@ -186,7 +186,7 @@ func TestHeldLeavesAreDroppedWhenTheApplyEnds(t *testing.T) {
 		if err := <-r.Begin(ctx, r.Merge("/system/config/hostname", `"a"`)); !errors.Is(err, context.DeadlineExceeded) {
 			t.Fatalf("Apply returned %v", err)
 		}
-		r.Want(r.steer("/rules", "").Effective, "/system", "")
+		r.Want(r.steer("/rules", "").Mirrors, "/system", "")
 	})
 }
 
@@ -196,17 +196,17 @@ func TestFail(t *testing.T) {
 		r.rule("fail", "/interfaces/.../mtu")
 		r.Push(r.Merge(eth01+"/config/mtu", "1500"))
 		r.WantVerdicts()
-		r.Want(r.Push(r.Remove(eth01)).Configured, eth01+"/config", `{"name":"eth0/1","mtu":1500}`)
+		r.Want(r.Push(r.Remove(eth01)).Config, eth01+"/config", `{"name":"eth0/1","mtu":1500}`)
 		r.WantVerdicts("refused " + eth01 + "/config/mtu: No room")
 
 		r.rule("fail", lo0)
-		r.Want(r.Push(r.Merge(lo0+"/config/mtu", "1500")).Effective, lo0, "")
+		r.Want(r.Push(r.Merge(lo0+"/config/mtu", "1500")).Mirrors, lo0, "")
 		r.WantVerdicts("refused " + lo0 + ": No room")
 
 		// What is left of a refused write can be taken back.
 		r.rule("fail", lo0+"/config")
-		r.Want(r.Push(r.Merge(lo0+"/config/mtu", "1500")).Effective, lo0+"/config", `{"name":"lo0"}`)
-		r.Want(r.Push(r.Remove(lo0)).Effective, lo0, "")
+		r.Want(r.Push(r.Merge(lo0+"/config/mtu", "1500")).Mirrors, lo0+"/config", `{"name":"lo0"}`)
+		r.Want(r.Push(r.Remove(lo0)).Mirrors, lo0, "")
 		r.WantVerdicts("refused " + lo0 + "/config/mtu: No room")
 	})
 }
@@ -219,8 +219,8 @@ func TestStopLeavesTheRestUntried(t *testing.T) {
 		if _, ok := errors.AsType[*device.Refusal](err); !ok {
 			t.Errorf("Apply returned %v", err)
 		}
-		r.Want(r.Heard().Effective, lo0+"/config/mtu", "1500")
-		r.Want(r.Heard().Effective, "/system", "")
+		r.Want(r.Heard().Mirrors, lo0+"/config/mtu", "1500")
+		r.Want(r.Heard().Mirrors, "/system", "")
 	})
 }
 
@@ -234,7 +234,7 @@ func TestDelay(t *testing.T) {
 		}
 		done := r.Begin(t.Context(), r.Remove(lo0))
 		r.wantBlocked(done)
-		r.Want(r.steer("/apply-delay-ms", "").Effective, lo0, "")
+		r.Want(r.steer("/apply-delay-ms", "").Mirrors, lo0, "")
 		if err := <-done; err != nil {
 			t.Fatal(err)
 		}
@@ -260,9 +260,9 @@ func TestCutLink(t *testing.T) {
 		}
 		r.Want(h.Hardware, eth01+"/config/enabled", "false")
 		h = r.steer("/reachable", "true")
-		r.Want(h.Configured, eth01+"/config/enabled", "false")
+		r.Want(h.Config, eth01+"/config/enabled", "false")
 		r.Want(h.State, eth01+"/state/oper-status", "DOWN")
-		r.Want(h.Effective, lo0, "")
+		r.Want(h.Mirrors, lo0, "")
 	})
 }
 
@@ -316,7 +316,7 @@ func TestBadSteeringChangesNothing(t *testing.T) {
 				t.Errorf("got %v, want %q", err, want)
 			}
 		}
-		if h := r.Push(); h.Configured != nil || tree.Distance(h.Controls, before.Controls) > 0 {
+		if h := r.Push(); h.Config != nil || tree.Distance(h.Controls, before.Controls) > 0 {
 			t.Error("refused steering left a trace")
 		}
 	})

@@ -8,7 +8,7 @@ import (
 	"google.golang.org/grpc/metadata"
 
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/fault"
 	opstatev1 "github.com/opstate/opstate/proto/opstate/v1"
 	"github.com/opstate/opstate/translate"
@@ -21,15 +21,15 @@ var (
 	}
 	readHeaders = []string{translate.HeaderWithDefaults, translate.HeaderWithOrigin, translate.HeaderWithRelated, translate.HeaderConfigState}
 
-	errorOptions = map[opstatev1.ErrorOption]core.ErrorOption{
-		opstatev1.ErrorOption_ERROR_OPTION_STOP_ON_ERROR:     core.StopOnError,
-		opstatev1.ErrorOption_ERROR_OPTION_CONTINUE_ON_ERROR: core.ContinueOnError,
+	errorOptions = map[opstatev1.ErrorOption]change.ErrorOption{
+		opstatev1.ErrorOption_ERROR_OPTION_STOP_ON_ERROR:     change.StopOnError,
+		opstatev1.ErrorOption_ERROR_OPTION_CONTINUE_ON_ERROR: change.ContinueOnError,
 	}
 )
 
 // ParseWriteOptions joins a write's headers and its message, which may be nil,
 // and says whether either gave an option. The caller's identity comes from ctx.
-func ParseWriteOptions(ctx context.Context, md metadata.MD, message *opstatev1.Options) (o core.Options, given bool, err error) {
+func ParseWriteOptions(ctx context.Context, md metadata.MD, message *opstatev1.Options) (o change.Options, given bool, err error) {
 	hasHeaders := false
 	for name := range md {
 		if !strings.HasPrefix(name, "opstate-") {
@@ -42,13 +42,13 @@ func ParseWriteOptions(ctx context.Context, md metadata.MD, message *opstatev1.O
 		}
 	}
 	if !hasHeaders && message == nil { // as in most writes, which then need no parsing
-		return core.Options{Caller: caller(ctx)}, false, nil
+		return change.Options{Caller: caller(ctx)}, false, nil
 	}
 	all, err := translate.ParseOptions(md, message)
 	if err != nil {
 		return o, false, fault.New(fault.Invalid, "%v", err)
 	}
-	return core.Options{
+	return change.Options{
 		Caller:  caller(ctx),
 		Async:   all.GetSyncBehavior() == opstatev1.SyncBehavior_SYNC_BEHAVIOR_ASYNC,
 		OnError: errorOptions[all.GetErrorOption()],
@@ -59,7 +59,7 @@ func ParseWriteOptions(ctx context.Context, md metadata.MD, message *opstatev1.O
 	}, all != nil, nil
 }
 
-func caller(ctx context.Context) core.Caller {
+func caller(ctx context.Context) change.Caller {
 	id := access.FromContext(ctx)
-	return core.Caller{User: id.User, Host: id.Host}
+	return change.Caller{User: id.User, Host: id.Host}
 }

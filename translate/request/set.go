@@ -3,7 +3,8 @@ package request
 import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/limits"
@@ -17,7 +18,7 @@ import (
 
 // A Set is the operations of one SetRequest, as edits by destination.
 type Set struct {
-	core.Request
+	change.Request
 	Controls, Hardware []tree.Edit // of the simulator
 
 	// An operation can come to no edit, so these do not follow from the edits.
@@ -113,7 +114,7 @@ func (p *setParser) destination(name string) (*schema.Node, func(...tree.Edit) e
 		return nil, nil, err
 	}
 	root := p.schema.Root
-	ds := core.Running
+	ds := datastore.Running
 	switch origin {
 	case view.Sim:
 		return p.steering(sim.Controls().Root, &p.Controls)
@@ -123,7 +124,7 @@ func (p *setParser) destination(name string) (*schema.Node, func(...tree.Edit) e
 		root = p.schema.ConfigState()
 	case view.Default:
 	default:
-		ds = core.Datastore(origin)
+		ds = datastore.Name(origin)
 	}
 	p.Configures = true
 	// Adding nothing refuses a read-only origin before its paths and values are looked at.

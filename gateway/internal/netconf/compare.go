@@ -5,7 +5,7 @@ import (
 	"context"
 
 	"github.com/opstate/opstate/gateway/internal/notify"
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/wire/patch"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
@@ -17,7 +17,7 @@ import (
 type difference struct {
 	id       string
 	from, to view.Spec
-	snapshot *core.Snapshot
+	snapshot *feed.Snapshot
 	before   *tree.Node
 	edits    []patch.Edit
 	nothing  bool // the filter selects nothing on either side

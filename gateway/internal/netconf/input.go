@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
 )
@@ -86,13 +86,13 @@ func localName(identity string) string { return identity[strings.IndexByte(ident
 
 // The datastores that an operation can write: all at once, or by edits.
 var (
-	writable = []core.Datastore{core.Running, core.Candidate, core.Startup, core.Ephemeral}
-	editable = []core.Datastore{core.Running, core.Candidate, core.Ephemeral}
+	writable = []datastore.Name{datastore.Running, datastore.Candidate, datastore.Startup, datastore.Ephemeral}
+	editable = []datastore.Name{datastore.Running, datastore.Candidate, datastore.Ephemeral}
 )
 
 // datastore reads a parameter that names a datastore, as <running/>, as
 // <datastore>ds:running</datastore> or in its text. With none allowed, any is.
-func (in input) datastore(name string, allowed ...core.Datastore) (core.Datastore, error) {
+func (in input) datastore(name string, allowed ...datastore.Name) (datastore.Name, error) {
 	p, err := in.required(name)
 	if err != nil {
 		return "", err
@@ -110,7 +110,7 @@ func (in input) datastore(name string, allowed ...core.Datastore) (core.Datastor
 	case len(p.Children) == 1:
 		text = p.Children[0].Name.Local
 	}
-	ds, err := core.ParseDatastore(localName(text))
+	ds, err := datastore.Parse(localName(text))
 	if err != nil {
 		return "", refusal("invalid-value", name, "%.300v", err)
 	}

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -102,14 +102,13 @@ func (s *session) oldestEvent() time.Time {
 }
 
 func (s *session) datastores() *xmlwire.Element {
-	all, holders := group("datastores"), s.target.Locks()
-	s.server.mu.Lock()
-	defer s.server.mu.Unlock()
-	for _, ds := range []core.Datastore{core.Running, core.Candidate, core.Startup} {
+	all := group("datastores")
+	locks := s.target.Snapshot().Locks
+	for _, ds := range []datastore.Name{datastore.Running, datastore.Candidate, datastore.Startup} {
 		entry := group("datastore", leaf("name", string(ds)))
-		if holder := s.server.sessions[holders[ds]]; holder != nil {
+		if lock, locked := locks[ds]; locked {
 			entry.Children = append(entry.Children,
-				group("locks", group("global-lock", numberLeaf("locked-by-session", holder.id), timeLeaf("locked-time", holder.lockedAt[ds]))))
+				group("locks", group("global-lock", numberLeaf("locked-by-session", lock.Holder.Session), timeLeaf("locked-time", lock.Since))))
 		}
 		all.Children = append(all.Children, entry)
 	}

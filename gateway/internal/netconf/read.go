@@ -6,7 +6,8 @@ import (
 	"slices"
 
 	"github.com/opstate/opstate/gateway/internal/notify"
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/datastore"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -14,7 +15,7 @@ import (
 
 // reading is a request for data.
 type reading struct {
-	snapshot  *core.Snapshot
+	snapshot  *feed.Snapshot
 	spec      view.Spec
 	cut       cut
 	annotate  view.Annotator
@@ -36,11 +37,11 @@ func (s *session) getConfig(_ context.Context, in input, out []byte) ([]byte, er
 	switch {
 	case err != nil:
 	case origin == "":
-		var ds core.Datastore
+		var ds datastore.Name
 		ds, err = in.datastore("source")
 		origin = view.Origin(ds)
 	case in.has("source"):
-		_, err = in.datastore("source", core.Running, core.Intended, core.Applied)
+		_, err = in.datastore("source", datastore.Running, datastore.Intended, datastore.Applied)
 	}
 	if err != nil {
 		return nil, err
@@ -52,13 +53,13 @@ func (s *session) getState(_ context.Context, in input, out []byte) ([]byte, err
 	if err := in.exclusive("applied", "derived"); err != nil {
 		return nil, err
 	}
-	ds := core.Operational
+	ds := datastore.Operational
 	if in.has("applied") {
-		ds = core.Applied
+		ds = datastore.Applied
 	} else if in.has("derived") {
-		ds = core.Derived
+		ds = datastore.Derived
 	}
-	return s.read(out, in, reading{spec: view.Spec{Origin: view.Origin(ds)}, namespace: notify.OpstateModule.Namespace, own: ds != core.Applied})
+	return s.read(out, in, reading{spec: view.Spec{Origin: view.Origin(ds)}, namespace: notify.OpstateModule.Namespace, own: ds != datastore.Applied})
 }
 
 func (s *session) getData(_ context.Context, in input, out []byte) ([]byte, error) {
@@ -72,13 +73,13 @@ func (s *session) getData(_ context.Context, in input, out []byte) ([]byte, erro
 		return nil, err
 	}
 	for _, name := range []string{"with-origin", "origin-filter", "negated-origin-filter"} {
-		if in.has(name) && ds != core.Operational {
+		if in.has(name) && ds != datastore.Operational {
 			return nil, refusal("invalid-value", name, "<%s> is only for the operational datastore", name)
 		}
 	}
 	r := reading{
 		snapshot: s.target.Snapshot(), spec: view.Spec{Origin: view.Origin(ds)}, cut: cut{depth: int(depth)},
-		namespace: nmdaModule.Namespace, own: ds == core.Operational,
+		namespace: nmdaModule.Namespace, own: ds == datastore.Operational,
 	}
 	origins := view.Annotations(s.target.Target, r.snapshot, r.spec, true)
 	if in.has("with-origin") {

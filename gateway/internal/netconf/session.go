@@ -13,7 +13,7 @@ import (
 
 	"github.com/opstate/opstate/gateway/internal/notify"
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
@@ -29,7 +29,6 @@ type session struct {
 	framer  *framer
 	began   time.Time
 	counters
-	lockedAt map[core.Datastore]time.Time // guarded by the server's lock
 
 	end        context.CancelFunc
 	background sync.WaitGroup
@@ -203,8 +202,8 @@ func (s *session) count(add func(*counters)) {
 	add(&s.server.counters)
 }
 
-func (s *session) caller() core.Caller {
-	return core.Caller{User: s.user.User, Host: s.user.Host, Session: s.id}
+func (s *session) caller() change.Caller {
+	return change.Caller{User: s.user.User, Host: s.user.Host, Session: s.id}
 }
 
 // release gives up the session's locks and its unconfirmed commit.

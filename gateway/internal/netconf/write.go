@@ -3,30 +3,30 @@ package netconf
 import (
 	"cmp"
 	"context"
-	"time"
 
 	"github.com/opstate/opstate/gateway/internal/notify"
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // options reads sync-behavior, for a write to ds.
-func (s *session) options(in input, ds core.Datastore) (core.Options, error) {
+func (s *session) options(in input, ds datastore.Name) (change.Options, error) {
 	behavior, err := in.enum("sync-behavior", "sync", "async")
-	if behavior != "" && ds != core.Running && ds != core.Ephemeral {
+	if behavior != "" && ds != datastore.Running && ds != datastore.Ephemeral {
 		err = refusal("unknown-element", "sync-behavior", "<sync-behavior> is for writes that reach the device, and one to %s does not", ds)
 	}
-	return core.Options{Caller: s.caller(), Async: behavior == "async"}, err
+	return change.Options{Caller: s.caller(), Async: behavior == "async"}, err
 }
 
 // written is the reply to a write. It says more than ok only to a client that gave sync-behavior.
-func written(out []byte, in input, outcome core.Outcome, err error) ([]byte, error) {
+func written(out []byte, in input, outcome change.Outcome, err error) ([]byte, error) {
 	out, err = ok(out, err)
 	switch behavior := in.Child("sync-behavior").Value(); {
 	case behavior == "async" && outcome.SyncID != "":
 		out = append(xmlwire.AppendText(open(out, "sync-id", notify.OpstateModule.Namespace), outcome.SyncID), "</sync-id>"...)
-	case behavior == "sync" && outcome.Result == core.Warning:
+	case behavior == "sync" && outcome.Result == change.ResultWarning:
 		out = append(open(out, "apply-warning", notify.OpstateModule.Namespace), "</apply-warning>"...)
 	}
 	return out, err
@@ -45,7 +45,7 @@ func (s *session) editConfig(ctx context.Context, in input, out []byte) ([]byte,
 	}
 	o.DryRun = test == "test-only"
 	if onError != "rollback-on-error" {
-		o.OnError = cmp.Or(core.ErrorOption(onError), core.StopOnError)
+		o.OnError = cmp.Or(change.ErrorOption(onError), change.StopOnError)
 	}
 	outcome, err := s.edit(ctx, in, ds, o)
 	return written(out, in, outcome, err)
@@ -54,27 +54,27 @@ func (s *session) editConfig(ctx context.Context, in input, out []byte) ([]byte,
 func (s *session) editData(ctx context.Context, in input, out []byte) ([]byte, error) {
 	ds, err := in.datastore("datastore", editable...)
 	if err == nil {
-		_, err = s.edit(ctx, in, ds, core.Options{Caller: s.caller()})
+		_, err = s.edit(ctx, in, ds, change.Options{Caller: s.caller()})
 	}
 	return ok(out, err)
 }
 
-func (s *session) edit(ctx context.Context, in input, ds core.Datastore, o core.Options) (core.Outcome, error) {
+func (s *session) edit(ctx context.Context, in input, ds datastore.Name, o change.Options) (change.Outcome, error) {
 	config, errConfig := in.required("config")
 	mode, errMode := configStateMode(in)
 	if err := cmp.Or(errConfig, errMode); err != nil {
-		return core.Outcome{}, err
+		return change.Outcome{}, err
 	}
 	edits, err := xmlwire.Edits(s.target.Schema().Root, config, in.Child("default-operation").Value(), xmlwire.Options{ConfigState: mode != ""})
 	if err != nil {
-		return core.Outcome{}, err
+		return change.Outcome{}, err
 	}
 	if len(edits) == 0 {
 		edits = []tree.Edit{{Op: tree.Merge}} // an edit of nothing still meets the locks, and gets a sync-id
 	}
-	r := core.Request{Options: o}
+	r := change.Request{Options: o}
 	if err := r.Add(ds, edits...); err != nil {
-		return core.Outcome{}, err
+		return change.Outcome{}, err
 	}
 	return s.target.Set(ctx, r)
 }
@@ -113,11 +113,11 @@ func (s *session) copyConfig(ctx context.Context, in input, out []byte) ([]byte,
 }
 
 func (s *session) deleteConfig(ctx context.Context, in input, out []byte) ([]byte, error) {
-	ds, errTarget := in.datastore("target", core.Startup, core.Ephemeral)
+	ds, errTarget := in.datastore("target", datastore.Startup, datastore.Ephemeral)
 	_, errMode := configStateMode(in)
 	err := cmp.Or(errTarget, errMode)
 	if err == nil {
-		_, err = s.target.Load(ctx, nil, ds, core.Options{Caller: s.caller()})
+		_, err = s.target.Load(ctx, nil, ds, change.Options{Caller: s.caller()})
 	}
 	return ok(out, err)
 }
@@ -125,8 +125,8 @@ func (s *session) deleteConfig(ctx context.Context, in input, out []byte) ([]byt
 func (s *session) validate(_ context.Context, in input, out []byte) ([]byte, error) {
 	config, inline, err := s.inlineConfig(in)
 	if !inline {
-		var ds core.Datastore
-		ds, err = in.datastore("source", core.Running, core.Candidate, core.Startup, core.Intended)
+		var ds datastore.Name
+		ds, err = in.datastore("source", datastore.Running, datastore.Candidate, datastore.Startup, datastore.Intended)
 		config = s.target.Snapshot().Written(ds)
 	}
 	if err != nil {
@@ -140,16 +140,7 @@ func (s *session) lock(_ context.Context, in input, out []byte) ([]byte, error) 
 	if err != nil {
 		return nil, err
 	}
-	if err := s.target.Lock(ds, s.id); err != nil {
-		return nil, err
-	}
-	s.server.mu.Lock()
-	defer s.server.mu.Unlock()
-	if s.lockedAt == nil {
-		s.lockedAt = map[core.Datastore]time.Time{}
-	}
-	s.lockedAt[ds] = time.Now()
-	return ok(out, nil)
+	return ok(out, s.target.Lock(ds, s.caller()))
 }
 
 func (s *session) unlock(_ context.Context, in input, out []byte) ([]byte, error) {

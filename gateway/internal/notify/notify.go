@@ -7,7 +7,8 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/gateway/internal/document"
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/patch"
 	"github.com/opstate/opstate/internal/yang/schema"
@@ -44,9 +45,9 @@ func (n Notification) envelope() document.Node {
 	return document.Group("notification", document.Text("eventTime", n.Time.UTC().Format(time.RFC3339Nano)), n.Body)
 }
 
-func syncComplete(root *schema.Node, r *core.Record) Notification {
+func syncComplete(root *schema.Node, r *change.Record) Notification {
 	response := document.Empty(string(r.Result))
-	if r.Result == core.Failed {
+	if r.Result == change.ResultError {
 		tag, appTag, path, message := document.ErrorFields(root, &fault.Error{Tag: r.ErrorTag, Path: r.ErrorPath, Problem: r.ErrorMessage})
 		response = document.Group("rpc-error",
 			document.Text("error-type", "application"), tag, document.Text("error-severity", "error"), appTag, path, message)
@@ -57,14 +58,14 @@ func syncComplete(root *schema.Node, r *core.Record) Notification {
 	}
 }
 
-func configurationUpdated(root *schema.Node, a *core.Attempt) Notification {
+func configurationUpdated(root *schema.Node, a *change.Attempt) Notification {
 	fields := []document.Node{
 		document.Text("username", a.Caller.User),
 		document.Text("source-host", a.Caller.Host),
 		document.Number("session-id", a.Caller.Session),
 		document.Text("app-tag", a.AppTag),
-		datastore("src-ds", a.Source),
-		datastore("dst-ds", a.Destination),
+		datastoreIdentity("src-ds", a.Source),
+		datastoreIdentity("dst-ds", a.Destination),
 		document.Text("apply-result", string(a.Result)),
 	}
 	for i, o := range a.Objects {
@@ -76,20 +77,20 @@ func configurationUpdated(root *schema.Node, a *core.Attempt) Notification {
 	}
 }
 
-// datastore gives the nearest identity of RFC 8342, which has fewer datastores than opstate.
-func datastore(name string, ds core.Datastore) document.Node {
+// datastoreIdentity gives the nearest identity of RFC 8342, which has fewer datastores than opstate.
+func datastoreIdentity(name string, ds datastore.Name) document.Node {
 	switch ds {
 	case "":
 		return document.Node{}
-	case core.Ephemeral:
+	case datastore.Ephemeral:
 		ds = "dynamic"
-	case core.Applied, core.System, core.Derived:
-		ds = core.Operational
+	case datastore.Applied, datastore.System, datastore.Derived:
+		ds = datastore.Operational
 	}
 	return document.Identity(name, datastoresModule, string(ds))
 }
 
-func failedObject(root *schema.Node, id string, o core.Object) document.Node {
+func failedObject(root *schema.Node, id string, o change.Object) document.Node {
 	p := document.Resolve(root, o.Path)
 	var value document.Node
 	if p.AtValue() && p.Last().Schema.Kind == schema.Leaf && o.Value != "" {

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/fault"
 )
 
@@ -13,7 +15,7 @@ import (
 // slow reader costs no memory and holds nobody up.
 type Subscription struct {
 	target *core.Target
-	seen   *core.Snapshot
+	seen   *feed.Snapshot
 	wake   chan struct{} // capacity 1, so the engine never waits
 	// Close must be called when the subscription is no longer read.
 	Close func()
@@ -22,7 +24,7 @@ type Subscription struct {
 // Subscribe begins at the target's present.
 func Subscribe(target *core.Target) *Subscription {
 	s := &Subscription{target: target, seen: target.Snapshot(), wake: make(chan struct{}, 1)}
-	s.Close = target.Watch(func(*core.Snapshot) {
+	s.Close = target.Watch(func(*feed.Snapshot) {
 		select {
 		case s.wake <- struct{}{}:
 		default:
@@ -33,7 +35,7 @@ func Subscribe(target *core.Target) *Subscription {
 
 // Replay returns the retained events from start on that Next will not return.
 func (s *Subscription) Replay(start time.Time) []Notification {
-	return slices.DeleteFunc(s.between(&core.Snapshot{}, s.seen), func(n Notification) bool { return n.Time.Before(start) })
+	return slices.DeleteFunc(s.between(&feed.Snapshot{}, s.seen), func(n Notification) bool { return n.Time.Before(start) })
 }
 
 // Next waits for events, and returns them oldest first. It fails with the
@@ -59,13 +61,13 @@ func (s *Subscription) Next(ctx context.Context) ([]Notification, error) {
 	}
 }
 
-func (s *Subscription) between(older, newer *core.Snapshot) []Notification {
+func (s *Subscription) between(older, newer *feed.Snapshot) []Notification {
 	root := s.target.Schema().Root
 	var events []Notification
-	for _, a := range since(older.Attempts, newer.Attempts, func(a *core.Attempt) uint64 { return a.Seq }) {
+	for _, a := range since(older.Attempts, newer.Attempts, func(a *change.Attempt) uint64 { return a.Seq }) {
 		events = append(events, configurationUpdated(root, a))
 	}
-	for _, r := range since(older.Completed, newer.Completed, func(r *core.Record) uint64 { return r.Seq }) {
+	for _, r := range since(older.Completed, newer.Completed, func(r *change.Record) uint64 { return r.Seq }) {
 		events = append(events, syncComplete(root, r))
 	}
 	slices.SortStableFunc(events, func(a, b Notification) int { return a.Time.Compare(b.Time) })

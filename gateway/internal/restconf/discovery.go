@@ -10,7 +10,7 @@ import (
 	"github.com/opstate/opstate/gateway/internal/document"
 	"github.com/opstate/opstate/gateway/internal/notify"
 	"github.com/opstate/opstate/gateway/internal/yanglib"
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/xmlwire"
@@ -115,8 +115,8 @@ func (c *catalogs) of(s *schema.Schema) *yanglib.Library {
 
 // ownData returns the tree of the protocol's own state that a path leads into, or nil.
 // At a datastore's root, the first of the fields leads the way.
-func (x *exchange) ownData(store datastore, path string) *tree.Node {
-	if store != unified && store.origin != view.Origin(core.Operational) {
+func (x *exchange) ownData(store storeResource, path string) *tree.Node {
+	if store != unified && store.origin != view.Origin(datastore.Operational) {
 		return nil
 	}
 	top, _ := firstSegment(path)

@@ -12,7 +12,7 @@ import (
 	"time"
 	"weak"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/patch"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -48,7 +48,7 @@ type version struct {
 	modified time.Time // of the whole datastore; zero if that is not known
 }
 
-func (x *exchange) version(s *core.Snapshot, config *tree.Node, p tree.Path) version {
+func (x *exchange) version(s *feed.Snapshot, config *tree.Node, p tree.Path) version {
 	v := version{tag: x.tagger.of(config, p)}
 	var last int64
 	if n := len(s.Completed); n > 0 {
@@ -90,7 +90,7 @@ func lists(r *http.Request, header string, tags ...string) bool {
 
 // checkPreconditions refuses a write that the client meant for another version,
 // in whichever encoding it read that.
-func (x *exchange) checkPreconditions(s *core.Snapshot, config *tree.Node, r patch.Resource) error {
+func (x *exchange) checkPreconditions(s *feed.Snapshot, config *tree.Node, r patch.Resource) error {
 	if !slices.ContainsFunc([]string{"If-Match", "If-None-Match", "If-Unmodified-Since"}, func(name string) bool { return x.r.Header.Get(name) != "" }) {
 		return nil
 	}

@@ -5,7 +5,8 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/datastore"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
@@ -16,24 +17,24 @@ import (
 	"github.com/opstate/opstate/translate/request"
 )
 
-// datastore is what a data resource belongs to.
-type datastore struct {
+// A storeResource is the datastore that a data resource belongs to.
+type storeResource struct {
 	path   string // under the API resource
 	origin view.Origin
-	writes core.Datastore // empty if it is read-only
+	writes datastore.Name // empty if it is read-only
 }
 
 // unified is /restconf/data, the default view.
-var unified = datastore{"/data", view.Default, core.Running}
+var unified = storeResource{"/data", view.Default, datastore.Running}
 
-func parseDatastore(identity string) (datastore, error) {
-	ds, err := core.ParseDatastore(strings.TrimPrefix(strings.TrimPrefix(identity, "ietf-datastores:"), "opstate:"))
+func parseDatastore(identity string) (storeResource, error) {
+	ds, err := datastore.Parse(strings.TrimPrefix(strings.TrimPrefix(identity, "ietf-datastores:"), "opstate:"))
 	if err != nil {
-		return datastore{}, fault.New(fault.NotFound, "there is no datastore %.80q", identity).
-			WithFix("use one of %s", strings.Join(core.DatastoreNames, ", "))
+		return storeResource{}, fault.New(fault.NotFound, "there is no datastore %.80q", identity).
+			WithFix("use one of %s", strings.Join(datastore.Names, ", "))
 	}
-	store := datastore{path: "/ds/" + identity, origin: view.Origin(ds)}
-	if ds == core.Running || ds == core.Candidate || ds == core.Ephemeral {
+	store := storeResource{path: "/ds/" + identity, origin: view.Origin(ds)}
+	if ds == datastore.Running || ds == datastore.Candidate || ds == datastore.Ephemeral {
 		store.writes = ds
 	}
 	return store, nil
@@ -41,9 +42,9 @@ func parseDatastore(identity string) (datastore, error) {
 
 // config returns the configuration whose versions the datastore's entity-tags
 // follow, if it has any.
-func (d datastore) config(s *core.Snapshot) (root *tree.Node, versioned bool) {
-	switch ds := core.Datastore(d.origin); ds {
-	case core.Running, core.Candidate, core.Ephemeral, core.Intended, core.Startup:
+func (d storeResource) config(s *feed.Snapshot) (root *tree.Node, versioned bool) {
+	switch ds := datastore.Name(d.origin); ds {
+	case datastore.Running, datastore.Candidate, datastore.Ephemeral, datastore.Intended, datastore.Startup:
 		return s.Written(ds), true
 	}
 	if s.Held != nil {
@@ -52,7 +53,7 @@ func (d datastore) config(s *core.Snapshot) (root *tree.Node, versioned bool) {
 	return s.Intended, d == unified
 }
 
-func (x *exchange) data(store datastore, path string) error {
+func (x *exchange) data(store storeResource, path string) error {
 	if err := x.config.Limits.CheckDepth(strings.Count(path, "/") + 1); err != nil {
 		return err
 	}
@@ -69,15 +70,15 @@ type reading struct {
 	depth      int
 }
 
-func (x *exchange) parseReading(store datastore) (r reading, err error) {
+func (x *exchange) parseReading(store storeResource) (r reading, err error) {
 	q := x.query
 	names := []string{"content", "depth", "fields", "with-defaults"}
-	switch core.Datastore(store.origin) {
-	case core.Datastore(view.Default):
+	switch datastore.Name(store.origin) {
+	case datastore.Name(view.Default):
 		names = append(names, "applied", "with-config-state")
-	case core.Running, core.Intended:
+	case datastore.Running, datastore.Intended:
 		names = append(names, "with-config-state")
-	case core.Operational:
+	case datastore.Operational:
 		names = append(names, "with-origin")
 	}
 	content, contentErr := choose(q, "content", contents)
@@ -95,7 +96,7 @@ func (x *exchange) parseReading(store datastore) (r reading, err error) {
 	case applied && mode != "":
 		return r, badRequest("applied and with-config-state exclude each other; try with-config-state=applied-cfg-only")
 	case applied:
-		spec.Origin = view.Origin(core.Applied)
+		spec.Origin = view.Origin(datastore.Applied)
 	case mode != "":
 		spec.Origin, spec.WithState = mode, store == unified && mode != view.DiffCfgOnly
 		spec.Metadata = headers.Metadata
@@ -103,7 +104,7 @@ func (x *exchange) parseReading(store datastore) (r reading, err error) {
 	return reading{spec, withOrigin || headers.WithOrigin, depth}, nil
 }
 
-func (x *exchange) read(store datastore, path string) error {
+func (x *exchange) read(store storeResource, path string) error {
 	asked, err := x.parseReading(store)
 	if err := cmp.Or(err, x.checkAcceptable()); err != nil {
 		return err
@@ -139,7 +140,7 @@ func (x *exchange) read(store datastore, path string) error {
 }
 
 // tree returns the tree that a path leads into, and its schema.
-func (x *exchange) tree(store datastore, path string, s *core.Snapshot, spec view.Spec) (*schema.Node, *tree.Node, error) {
+func (x *exchange) tree(store storeResource, path string, s *feed.Snapshot, spec view.Spec) (*schema.Node, *tree.Node, error) {
 	if own := x.ownData(store, path); own != nil {
 		if spec.Content == view.Config || spec.Origin != store.origin {
 			return own.Schema(), nil, nil

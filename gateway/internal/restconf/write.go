@@ -7,7 +7,8 @@ import (
 
 	"google.golang.org/grpc/metadata"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/patch"
 	"github.com/opstate/opstate/internal/yang/schema"
@@ -22,10 +23,10 @@ const warningHeader = "opstate-warning"
 // writing is a write to one resource.
 type writing struct {
 	*exchange
-	store       datastore
+	store       storeResource
 	resource    patch.Resource
 	configState bool // the body is in the with-config-state form
-	options     core.Options
+	options     change.Options
 
 	// before is the datastore as the write found it, once its turn has come.
 	before  *tree.Node
@@ -53,7 +54,7 @@ func (w *writing) methods(own bool) []string {
 
 func (x *exchange) root() *schema.Node { return x.target.Schema().Root }
 
-func (x *exchange) write(store datastore, path string) error {
+func (x *exchange) write(store storeResource, path string) error {
 	mode, err := choose(x.query, "with-config-state", configStateModes)
 	if err != nil {
 		return err
@@ -97,7 +98,7 @@ func (x *exchange) metadata() metadata.MD {
 	return headers
 }
 
-func (x *exchange) changeOptions() (core.Options, error) {
+func (x *exchange) changeOptions() (change.Options, error) {
 	options, _, err := request.ParseWriteOptions(x.r.Context(), x.metadata(), nil)
 	return options, err
 }
@@ -159,20 +160,19 @@ func (w *writing) writeBody() error {
 	return w.acknowledge(outcome, http.StatusNoContent)
 }
 
-func (w *writing) submit(edits ...tree.Edit) (core.Outcome, error) {
-	change := core.Request{Options: w.options}
-	change.If = w.check
-	if err := change.Add(w.store.writes, edits...); err != nil {
-		return core.Outcome{}, err
+func (w *writing) submit(edits ...tree.Edit) (change.Outcome, error) {
+	asked := change.Request{Options: w.options}
+	if err := asked.Add(w.store.writes, edits...); err != nil {
+		return change.Outcome{}, err
 	}
 	w.existed = true // as far as a repeat of an earlier request knows
-	outcome, err := w.target.Set(w.r.Context(), change)
+	outcome, err := w.target.SetIf(w.r.Context(), asked, w.check)
 	w.report(outcome, err)
 	return outcome, err
 }
 
 // check runs when the write's turn has come, so that nothing can slip between.
-func (w *writing) check(s *core.Snapshot) error {
+func (w *writing) check(s *feed.Snapshot) error {
 	config, _ := w.store.config(s)
 	w.before = s.Written(w.store.writes)
 	w.existed = has(w.before, w.resource)
@@ -199,7 +199,7 @@ func established(r patch.Resource) patch.Resource {
 }
 
 // report sets the headers that stand for gNMI's trailers.
-func (x *exchange) report(outcome core.Outcome, err error) {
+func (x *exchange) report(outcome change.Outcome, err error) {
 	set := func(name, value string) {
 		if value != "" {
 			x.w.Header().Set(name, strings.Map(printable, value))
@@ -220,7 +220,7 @@ func printable(r rune) rune {
 
 // acknowledge answers a write that succeeded, with status unless it is only
 // accepted, or a dry run.
-func (w *writing) acknowledge(outcome core.Outcome, status int) error {
+func (w *writing) acknowledge(outcome change.Outcome, status int) error {
 	if w.options.DryRun {
 		w.w.Header().Del("Location")
 		return w.sendPlan(outcome.Plan)
@@ -230,8 +230,8 @@ func (w *writing) acknowledge(outcome core.Outcome, status int) error {
 }
 
 // settle announces the resource's new version, and returns the status to send.
-func (w *writing) settle(outcome core.Outcome, status int) int {
-	if outcome.Result == core.Accepted {
+func (w *writing) settle(outcome change.Outcome, status int) int {
+	if outcome.Result == change.ResultAccepted {
 		return http.StatusAccepted
 	}
 	s := w.target.Snapshot()

@@ -3,30 +3,34 @@ package fleet
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
 	"sync"
 
 	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/admission"
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/txn"
 	"github.com/opstate/opstate/internal/fault"
 )
 
 // Branch is one target's part of a transaction, as core.Branch describes it.
 type Branch interface {
+	Repeated() bool
 	Store() error
 	Apply() error
-	Commit() (core.Outcome, error)
-	Abort(cause *fault.Error) (core.Outcome, error)
+	Commit() (change.Outcome, error)
+	Abort(cause *fault.Error) (change.Outcome, error)
 	Abandon()
 }
 
 // Remote reaches the targets that other nodes have open. A node that loses its
 // coordinator abandons the branch.
 type Remote interface {
-	Prepare(ctx context.Context, target string, r core.Request, leader string) (Branch, error)
-	Committed(ctx context.Context, leader, syncID string) (bool, error)
+	Prepare(ctx context.Context, target string, p core.Part) (Branch, error)
+	Committed(ctx context.Context, ref txn.Ref) (bool, error)
+	Settle(ctx context.Context, target, leader string, decisions txn.Decisions) error
 }
 
 // SetRemote makes the fleet part of a cluster.
@@ -48,149 +52,139 @@ func (f *Fleet) reach(name string) (*Target, Remote, error) {
 }
 
 // Committed asks a transaction's leader, wherever it is, whether it committed.
-func (f *Fleet) Committed(ctx context.Context, leader, syncID string) (bool, error) {
-	switch t, remote, err := f.reach(leader); {
+func (f *Fleet) Committed(ctx context.Context, ref txn.Ref) (bool, error) {
+	switch t, remote, err := f.reach(ref.Leader); {
+	case fault.Is(err, fault.NotFound):
+		return false, fault.New(fault.NotFound, "target %s is not served", ref.Leader).
+			WithFix("serve it again, or settle the transaction with `opstate purge %s`", ref.Leader)
 	case err != nil:
 		return false, err
 	case remote != nil:
-		return remote.Committed(ctx, leader, syncID)
+		return remote.Committed(ctx, ref)
 	default:
-		return t.Committed(ctx, syncID)
+		return t.Committed(ctx, ref)
 	}
 }
 
-func (f *Fleet) prepare(ctx context.Context, name string, r core.Request, leader string) (Branch, error) {
+// Settle ends, on every target, the transaction that a retired leader has left in doubt.
+func (f *Fleet) Settle(ctx context.Context, leader string, decisions txn.Decisions) error {
+	for _, name := range f.Names() {
+		t, remote, err := f.reach(name)
+		switch {
+		case remote != nil:
+			err = remote.Settle(ctx, name, leader, decisions)
+		case err == nil:
+			err = t.Settle(leader, decisions)
+		}
+		if err != nil {
+			return fault.From(err).WithFix("it may wait for a decision of %s, so try again when target %s is served", leader, name)
+		}
+	}
+	return nil
+}
+
+func (f *Fleet) prepare(ctx context.Context, name string, p core.Part) (Branch, error) {
 	switch t, remote, err := f.reach(name); {
 	case err != nil:
 		return nil, err
 	case remote != nil:
-		return remote.Prepare(ctx, name, r, leader)
+		return remote.Prepare(ctx, name, p)
 	default:
-		return t.Prepare(r, leader)
+		return t.Prepare(p)
 	}
 }
 
 // Transact makes each target's edits, and ends with all of them changed or all
 // restored. requests is by resolved target name; o stands for their own options.
 // It returns the outcome on each target where it became a change, also beside an error.
-func (f *Fleet) Transact(ctx context.Context, requests map[string]core.Request, o core.Options) (map[string]core.Outcome, error) {
+func (f *Fleet) Transact(ctx context.Context, requests map[string]change.Request, o change.Options) (map[string]change.Outcome, error) {
 	if len(requests) == 0 {
 		return nil, fault.New(fault.Invalid, "the transaction names no target")
 	}
-	if o.OnError != core.RollbackOnError {
+	if o.OnError != change.RollbackOnError {
 		return nil, fault.New(fault.Invalid, "a transaction is always rollback-on-error").WithFix("leave out the error option")
 	}
-	o.SyncID = cmp.Or(o.SyncID, core.NewSyncID())
+	o.SyncID = cmp.Or(o.SyncID, change.NewID())
+	names := slices.Sorted(maps.Keys(requests))
+	var whole strings.Builder
+	for _, name := range names {
+		whole.WriteString(admission.Fingerprint(name, requests[name]))
+	}
+	ref := txn.Ref{Leader: names[0], SyncID: o.SyncID, ID: change.NewID()}
 	ctx = context.WithoutCancel(ctx)
-	// Queues are taken in name order, so two transactions never wait for each other.
-	tx := transaction{names: slices.Sorted(maps.Keys(requests))}
-	for _, name := range tx.names {
-		r := requests[name]
-		r.Options = o
-		b, err := f.prepare(ctx, name, r, tx.names[0])
-		if err != nil {
-			// Nothing is stored yet, so the others only let go of their queues.
-			_, err = tx.abort(onTarget(name, err))
-			return nil, err
+	tx := &transaction{
+		Coordinator: txn.Coordinator{Targets: names, Async: o.Async && !o.DryRun},
+		branches:    make([]Branch, len(names)),
+		outcomes:    make([]change.Outcome, len(names)),
+		prepare: func(name string) (Branch, error) {
+			r := requests[name]
+			r.Options = o
+			return f.prepare(ctx, name, core.Part{Request: r, Transaction: ref, Whole: whole.String()})
+		},
+	}
+
+	step := tx.First()
+	for step.Action != txn.Done && !step.Accepted {
+		step = tx.do(step)
+	}
+	outcomes := map[string]change.Outcome{}
+	for i, name := range names {
+		if step.Accepted {
+			outcomes[name] = change.Outcome{SyncID: o.SyncID, Result: change.ResultAccepted}
+		} else if out := tx.outcomes[i]; out.Result != "" || out.SyncID != "" {
+			outcomes[name] = out
 		}
-		tx.branches = append(tx.branches, b)
 	}
-	if !o.Async || o.DryRun {
-		return tx.run()
+	if step.Accepted {
+		// Each target's sync-complete carries the outcome.
+		go tx.finish(step)
+	} else if step.Cause != nil {
+		return outcomes, step.Cause
 	}
-	return tx.start(o.SyncID)
+	return outcomes, nil
 }
 
+// A transaction does the steps that its coordinator calls for.
 type transaction struct {
-	names    []string
+	txn.Coordinator
+	prepare  func(target string) (Branch, error)
 	branches []Branch
+	outcomes []change.Outcome
 }
 
-func onTarget(name string, err error) *fault.Error {
-	f := *fault.From(err)
-	if !strings.Contains(f.Problem, "target "+name+" ") {
-		f.Problem = fmt.Sprintf("on target %s: %s", name, f.Problem)
+func (tx *transaction) finish(step txn.Step) {
+	for step.Action != txn.Done {
+		step = tx.do(step)
 	}
-	return &f
 }
 
-// each calls do for the branches from the first-th on, all at once.
-func (tx *transaction) each(first int, do func(Branch) (core.Outcome, error)) (map[string]core.Outcome, []error) {
-	outcomes, errs := make([]core.Outcome, len(tx.branches)), make([]error, len(tx.branches))
+// do has a step's branches take it, all at once, and returns the next.
+func (tx *transaction) do(step txn.Step) txn.Step {
+	answers := make([]txn.Answer, step.End-step.First)
 	var wg sync.WaitGroup
-	for i := first; i < len(tx.branches); i++ {
-		wg.Go(func() { outcomes[i], errs[i] = do(tx.branches[i]) })
+	for i := step.First; i < step.End; i++ {
+		wg.Go(func() { answers[i-step.First] = tx.doBranch(step, i) })
 	}
 	wg.Wait()
-	byName := map[string]core.Outcome{}
-	for i, out := range outcomes {
-		if out.Result != "" || out.SyncID != "" {
-			byName[tx.names[i]] = out
-		}
-	}
-	return byName, errs
+	return tx.Next(answers)
 }
 
-// all takes one step on every branch, and aborts if any fails.
-func (tx *transaction) all(step func(Branch) error) (map[string]core.Outcome, error) {
-	_, errs := tx.each(0, func(b Branch) (core.Outcome, error) { return core.Outcome{}, step(b) })
-	for i, err := range errs {
-		if err != nil {
-			return tx.abort(onTarget(tx.names[i], err))
-		}
+func (tx *transaction) doBranch(step txn.Step, i int) (answer txn.Answer) {
+	switch b := tx.branches[i]; step.Action {
+	case txn.Prepare:
+		tx.branches[i], answer.Err = tx.prepare(tx.Targets[i])
+		answer.Repeated = answer.Err == nil && tx.branches[i].Repeated()
+	case txn.Store:
+		answer.Err = b.Store()
+	case txn.Apply:
+		answer.Err = b.Apply()
+	case txn.Commit:
+		tx.outcomes[i], answer.Err = b.Commit()
+	case txn.Abort:
+		tx.outcomes[i], answer.Err = b.Abort(step.Cause)
+	case txn.Abandon:
+		b.Abandon()
+	case txn.Done:
 	}
-	return nil, nil
-}
-
-// start returns once every branch is stored, and finishes in the background.
-func (tx *transaction) start(syncID string) (map[string]core.Outcome, error) {
-	if outcomes, err := tx.all(Branch.Store); err != nil {
-		return outcomes, err
-	}
-	go tx.run() //nolint:errcheck // each target's sync-complete carries the outcome
-	outcomes := map[string]core.Outcome{}
-	for _, name := range tx.names {
-		outcomes[name] = core.Outcome{SyncID: syncID, Result: core.Accepted}
-	}
-	return outcomes, nil
-}
-
-func (tx *transaction) run() (map[string]core.Outcome, error) {
-	if outcomes, err := tx.all(Branch.Apply); err != nil {
-		return outcomes, err
-	}
-	led, err := tx.branches[0].Commit()
-	finish := Branch.Commit
-	if err != nil {
-		finish = func(b Branch) (core.Outcome, error) {
-			b.Abandon()
-			return core.Outcome{}, nil
-		}
-	}
-	// Once the leader has committed, a branch that fails to hear it finds out by itself.
-	outcomes, _ := tx.each(1, finish)
-	outcomes[tx.names[0]] = led
-	if err != nil {
-		return outcomes, onTarget(tx.names[0], err)
-	}
-	return outcomes, nil
-}
-
-func (tx *transaction) abort(cause *fault.Error) (map[string]core.Outcome, error) {
-	outcomes, errs := tx.each(0, func(b Branch) (core.Outcome, error) { return b.Abort(cause) })
-	if cause.Code != fault.Refused && cause.Code != fault.RolledBack {
-		return outcomes, cause
-	}
-	var unrestored []string
-	for i, err := range errs {
-		if err != nil && (!fault.Is(err, fault.RolledBack) || fault.From(err).Tag == core.NotRestored) {
-			unrestored = append(unrestored, tx.names[i])
-		}
-	}
-	failure := *cause
-	failure.Code, failure.Fix = fault.RolledBack, "all targets were restored"
-	if len(unrestored) > 0 {
-		failure.Fix = "not restored yet, and to be restored on reconnect: " + strings.Join(unrestored, ", ")
-	}
-	return outcomes, &failure
+	return answer
 }

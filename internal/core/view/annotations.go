@@ -2,6 +2,9 @@ package view
 
 import (
 	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/datastore"
+	"github.com/opstate/opstate/internal/core/feed"
+	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
@@ -10,23 +13,23 @@ type Annotator = func(tree.Path) []tree.Annotation
 
 // Annotations returns the metadata that goes with a read, or nil if none does.
 // withOrigin asks where each configuration node of operational came from.
-func Annotations(t *core.Target, s *core.Snapshot, spec Spec, withOrigin bool) Annotator {
+func Annotations(t *core.Target, s *feed.Snapshot, spec Spec, withOrigin bool) Annotator {
 	switch {
 	case spec.Origin.ConfigState() && spec.Metadata:
 		return func(p tree.Path) []tree.Annotation { return statusAnnotations(t, s, spec, p) }
-	case withOrigin && spec.Origin == Origin(core.Operational):
+	case withOrigin && spec.Origin == Origin(datastore.Operational):
 		return func(p tree.Path) []tree.Annotation { return originAnnotations(s, p) }
 	}
 	return nil
 }
 
-func originAnnotations(s *core.Snapshot, p tree.Path) []tree.Annotation {
+func originAnnotations(s *feed.Snapshot, p tree.Path) []tree.Annotation {
 	if len(p) == 0 || !p.Last().Schema.Config {
 		return nil
 	}
 	origin := "default"
 	switch {
-	case s.Applied.Contains(p):
+	case s.IsFromIntent(p):
 		origin = "intended"
 	case s.Learned.Contains(p) && !s.Builtin.Contains(p):
 		origin = "learned"
@@ -39,15 +42,9 @@ func originAnnotations(s *core.Snapshot, p tree.Path) []tree.Annotation {
 	}}
 }
 
-func statusAnnotations(t *core.Target, s *core.Snapshot, spec Spec, p tree.Path) []tree.Annotation {
-	var mark tree.Leaf
-	if p.AtValue() {
-		mark = s.Unapplied().LeafAt(p)
-	} else {
-		mark = markOn(s.Unapplied().At(p))
-	}
-	status, reason := core.StatusOf(mark)
-	if status == 0 {
+func statusAnnotations(t *core.Target, s *feed.Snapshot, spec Spec, p tree.Path) []tree.Annotation {
+	verdict := s.Unapplied().At(p)
+	if !verdict.Exists() {
 		return nil
 	}
 	var all []tree.Annotation
@@ -76,11 +73,11 @@ func statusAnnotations(t *core.Target, s *core.Snapshot, spec Spec, p tree.Path)
 		}
 		add(name, other.LeafAt(p).String())
 	}
-	if status != core.InProgress {
-		add("cfg-status", status.String())
+	if verdict.Cause.Status() != status.InProgress {
+		add("cfg-status", verdict.Cause.Status().String())
 	}
-	if status == core.Refused {
-		add("failure-reason", reason)
+	if verdict.Cause.Status() == status.Failed {
+		add("failure-reason", verdict.Reason)
 	}
 	return all
 }

@@ -1,21 +1,22 @@
 package view
 
 import (
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 func (v *view) configState() *tree.Node {
 	s := v.snapshot
-	in := sides{intended: s.Intended, applied: s.Applied, unapplied: s.Unapplied()}
+	in := sides{intended: s.Intended, applied: s.Applied, unapplied: s.Unapplied().Tree()}
 	switch v.Origin {
 	case IntendedCfgOnly:
 		in = sides{intended: s.Intended}
 	case AppliedCfgOnly:
 		in = sides{applied: s.Applied}
 	case DiffCfgOnly: // costs what differs, whatever is configured
-		in[intended], in[applied] = v.step(tree.Pick, s.Unapplied(), s.Intended), v.step(tree.Pick, s.Unapplied(), s.Applied)
+		in[intended], in[applied] = v.step(tree.Pick, s.Unapplied().Tree(), s.Intended), v.step(tree.Pick, s.Unapplied().Tree(), s.Applied)
 	default:
 	}
 	if v.Content == State || v.Content == Derived {
@@ -93,7 +94,7 @@ func statusNode(e tree.Editor, s *schema.Node, was, now sides, out *tree.Node) *
 		return out
 	}
 	own := s.Children[len(s.Plain.Children):]
-	return withStatus(e, out, own, existence(now[intended]), existence(now[applied]), markOn(now[unapplied]))
+	return withStatus(e, out, own, existence(now[intended]), existence(now[applied]), leafset.OwnMark(now[unapplied]))
 }
 
 // firstChanged picks the one side on whose turn a node is derived.
@@ -144,24 +145,12 @@ func statusLeaf(e tree.Editor, plain *schema.Node, now sides, parent *tree.Node)
 
 // withStatus sets the four leaves, whose schemas are given in order.
 func withStatus(e tree.Editor, n *tree.Node, four []*schema.Node, intended, applied, mark tree.Leaf) *tree.Node {
-	status, reason := core.StatusOf(mark)
+	verdict := status.Of(mark)
 	n = e.SetLeaf(e.SetLeaf(n, four[0], intended), four[1], applied)
-	n = e.SetValue(n, four[2], tree.Leaf{Value: enum(status.String())}.If(status != 0).Value, 0)
-	return e.SetValue(n, four[3], optional(reason), 0)
+	n = e.SetValue(n, four[2], tree.Leaf{Value: enum(verdict.Cause.Status().String())}.If(verdict.Exists()).Value, 0)
+	return e.SetValue(n, four[3], optional(verdict.Reason), 0)
 }
 
 func existence(n *tree.Node) tree.Leaf {
 	return tree.Leaf{Value: schema.Value{Kind: schema.Empty}}.If(n != nil)
-}
-
-// markOn returns the mark on an entry or a presence container itself.
-func markOn(marks *tree.Node) tree.Leaf {
-	switch {
-	case !marks.IsEntryOrPresence():
-		return tree.Leaf{}
-	case marks.Schema().Presence:
-		return marks.Leaf(marks.Schema().Self)
-	default:
-		return marks.Leaf(marks.Schema().Keys[0])
-	}
 }

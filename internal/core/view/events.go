@@ -2,10 +2,13 @@ package view
 
 import (
 	_ "embed"
+	"slices"
 	"strconv"
 	"sync"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/datastore"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
@@ -32,12 +35,14 @@ var EventSchema = sync.OnceValue(func() *schema.Schema {
 
 // eventTree derives origin opstate.
 type eventTree struct {
-	last core.Snapshot // only its records
+	last feed.Configuration // only its records
 	root *tree.Node
 	e    tree.Editor
+	// waiting has the writes that root shows as waiting for their turn.
+	waiting []*change.Record
 }
 
-func (t *eventTree) of(s *core.Snapshot) *tree.Node {
+func (t *eventTree) of(s *feed.Snapshot) *tree.Node {
 	t.e = tree.NewEditor()
 	t.update(tree.Path{{Schema: EventSchema().Root.Child("summary")}}, 0, func(n *record) {
 		n.set("reachable", schema.Boolean(s.Reachable))
@@ -47,16 +52,21 @@ func (t *eventTree) of(s *core.Snapshot) *tree.Node {
 		n.set("waiting", count(s.Counts().Waiting))
 		n.set("failed", count(s.Counts().Failed))
 	})
-	changeSeq := func(r *core.Record) uint64 { return r.Seq }
-	attemptSeq := func(a *core.Attempt) uint64 { return a.Seq }
+	changeSeq := func(r *change.Record) uint64 { return r.Seq }
+	attemptSeq := func(a *change.Attempt) uint64 { return a.Seq }
 
 	// What goes, goes first: a sync-id that has left the log may be in use again.
+	for _, r := range t.waiting {
+		if !slices.Contains(s.Waiting, r) {
+			t.remove(transactions, r.SyncID)
+		}
+	}
 	for _, r := range missing(t.last.Completed, s.Completed, changeSeq) {
 		t.remove(completions, r.SyncID)
 		t.remove(transactions, r.SyncID)
 	}
 	for _, r := range missing(t.last.Unfinished, s.Unfinished, changeSeq) {
-		if len(missing([]*core.Record{r}, s.Completed, changeSeq)) > 0 {
+		if len(missing([]*change.Record{r}, s.Completed, changeSeq)) > 0 {
 			t.remove(transactions, r.SyncID)
 		}
 	}
@@ -76,11 +86,27 @@ func (t *eventTree) of(s *core.Snapshot) *tree.Node {
 			t.addTransaction(r)
 		}
 	}
+	t.addWaiting(s.Waiting)
 	for _, a := range missing(s.Attempts, t.last.Attempts, attemptSeq) {
 		t.addAttempt(a)
 	}
-	t.last = core.Snapshot{Completed: s.Completed, Unfinished: s.Unfinished, Attempts: s.Attempts}
+	t.last = feed.Configuration{Completed: s.Completed, Unfinished: s.Unfinished, Attempts: s.Attempts}
 	return t.root
+}
+
+// addWaiting shows the writes that wait for their turn (G5), but for one that repeats a sync-id that is there.
+func (t *eventTree) addWaiting(records []*change.Record) {
+	shown := t.waiting
+	t.waiting = nil
+	for _, r := range records {
+		switch stored := t.root.At(entryPath(transactions, r.SyncID)); {
+		case stored == nil:
+			t.addTransaction(r)
+		case !slices.Contains(shown, r) || stored.Has(stored.Schema().Child("seq")):
+			continue
+		}
+		t.waiting = append(t.waiting, r)
+	}
 }
 
 // missing returns the items of a that b lacks. Both are numbered without gaps.
@@ -93,9 +119,9 @@ func missing[T any](a, b []T, seq func(T) uint64) []T {
 	return append(a[:before:before], a[after:]...)
 }
 
-func (t *eventTree) addTransaction(r *core.Record) {
+func (t *eventTree) addTransaction(r *change.Record) {
 	t.update(entryPath(transactions, r.SyncID), 0, func(n *record) {
-		n.set("seq", number(r.Seq))
+		n.set("seq", tree.Leaf{Value: number(r.Seq)}.If(r.Seq != 0).Value)
 		n.set("status", enum(string(r.Phase)))
 		n.set("operation", schema.Text(r.Operation))
 		n.source(r.Caller, r.AppTag, r.Source, r.Destination)
@@ -111,7 +137,7 @@ func (t *eventTree) addTransaction(r *core.Record) {
 	})
 }
 
-func (t *eventTree) addAttempt(a *core.Attempt) {
+func (t *eventTree) addAttempt(a *change.Attempt) {
 	at := entryPath(attempts, strconv.FormatUint(a.Seq, 10))
 	t.update(at, a.Time, func(n *record) {
 		n.set("seq", number(a.Seq))
@@ -169,7 +195,7 @@ func (n *record) set(name string, v schema.Value) {
 	n.node = n.e.SetValue(n.node, n.node.Schema().Child(name), v, n.time)
 }
 
-func (n *record) source(c core.Caller, appTag string, src, dst core.Datastore) {
+func (n *record) source(c change.Caller, appTag string, src, dst datastore.Name) {
 	n.set("username", optional(c.User))
 	n.set("source-host", optional(c.Host))
 	n.set("session-id", count(int(c.Session)))
@@ -178,8 +204,8 @@ func (n *record) source(c core.Caller, appTag string, src, dst core.Datastore) {
 	n.set("dst-ds", schema.Text(string(dst)))
 }
 
-func (n *record) outcome(r *core.Record) {
-	complete := r.Phase == core.Complete
+func (n *record) outcome(r *change.Record) {
+	complete := r.Phase == change.Complete
 	n.set("result", tree.Leaf{Value: enum(string(r.Result))}.If(complete).Value)
 	n.set("rolled-back", tree.Leaf{Value: schema.Boolean(r.RolledBack)}.If(complete).Value)
 	n.set("warning", optional(r.Warning))
@@ -205,7 +231,7 @@ func number(n uint64) schema.Value  { return schema.Value{Kind: schema.Uint64, N
 
 // MissedEvents returns the event lists of which a reader misses an entry if it
 // goes straight from one snapshot to a later one.
-func MissedEvents(from, to *core.Snapshot) []tree.Path {
+func MissedEvents(from, to *feed.Snapshot) []tree.Path {
 	var lists []tree.Path
 	add := func(list string, missed bool) {
 		if missed {

@@ -6,6 +6,9 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/datastore"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/internal/yang/validate"
 )
@@ -27,13 +30,17 @@ func NewReader(t *core.Target) *Reader { return &Reader{target: t, views: map[Sp
 
 // Read returns what spec shows of a snapshot, which may be of any age. The cost
 // follows its difference from the snapshot last read, and the two results share the rest.
-func (r *Reader) Read(s *core.Snapshot, spec Spec) *tree.Node {
+func (r *Reader) Read(s *feed.Snapshot, spec Spec) *tree.Node {
 	v := r.view(spec)
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	if v.snapshot != s {
-		v.snapshot, v.memos.used, v.fillers.used = s, 0, 0
+	if v.derivedFrom != s {
+		v.snapshot = s
+		v.memos.used = 0
+		v.fillers.used = 0
 		v.root = v.derive()
+		// Only now, so that a panic leaves no old tree standing for this snapshot.
+		v.derivedFrom = s
 	}
 	return v.root
 }
@@ -63,13 +70,14 @@ type view struct {
 	masking *tree.Rule
 	read    time.Time // guarded by the Reader's lock
 
-	mu       sync.Mutex // guards the fields below
-	snapshot *core.Snapshot
-	root     *tree.Node
-	memos    steps[tree.Memo]
-	fillers  steps[validate.Filler]
-	status   statusTree
-	events   eventTree
+	mu          sync.Mutex // guards the fields below
+	snapshot    *feed.Snapshot
+	derivedFrom *feed.Snapshot
+	root        *tree.Node
+	memos       steps[tree.Memo]
+	fillers     steps[validate.Filler]
+	status      statusTree
+	events      eventTree
 }
 
 type steps[T any] struct {
@@ -123,18 +131,18 @@ func (v *view) masked(root *tree.Node) *tree.Node {
 
 func (v *view) data() *tree.Node {
 	s := v.snapshot
-	switch ds := core.Datastore(v.Origin); ds {
-	case core.Datastore(Default):
+	switch ds := datastore.Name(v.Origin); ds {
+	case datastore.Name(Default):
 		return v.defaultView()
-	case core.Operational:
+	case datastore.Operational:
 		return v.both(s.Effective, s.Effective)
-	case core.Derived:
+	case datastore.Derived:
 		return v.only(State, v.derived())
-	case core.Applied:
+	case datastore.Applied:
 		return v.only(Config, v.partOfEffective(s.Applied))
-	case core.System:
+	case datastore.System:
 		return v.only(Config, v.partOfEffective(s.System))
-	case core.Datastore(SimHardware):
+	case datastore.Name(SimHardware):
 		return v.only(Config, v.fill(s.Hardware))
 	default:
 		return v.only(Config, v.fill(s.Written(ds)))
@@ -144,7 +152,7 @@ func (v *view) data() *tree.Node {
 // defaultView is intended beside the state, less what a synchronous change has done so far.
 func (v *view) defaultView() *tree.Node {
 	s := v.snapshot
-	held := core.Held{Intended: s.Intended}
+	held := change.Held{Intended: s.Intended}
 	if s.Held != nil {
 		held = *s.Held
 	}

@@ -3,7 +3,8 @@ package view
 import (
 	"slices"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/datastore"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
@@ -17,7 +18,7 @@ type Relative struct {
 // Related returns what related-state and related-config tie to the nodes at and
 // under a pattern of spec's tree, less what the pattern reads already. A tie
 // that goes by a leaf other than a key is followed with the value that s has.
-func Related(r *Reader, s *core.Snapshot, spec Spec, asked tree.Path) []Relative {
+func Related(r *Reader, s *feed.Snapshot, spec Spec, asked tree.Path) []Relative {
 	root, err := Root(r.target, spec)
 	if err != nil || root != r.target.Schema().Root {
 		return nil
@@ -39,12 +40,12 @@ func Related(r *Reader, s *core.Snapshot, spec Spec, asked tree.Path) []Relative
 
 // having returns the view nearest to s that has nodes of n's kind.
 func (s Spec) having(n *schema.Node) Spec {
-	whole := s.Origin == Default || s.Origin == Origin(core.Operational)
-	switch derived := s.Origin == Origin(core.Derived); {
+	whole := s.Origin == Default || s.Origin == Origin(datastore.Operational)
+	switch derived := s.Origin == Origin(datastore.Derived); {
 	case whole && s.Content != All && (s.Content == Config) != n.Config:
 		s.Content = All
 	case !whole && derived == n.Config:
-		s.Origin, s.Content = Origin(core.Operational), All
+		s.Origin, s.Content = Origin(datastore.Operational), All
 	}
 	return s
 }

@@ -13,12 +13,12 @@ import (
 	"strings"
 
 	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/yang/schema"
-	"github.com/opstate/opstate/southbound/sim"
 )
 
-// Origin names a tree: one of the constants, or an core.Datastore.
+// Origin names a tree: one of the constants, or an datastore.Name.
 type Origin string
 
 // The origins that are not datastores.
@@ -40,7 +40,7 @@ func ParseOrigin(s *schema.Schema, name string) (Origin, error) {
 	if name == "" || name == "openconfig" || name == "rfc7951" {
 		return Default, nil
 	}
-	if ds, err := core.ParseDatastore(name); err == nil {
+	if ds, err := datastore.Parse(name); err == nil {
 		return Origin(ds), nil
 	}
 	if slices.Contains(named, Origin(name)) {
@@ -49,7 +49,7 @@ func ParseOrigin(s *schema.Schema, name string) (Origin, error) {
 	if m := s.ModuleByName(name); m != nil && m.Served {
 		return Default, nil
 	}
-	known := slices.Concat([]string{"openconfig", "rfc7951"}, core.DatastoreNames)
+	known := slices.Concat([]string{"openconfig", "rfc7951"}, datastore.Names)
 	for _, o := range named {
 		known = append(known, string(o))
 	}
@@ -99,10 +99,10 @@ type Spec struct {
 // Root returns the schema of the tree that spec reads from a target.
 func Root(t *core.Target, spec Spec) (*schema.Node, error) {
 	switch o := spec.Origin; {
-	case (o == Sim || o == SimHardware) && !t.Steerable():
+	case (o == Sim || o == SimHardware) && t.Controls() == nil:
 		return nil, fault.New(fault.Unsupported, "target %s is not simulated, so it has no origin %s", t.Name(), o)
 	case o == Sim:
-		return sim.Controls().Root, nil
+		return t.Controls().Root, nil
 	case o == Events:
 		return EventSchema().Root, nil
 	case o.ConfigState() && !spec.Metadata:
@@ -116,7 +116,7 @@ func (s Spec) OfDevice() bool {
 	if s.Origin == Default {
 		return s.Content != Config
 	}
-	return s.Origin == AppliedCfgOnly || core.Datastore(s.Origin).Reported()
+	return s.Origin == AppliedCfgOnly || datastore.Name(s.Origin).Reported()
 }
 
 // filled reports whether the tree shows the defaults that are in use.
@@ -124,5 +124,5 @@ func (s Spec) filled() bool {
 	if s.Defaults != Usual {
 		return s.Defaults == ReportAll
 	}
-	return s.Origin == Default || core.Datastore(s.Origin).Reported()
+	return s.Origin == Default || datastore.Name(s.Origin).Reported()
 }

@@ -3,7 +3,6 @@ package adapter
 import (
 	"slices"
 
-	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
@@ -84,17 +83,7 @@ func isShell(n *tree.Node) bool {
 
 // isConfigShell spares what can be configured with nothing in it: a presence
 // container, and an entry whose keys are all that it needs.
-func isConfigShell(n *tree.Node) bool { return keySource(n.Schema()) != nil && isShell(n) }
-
-// keySource returns a leaf that names an entry of s in its config container, or nil.
-func keySource(s *schema.Node) *schema.Node {
-	for _, key := range s.Keys {
-		if key.KeySource != nil {
-			return key.KeySource
-		}
-	}
-	return nil
-}
+func isConfigShell(n *tree.Node) bool { return n.Schema().FirstKeySource() != nil && isShell(n) }
 
 func matches(root *tree.Node, pattern tree.Path) []tree.Path {
 	var found []tree.Path
@@ -124,6 +113,10 @@ type answer struct {
 	holdings
 	// The patterns that it speaks for, in each tree.
 	inConfig, inMirrors, inState []tree.Path
+	// strays is the paths of the nodes in which it has more than the model has a place for.
+	strays map[string]bool
+	// unconfirmedMirrors is where a mirror can outlive its leaf unseen, since no delete is streamed or read.
+	unconfirmedMirrors []tree.Path
 }
 
 // coverAll makes a speak for all that is at the device's patterns.
@@ -141,11 +134,31 @@ func (a *answer) coverAll(patterns []tree.Path) {
 func (h *holdings) take(base holdings, answers ...answer) {
 	next := base
 	for _, a := range answers {
+		before := next.config
 		next.config = splice(next.config, a.config, a.inConfig, isConfigShell)
+		if len(a.unconfirmedMirrors) > 0 {
+			// A mirror that is really there comes again with the next sample.
+			next.mirrors = withoutMirrorsOf(next.mirrors, tree.Between(tree.Without, before, next.config).Select(a.unconfirmedMirrors...), next.config)
+		}
 		next.mirrors = splice(next.mirrors, a.mirrors, a.inMirrors, isShell)
 		next.state = splice(next.state, a.state, a.inState, isShell)
 	}
 	h.catchUp(base, next)
+}
+
+// withoutMirrorsOf returns mirrors less those of some leaves, and of those of their entries that config lacks.
+func withoutMirrorsOf(mirrors, leaves, config *tree.Node) *tree.Node {
+	e := tree.NewEditor()
+	leaves.Walk(nil, func(p tree.Path, _ tree.Leaf) bool {
+		switch s := p.Last().Schema; {
+		case s.IsKey() && !config.Contains(p.Parent()):
+			mirrors = removeWithShells(e, mirrors, p.Parent(), isShell)
+		case !s.Identifies:
+			mirrors = removeWithShells(e, mirrors, p, isShell)
+		}
+		return true
+	})
+	return mirrors
 }
 
 func (h *holdings) catchUp(base, next holdings) {

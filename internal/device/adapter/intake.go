@@ -137,11 +137,19 @@ func (in *intake) goLive(known holdings) {
 	in.publish()
 }
 
-// streamsConfig reports whether configuration has come unasked. Many devices stream only state.
-func (in *intake) streamsConfig() bool {
+// streamsConfig reports whether configuration has come unasked at a pattern, or for nil, anywhere. Many devices stream only state.
+func (in *intake) streamsConfig(pattern tree.Path) bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	return in.sorter.sawConfig
+	if len(pattern) == 0 {
+		return len(in.sorter.sawConfig) > 0
+	}
+	return in.sorter.sawConfig[pattern[0].Schema]
+}
+
+// dropMirrors forgets the mirrors of some leaves.
+func (in *intake) dropMirrors(leaves *tree.Node) {
+	in.edit(func(time.Time) { in.sorter.mirrors = withoutMirrorsOf(in.flush().mirrors, leaves, leaves) })
 }
 
 // snapshot returns the holdings. Their state has been published.
@@ -158,16 +166,15 @@ func (in *intake) flush() holdings {
 	return in.sorter.share()
 }
 
-// take files an answer that was asked for at base. It returns the holdings, and
-// whether their configuration had stood still since base.
-func (in *intake) take(base holdings, answers ...answer) (after holdings, quiet bool) {
-	after = base
+// take files answers that were asked for at base, and returns the holdings.
+func (in *intake) take(base holdings, answers ...answer) holdings {
+	after := base
 	in.edit(func(time.Time) {
-		quiet = in.flush().sameConfiguration(base)
+		in.flush()
 		in.sorter.take(base, answers...)
 		after = in.flush()
 	})
-	return after, quiet
+	return after
 }
 
 // close ends the intake, whatever its driver goes on to do, and returns its last holdings.

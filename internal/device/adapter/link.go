@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/opstate/opstate/internal/device"
@@ -13,12 +14,10 @@ import (
 )
 
 const (
-	// firstWord is how long a link may take to come up before it is reported down for now.
-	firstWord = 3 * time.Second
-	// farewell is how long a Watch gets to return after its context has ended.
-	farewell = 2 * time.Second
-	// maxConfirmations bounds the reads of configuration that keeps changing.
-	maxConfirmations = 3
+	// connectingAfter is how long a link may take to come up before it is reported down for now.
+	connectingAfter = 3 * time.Second
+	// watchExitTimeout is how long a Watch gets to return after its context has ended.
+	watchExitTimeout = 2 * time.Second
 )
 
 var (
@@ -28,18 +27,21 @@ var (
 
 // A link is one connection to the device, from its first try to its loss.
 type link struct {
-	d        *Device
-	ctx      context.Context
-	cut      context.CancelCauseFunc
-	intake   *intake
-	reported chan struct{} // capacity 1
-	wasUp    bool
+	d      *Device
+	ctx    context.Context
+	cut    context.CancelCauseFunc
+	intake *intake
+	wasUp  bool
+	// sets counts the beginnings and the ends of pushes, so it is odd during one.
+	sets atomic.Uint64
 
-	settlement *settlement // of the push under way; Device.mu guards it
+	// Device.mu guards these.
+	coverage coverage
+	partial  partialEntries
 }
 
 func newLink(ctx context.Context, d *Device, sink device.Sink) *link {
-	l := &link{d: d, intake: newIntake(d, sink), reported: make(chan struct{}, 1)}
+	l := &link{d: d, intake: newIntake(d, sink)}
 	l.ctx, l.cut = context.WithCancelCause(ctx)
 	return l
 }
@@ -66,7 +68,7 @@ func (l *link) run(known holdings) holdings {
 	}
 	select {
 	case <-watched:
-	case <-time.After(farewell):
+	case <-time.After(watchExitTimeout):
 	}
 	return known
 }
@@ -94,7 +96,7 @@ func (l *link) watch() <-chan struct{} {
 
 // synchronise returns when the intake has all that the device has.
 func (l *link) synchronise() ([]*poll, error) {
-	slow := time.AfterFunc(firstWord, l.reportConnecting)
+	slow := time.AfterFunc(connectingAfter, l.reportConnecting)
 	defer slow.Stop()
 	var gaps southbound.Gaps
 	select {
@@ -105,7 +107,7 @@ func (l *link) synchronise() ([]*poll, error) {
 	return l.firstPolls(gaps)
 }
 
-// reportConnecting ends the engine's wait for a first report.
+// reportConnecting ends the core's wait for a first report.
 func (l *link) reportConnecting() {
 	d := l.d
 	d.mu.Lock()
@@ -120,11 +122,10 @@ func (l *link) comeUp() {
 	d := l.d
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	h := l.intake.snapshot()
-	d.effect.resume(h)
+	// The core may ask for a push as soon as it hears.
 	d.link.Store(l)
 	l.wasUp = true
-	l.send(h, nil)
+	l.send(l.intake.snapshot(), nil, nil)
 }
 
 func (l *link) reportChanges() {
@@ -133,68 +134,34 @@ func (l *link) reportChanges() {
 		case <-l.ctx.Done():
 			return
 		case <-l.intake.changed:
-			l.report(nil, nil)
+			l.report(nil)
 		}
 	}
 }
 
-// report lets change, if any, work under the lock, and then tells the sink
-// what the device has. It returns that report, which is not Up if the link is lost.
-func (l *link) report(change func(), verdicts []device.Verdict) device.Report {
+// report tells the sink what the device has, and of some verdicts.
+func (l *link) report(verdicts []device.Verdict) {
+	l.d.mu.Lock()
+	defer l.d.mu.Unlock()
+	l.send(l.intake.snapshot(), nil, verdicts)
+}
+
+// send reports h, if there is anything new to say. The caller holds Device.mu.
+func (l *link) send(h holdings, read []tree.Path, verdicts []device.Verdict) {
 	d := l.d
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if l.ctx.Err() != nil {
-		return device.Report{}
+	if l.ctx.Err() != nil || d.link.Load() != l {
+		return
 	}
-	if change != nil {
-		change()
+	r := device.Report{Up: true, Config: h.config, Mirrors: h.mirrors, Partial: l.partial.tree}
+	r.Complete, r.Followed = l.coverage.paths(l.intake)
+	last := d.last
+	sameTrees := r.Config == last.Config && r.Mirrors == last.Mirrors && r.Partial == last.Partial
+	sameCoverage := len(r.Complete) == len(last.Complete) && len(r.Followed) == len(last.Followed)
+	if last.Up && sameTrees && sameCoverage && len(read)+len(verdicts) == 0 {
+		return
 	}
-	h := l.confirm(l.intake.snapshot())
-	if l.ctx.Err() != nil {
-		return device.Report{}
-	}
-	l.send(h, verdicts)
-	return d.last
-}
-
-func (l *link) send(h holdings, verdicts []device.Verdict) {
-	d := l.d
-	r := device.Report{Up: true, Verdicts: verdicts}
-	r.Configured, r.Effective = d.effect.of(h)
-	l.settlement.assess(r)
-	if !d.last.Up || r.Configured != d.last.Configured || r.Effective != d.last.Effective || len(verdicts) > 0 {
-		d.sink.Report(r)
-		d.last, d.last.Verdicts = r, nil
-		poke(l.reported)
-	}
-}
-
-// confirm reads back what has changed in effect with no push to explain it. A
-// stream can lag behind a read, and may tell of a mirror and not of its config
-// leaf; either would look like drift of the wrong kind.
-func (l *link) confirm(h holdings) holdings {
-	d, streamsConfig := l.d, l.intake.streamsConfig()
-	for range maxConfirmations {
-		var doubts, news places
-		_, effective := d.effect.of(h)
-		tree.DiffLeaves(d.last.Effective, effective, func(p tree.Path, c tree.LeafChange) {
-			switch {
-			case c.Schema.IsKey() || l.settlement.explains(p) || d.effect.written.Contains(p):
-			case d.last.Configured.Contains(p):
-				doubts.addLeaf(p)
-			case !streamsConfig && !h.config.Contains(p):
-				news.addLeaf(p)
-			}
-		})
-		if len(doubts.paths)+len(news.paths) == 0 {
-			break
-		}
-		answers := append(l.readBack(doubts.paths, d.effect.expectsMirrors()), l.readBack(news.paths, false)...)
-		var quiet bool
-		if h, quiet = l.intake.take(h, answers...); quiet || len(answers) == 0 {
-			break
-		}
-	}
-	return h
+	d.last = r
+	r.Read = read
+	r.Verdicts = verdicts
+	d.sink.Report(r)
 }

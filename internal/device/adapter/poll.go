@@ -8,7 +8,7 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
-	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/southbound"
 	"github.com/opstate/opstate/translate"
 )
@@ -27,9 +27,9 @@ const (
 	whenRefused   = 30 // most likely the device lacks that part of the model
 )
 
-// A poll is a path that the device does not keep us up to date on.
+// A poll is a path that the device may not keep us up to date on.
 type poll struct {
-	path      *gnmi.Path
+	*area
 	kind      gnmi.GetRequest_DataType
 	intervals int
 	due       time.Time
@@ -37,85 +37,111 @@ type poll struct {
 
 // firstPolls reads what the stream has not given, and returns the polls that are to go on.
 func (l *link) firstPolls(gaps southbound.Gaps) ([]*poll, error) {
+	covered, err := newCoverage(l.d.root, l.d.watched, gaps)
+	if err != nil {
+		return nil, err
+	}
+	l.d.mu.Lock()
+	l.coverage = covered
+	l.d.mu.Unlock()
+
 	var polls []*poll
-	for _, path := range gaps.Unwatched {
-		polls = append(polls, &poll{path: path, kind: gnmi.GetRequest_ALL, intervals: whenUnwatched})
-	}
-	for _, path := range l.d.watched {
-		if !slices.Contains(gaps.Unwatched, path) {
-			polls = append(polls, &poll{path: path, kind: gnmi.GetRequest_CONFIG, intervals: whenStateOnly})
-		}
-	}
 	refused := 0
-	for _, p := range polls {
+	for _, a := range covered.areas {
+		// Even a stream that has configuration is checked once against a read: it may leave some out.
+		p := &poll{area: a, kind: gnmi.GetRequest_CONFIG, intervals: whenStateOnly}
+		if a.unwatched {
+			p = &poll{area: a, kind: gnmi.GetRequest_ALL, intervals: whenUnwatched}
+		}
+		polls = append(polls, p)
+		if a.sampled {
+			due := time.Now().Add(whenSampled * l.d.settings.PollInterval)
+			polls = append(polls, &poll{a, gnmi.GetRequest_ALL, whenSampled, due})
+		}
 		err := l.poll(p)
 		if err != nil && !isRefusal(err) {
 			return nil, err
 		}
-		if err == nil || p.kind == gnmi.GetRequest_CONFIG {
+		if err == nil || !a.unwatched {
 			continue
 		}
 		if refused++; refused == len(l.d.watched) {
-			return nil, fmt.Errorf("the device neither streams nor gives any path; of %s it says: %v", translate.PathString(p.path), err)
+			return nil, fmt.Errorf("the device neither streams nor gives any path; of %s it says: %v", translate.PathString(a.path), err)
 		}
 		if len(l.d.settings.Subscribe) > 0 {
-			l.d.settings.Log.Warn("the device neither streams nor gives a path", "path", translate.PathString(p.path), "reason", err)
+			l.d.settings.Log.Warn("the device neither streams nor gives a path", "path", translate.PathString(a.path), "reason", err)
 		}
-	}
-	for _, path := range gaps.Sampled {
-		due := time.Now().Add(whenSampled * l.d.settings.PollInterval)
-		polls = append(polls, &poll{path, gnmi.GetRequest_ALL, whenSampled, due})
 	}
 	return polls, nil
 }
 
 // keepPolling returns when the link is lost.
 func (l *link) keepPolling(polls []*poll) error {
-	for {
-		polls = slices.DeleteFunc(polls, l.isNeedless)
-		var due <-chan time.Time
-		var next *poll
-		if len(polls) > 0 {
-			next = slices.MinFunc(polls, func(a, b *poll) int { return a.due.Compare(b.due) })
-			due = time.After(time.Until(next.due))
-		}
+	for len(polls) > 0 {
+		next := slices.MinFunc(polls, func(a, b *poll) int { return a.due.Compare(b.due) })
 		select {
 		case <-l.ctx.Done():
 			return context.Cause(l.ctx)
-		case <-due:
+		case <-time.After(time.Until(next.due)):
+		}
+		if l.isNeedless(next) {
+			next.due = time.Now().Add(time.Duration(next.intervals) * l.d.settings.PollInterval)
+			continue
 		}
 		if err := l.poll(next); err != nil && !isRefusal(err) {
 			return err
 		}
+		l.report(nil)
 	}
+	<-l.ctx.Done()
+	return context.Cause(l.ctx)
 }
 
+// isNeedless reports whether the stream tells all that a poll would.
 func (l *link) isNeedless(p *poll) bool {
-	return p.kind == gnmi.GetRequest_CONFIG && l.intake.streamsConfig()
+	l.d.mu.Lock()
+	defer l.d.mu.Unlock()
+	if p.kind != gnmi.GetRequest_CONFIG || !p.isFollowed(l.intake) {
+		return false
+	}
+	// No stream tells of a change of order.
+	hasOrder := false
+	tree.ChangedOrderedLists(nil, l.intake.snapshot().config.Select(p.patterns...), func(_ tree.Path, _, list *tree.Node) {
+		hasOrder = hasOrder || list.Len() > 1
+	})
+	return !hasOrder
 }
 
 func (l *link) poll(p *poll) error {
-	if l.isNeedless(p) {
-		return nil
+	base := l.intake.snapshot()
+	sets := l.sets.Load()
+	began := time.Now()
+	a, err := l.get(p.path, p.kind, pollTimeout)
+	a.coverAll(p.patterns)
+	if p.kind == gnmi.GetRequest_ALL && isRefusal(err) {
+		// Some devices give only their configuration.
+		a, err = l.get(p.path, gnmi.GetRequest_CONFIG, pollTimeout)
 	}
-	patterns, err := gnmiwire.Patterns(l.d.root, p.path)
-	if err != nil {
-		return fmt.Errorf("the driver asks for a poll of %v", err)
+	if a.strays != nil {
+		a = answer{holdings: a.holdings, strays: a.strays, inConfig: p.patterns}
 	}
-	base, began := l.intake.snapshot(), time.Now()
-	var a answer
-	a.holdings, err = l.get(p.path, p.kind, pollTimeout)
 	interval := max(l.d.settings.PollInterval, pollDuty*time.Since(began))
 	if err != nil {
 		p.due = began.Add(whenRefused * interval)
 		return err
 	}
-	if p.kind == gnmi.GetRequest_CONFIG {
-		a.inConfig = patterns
-	} else {
-		a.coverAll(patterns)
-	}
-	l.intake.take(base, a)
 	p.due = began.Add(time.Duration(p.intervals) * interval)
+
+	l.d.mu.Lock()
+	defer l.d.mu.Unlock()
+	if sets%2 == 1 || sets != l.sets.Load() {
+		// A push has come between, so the answer's configuration may be older than what has been read since.
+		a = answer{holdings: a.holdings, inState: a.inState}
+		p.due = began.Add(interval)
+	} else if !p.answered {
+		p.answered = true
+		p.streamLeavesOut = hasMoreLeaves(a.config.Select(p.patterns...), l.intake.snapshot().config)
+	}
+	l.take(base, a)
 	return nil
 }

@@ -4,29 +4,128 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
+	"github.com/opstate/opstate/internal/device"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/translate"
 )
 
 const (
-	// minReadTimeout keeps a short settle time from failing every read-back.
-	minReadTimeout = 2 * time.Second
-	// maxPlaces bounds the Gets of one read-back.
-	maxPlaces = 16
+	// minReadTimeout keeps a short settle time from failing every read.
+	minReadTimeout = 5 * time.Second
+	// maxReadTries bounds the reads of configuration that the stream keeps changing meanwhile.
+	maxReadTries = 3
 )
 
-// get returns what the driver says is at path.
-func (l *link) get(path *gnmi.Path, kind gnmi.GetRequest_DataType, timeout time.Duration) (holdings, error) {
+// Read asks the device afresh for some configuration, and reports it.
+func (d *Device) Read(_ context.Context, q device.Query) {
+	l := d.link.Load()
+	if l == nil || len(q.Paths) == 0 {
+		return
+	}
+	for range maxReadTries {
+		base := l.intake.snapshot()
+		if l.reportAnswers(base, l.ask(q)) {
+			return
+		}
+	}
+}
+
+// reportAnswers files answers that were asked for at base, and reports where the holdings now
+// agree with them. That is everywhere, unless the stream has said otherwise in the meantime.
+func (l *link) reportAnswers(base holdings, answers []answer) (allAgree bool) {
+	l.d.mu.Lock()
+	defer l.d.mu.Unlock()
+	h := l.take(base, answers...)
+	var read []tree.Path
+	allAgree = true
+	for _, a := range answers {
+		if a.agreesWith(h) {
+			read = append(read, a.inConfig...)
+		} else {
+			allAgree = false
+		}
+	}
+	l.send(h, read, nil)
+	return allAgree
+}
+
+// take files answers that were asked for at base, and returns the holdings. The caller holds Device.mu.
+func (l *link) take(base holdings, answers ...answer) holdings {
+	for i, a := range answers {
+		if len(a.inMirrors) == 0 {
+			answers[i].unconfirmedMirrors = l.coverage.withoutDeletes
+		}
+		if a.strays != nil {
+			l.partial.take(l.d.root, a)
+		}
+	}
+	return l.intake.take(base, answers...)
+}
+
+func (a answer) agreesWith(h holdings) bool {
+	return tree.Distance(a.config.Select(a.inConfig...), h.config.Select(a.inConfig...)) == 0
+}
+
+// ask returns the answers that the device gives to a query.
+func (l *link) ask(q device.Query) []answer {
+	var answers []answer
+	var answered []tree.Path
+	for _, p := range q.Paths {
+		if tree.Covered(answered, p) {
+			continue
+		}
+		a, err := l.askAt(p, q.Mirrors)
+		if isRefusal(err) && len(p) > 1 {
+			// Some devices give only whole top-level nodes.
+			a, err = l.askAt(tree.Path{{Schema: p[0].Schema}}, q.Mirrors)
+		}
+		if err == nil {
+			answers = append(answers, a)
+			answered = append(answered, a.inConfig...)
+			continue
+		}
+		l.d.settings.Log.Debug("could not read", "path", p.String(), "reason", err)
+		if !isRefusal(err) {
+			// Each further Get would wait out its timeout too.
+			break
+		}
+	}
+	return answers
+}
+
+// askAt asks for the configuration at p, and perhaps for its mirrors. Where the device does not give those, what it has streamed stands.
+func (l *link) askAt(p tree.Path, mirrors bool) (answer, error) {
+	timeout := max(l.d.settings.SettleTime, minReadTimeout)
+	a, err := l.get(gnmiwire.Path(p), gnmi.GetRequest_CONFIG, timeout)
+	a.inConfig = []tree.Path{p}
+	if err != nil || !mirrors || !p.Last().Schema.HasMirror {
+		return a, err
+	}
+	at, _ := statePath(p)
+	if state, err := l.get(gnmiwire.Path(at), gnmi.GetRequest_STATE, timeout); err == nil {
+		a.mirrors = state.mirrors
+		a.inMirrors = a.inConfig
+	}
+	return a, nil
+}
+
+// get returns what the driver says is at path, as an answer that speaks for no pattern yet.
+func (l *link) get(path *gnmi.Path, kind gnmi.GetRequest_DataType, timeout time.Duration) (answer, error) {
 	ctx, cancel := context.WithTimeoutCause(l.ctx, timeout,
 		fmt.Errorf("the device did not answer a Get of %s within %v", translate.PathString(path), timeout))
 	defer cancel()
+	var a answer
 	s := l.d.newSorter()
+	if kind == gnmi.GetRequest_CONFIG {
+		// In any other answer, what is skipped may be mere state.
+		a.strays = map[string]bool{}
+		s.strayed = func(path string) { a.strays[path] = true }
+	}
 	err := l.d.call(ctx, func() error {
 		notifications, err := l.d.driver.Get(ctx, path, kind)
 		for _, n := range notifications {
@@ -38,77 +137,8 @@ func (l *link) get(path *gnmi.Path, kind gnmi.GetRequest_DataType, timeout time.
 		l.cut(err)
 	}
 	if err != nil {
-		return holdings{}, err
+		return answer{}, err
 	}
-	return s.holdings, nil
-}
-
-// readBack asks for the configuration at some places, and perhaps for its
-// mirrors. Where the device does not say, what it has streamed stands.
-func (l *link) readBack(at []tree.Path, mirrors bool) []answer {
-	var answers []answer
-	timeout := max(l.d.settings.SettleTime, minReadTimeout)
-	ask := func(p tree.Path, kind gnmi.GetRequest_DataType, a answer) bool {
-		var err error
-		if a.holdings, err = l.get(gnmiwire.Path(p), kind, timeout); err == nil {
-			answers = append(answers, a)
-		} else {
-			l.d.settings.Log.Debug("could not read back", "path", p.String(), "reason", err)
-		}
-		return err == nil || isRefusal(err)
-	}
-	for _, p := range at {
-		if !ask(p, gnmi.GetRequest_CONFIG, answer{inConfig: []tree.Path{p}}) {
-			break
-		}
-		state, _ := statePath(p)
-		if mirrors && p.Last().Schema.HasMirror && !ask(state, gnmi.GetRequest_STATE, answer{inMirrors: []tree.Path{p}}) {
-			break
-		}
-	}
-	return answers
-}
-
-// places is a few paths that together cover all that were added.
-type places struct {
-	paths []tree.Path
-	depth int // that paths are cut to, once there were too many
-}
-
-// addLeaf adds the node that holds the leaf at p.
-func (pl *places) addLeaf(p tree.Path) {
-	if len(p) > 1 {
-		p = p.Parent()
-	}
-	pl.add(p)
-}
-
-func (pl *places) add(p tree.Path) {
-	if pl.depth > 0 && len(p) > pl.depth {
-		p = p[:pl.depth]
-	}
-	if tree.Covered(pl.paths, p) {
-		return
-	}
-	p = slices.Clone(p)
-	pl.paths = append(slices.DeleteFunc(pl.paths, p.Covers), p)
-	if len(pl.paths) > maxPlaces {
-		pl.widen()
-	}
-}
-
-// widen goes one level up, or from the entries of a top-level list to the list.
-func (pl *places) widen() {
-	all := pl.paths
-	deepest := len(slices.MaxFunc(all, func(a, b tree.Path) int { return len(a) - len(b) }))
-	if deepest == 1 && !slices.ContainsFunc(all, func(p tree.Path) bool { return p[0].Keyed }) {
-		return
-	}
-	pl.paths, pl.depth = nil, max(deepest-1, 1)
-	for _, p := range all {
-		if deepest == 1 {
-			p = tree.Path{{Schema: p[0].Schema}}
-		}
-		pl.add(p)
-	}
+	a.holdings = s.holdings
+	return a, nil
 }

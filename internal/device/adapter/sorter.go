@@ -21,8 +21,10 @@ type sorter struct {
 	root   *schema.Node
 	strays *strays
 	e      tree.Editor
-	// sawConfig is set by the first config leaf that is not a key.
-	sawConfig bool
+	// sawConfig has the top-level nodes under which a config leaf that is not a key has come.
+	sawConfig map[*schema.Node]bool
+	// strayed, if set, is told the path of each thing that is skipped.
+	strayed func(path string)
 	// beforeChange, if set, is called before state is changed: with the
 	// readings that are to go in the node at p, or with none for a change of any extent.
 	beforeChange func(p tree.Path, n *tree.Node, readings []reading)
@@ -87,6 +89,9 @@ func (s *sorter) atomic(n *gnmi.Notification, now time.Time) {
 	a.coverAll(s.patterns(n.GetPrefix()))
 	s.endBatch()
 	s.take(s.share(), a)
+	for top := range whole.sawConfig {
+		s.noteConfig(nil, top)
+	}
 	s.endBatch()
 }
 
@@ -98,7 +103,7 @@ func (s *sorter) endBatch() {
 
 func (s *sorter) updates(n *gnmi.Notification, now time.Time) {
 	at := stamp(n.GetTimestamp(), now)
-	options := jsonwire.Options{State: true, Skip: s.strays.note, Time: at}
+	options := jsonwire.Options{State: true, Skip: s.skip, Time: at}
 	for _, u := range n.GetUpdate() {
 		p, err := gnmiwire.Exact(s.root, translate.JoinPath(n.GetPrefix(), u.GetPath()))
 		var ed tree.Edit
@@ -107,7 +112,7 @@ func (s *sorter) updates(n *gnmi.Notification, now time.Time) {
 		}
 		switch {
 		case err != nil:
-			s.strays.note(fault.From(err))
+			s.skip(fault.From(err).At(translate.PathString(translate.JoinPath(n.GetPrefix(), u.GetPath()))))
 		case p.AtValue():
 			s.put(p.Parent(), []reading{{p.Last().Schema, ed.Value}}, at)
 		default:
@@ -183,7 +188,7 @@ func (s *sorter) put(p tree.Path, readings []reading, at int64) {
 		case asState:
 			s.putState(p, run, at)
 		case asConfig:
-			s.sawConfig = s.sawConfig || !run[n-1].leaf.IsKey()
+			s.noteConfig(p, run[n-1].leaf)
 			s.config = s.write(s.config, p, first.Parent, run, at)
 		case asMirror:
 			mirrored := make([]reading, n)
@@ -194,6 +199,27 @@ func (s *sorter) put(p tree.Path, readings []reading, at int64) {
 			s.mirrors = s.write(s.mirrors, p.Parent().Child(config), config, mirrored, at)
 		case asNothing:
 		}
+	}
+}
+
+func (s *sorter) noteConfig(p tree.Path, leaf *schema.Node) {
+	top := leaf
+	if len(p) > 0 {
+		top = p[0].Schema
+	}
+	if leaf.IsKey() || s.sawConfig[top] {
+		return
+	}
+	if s.sawConfig == nil {
+		s.sawConfig = map[*schema.Node]bool{}
+	}
+	s.sawConfig[top] = true
+}
+
+func (s *sorter) skip(f *fault.Error) {
+	s.strays.note(f)
+	if s.strayed != nil {
+		s.strayed(f.Path)
 	}
 }
 
@@ -212,7 +238,7 @@ func roleOf(leaf *schema.Node) role {
 		return asMirror
 	case !leaf.Config:
 		return asState
-	case leaf.IsKey() && keySource(leaf.Parent) != nil:
+	case leaf.IsKey() && leaf.Parent.FirstKeySource() != nil:
 		return asNothing
 	default:
 		return asConfig

@@ -1,4 +1,4 @@
-// Package devicetest stands where the engine does, to test a device.Device.
+// Package devicetest stands where the core does, to test a device.Device.
 package devicetest
 
 import (
@@ -98,8 +98,8 @@ func (r *Rig) Await(what string, wanted func(Heard) bool) Heard {
 		select {
 		case <-news:
 		case <-timeout:
-			r.t.Fatalf("waited in vain for %s; up: %v %s\neffective: %s\nconfigured: %s\nstate: %s", what,
-				heard.Up, heard.Reason, JSON(heard.Effective), JSON(heard.Configured), JSON(heard.State))
+			r.t.Fatalf("waited in vain for %s; up: %v %s\nmirrors: %s\nconfig: %s\nstate: %s", what,
+				heard.Up, heard.Reason, JSON(heard.Mirrors), JSON(heard.Config), JSON(heard.State))
 		}
 	}
 }

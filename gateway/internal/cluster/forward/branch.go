@@ -7,8 +7,11 @@ import (
 
 	"github.com/opstate/opstate/gateway/internal/cluster"
 	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/fleet"
+	"github.com/opstate/opstate/internal/core/txn"
 	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/wire/edittext"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
@@ -23,49 +26,55 @@ const (
 	commitStep
 	abortStep
 	committedStep // on a tunnel of its own, to the leader
+	settleStep    // on a tunnel of its own, from the node that purges a leader
 )
 
 type call struct {
-	Step    step
-	Options core.Options
-	Edits   [3][]byte // to running, ephemeral and candidate
-	Leader  string
-	Cause   *fault.Error
+	Step      step
+	Options   change.Options
+	Edits     [3][]byte // to running, ephemeral and candidate
+	Ref       txn.Ref
+	Whole     string
+	Decisions txn.Decisions
+	Cause     *fault.Error
 }
 
 type answer struct {
 	Fault     *fault.Error
 	SyncID    string
-	Result    core.Result
+	Result    change.Result
 	Warning   string
 	Committed bool
+	Repeated  bool
 }
 
-func editsOf(r *core.Request) [3]*[]tree.Edit {
+func editsOf(r *change.Request) [3]*[]tree.Edit {
 	return [...]*[]tree.Edit{&r.Running, &r.Ephemeral, &r.Candidate}
 }
 
 // remoteBranch is a fleet.Branch on another node.
 type remoteBranch struct {
-	owner *cluster.Peer
-	link  net.Conn
-	out   *gob.Encoder
-	in    *gob.Decoder
+	owner    *cluster.Peer
+	link     net.Conn
+	out      *gob.Encoder
+	in       *gob.Decoder
+	repeated bool
 }
 
 // Prepare begins a branch on the target's owner.
-func (f *Forwarder) Prepare(ctx context.Context, target string, r core.Request, leader string) (fleet.Branch, error) {
-	c := call{Step: prepareStep, Options: r.Options, Leader: leader}
-	for i, edits := range editsOf(&r) {
-		c.Edits[i] = core.EncodeEdits(*edits)
+func (f *Forwarder) Prepare(ctx context.Context, target string, p core.Part) (fleet.Branch, error) {
+	c := call{Step: prepareStep, Options: p.Options, Ref: p.Transaction, Whole: p.Whole}
+	for i, edits := range editsOf(&p.Request) {
+		c.Edits[i] = edittext.Encode(*edits)
 	}
 	var branch fleet.Branch
 	err := f.reach(ctx, target, func(t *fleet.Target) (err error) {
-		branch, err = t.Prepare(r, leader)
+		branch, err = t.Prepare(p)
 		return err
 	}, func(b *remoteBranch) error {
 		branch = b
-		_, err := b.ask(c)
+		a, err := b.ask(c)
+		b.repeated = a.Repeated
 		if err != nil {
 			b.Abandon()
 		}
@@ -75,18 +84,30 @@ func (f *Forwarder) Prepare(ctx context.Context, target string, r core.Request, 
 }
 
 // Committed asks a transaction's leader whether it committed.
-func (f *Forwarder) Committed(ctx context.Context, leader, syncID string) (committed bool, err error) {
-	err = f.reach(ctx, leader, func(t *fleet.Target) (err error) {
-		committed, err = t.Committed(ctx, syncID)
+func (f *Forwarder) Committed(ctx context.Context, ref txn.Ref) (committed bool, err error) {
+	err = f.reach(ctx, ref.Leader, func(t *fleet.Target) (err error) {
+		committed, err = t.Committed(ctx, ref)
 		return err
 	}, func(b *remoteBranch) error {
 		defer b.Abandon()
 		defer context.AfterFunc(ctx, b.Abandon)()
-		a, err := b.ask(call{Step: committedStep, Options: core.Options{SyncID: syncID}})
+		a, err := b.ask(call{Step: committedStep, Ref: ref})
 		committed = a.Committed
 		return err
 	})
 	return committed, err
+}
+
+// Settle gives a target the stored decisions of a leader that is being purged.
+func (f *Forwarder) Settle(ctx context.Context, target, leader string, decisions txn.Decisions) error {
+	return f.reach(ctx, target, func(t *fleet.Target) error {
+		return t.Settle(leader, decisions)
+	}, func(b *remoteBranch) error {
+		defer b.Abandon()
+		defer context.AfterFunc(ctx, b.Abandon)()
+		_, err := b.ask(call{Step: settleStep, Ref: txn.Ref{Leader: leader}, Decisions: decisions})
+		return err
+	})
 }
 
 // reach calls here if the target has come to this node meanwhile, and otherwise there.
@@ -103,7 +124,7 @@ func (f *Forwarder) reach(ctx context.Context, target string, here func(*fleet.T
 		if err != nil {
 			return err
 		}
-		return there(&remoteBranch{route.Peer, link, gob.NewEncoder(link), gob.NewDecoder(link)})
+		return there(&remoteBranch{owner: route.Peer, link: link, out: gob.NewEncoder(link), in: gob.NewDecoder(link)})
 	})
 }
 
@@ -120,6 +141,8 @@ func (b *remoteBranch) ask(c call) (a answer, err error) {
 	return a, nil
 }
 
+func (b *remoteBranch) Repeated() bool { return b.repeated }
+
 func (b *remoteBranch) Store() error {
 	_, err := b.ask(call{Step: storeStep})
 	return err
@@ -130,18 +153,18 @@ func (b *remoteBranch) Apply() error {
 	return err
 }
 
-func (b *remoteBranch) Commit() (core.Outcome, error) { return b.end(call{Step: commitStep}) }
+func (b *remoteBranch) Commit() (change.Outcome, error) { return b.end(call{Step: commitStep}) }
 
-func (b *remoteBranch) Abort(cause *fault.Error) (core.Outcome, error) {
+func (b *remoteBranch) Abort(cause *fault.Error) (change.Outcome, error) {
 	return b.end(call{Step: abortStep, Cause: cause})
 }
 
 func (b *remoteBranch) Abandon() { b.link.Close() }
 
-func (b *remoteBranch) end(c call) (core.Outcome, error) {
+func (b *remoteBranch) end(c call) (change.Outcome, error) {
 	defer b.link.Close()
 	a, err := b.ask(c)
-	return core.Outcome{SyncID: a.SyncID, Result: a.Result, Warning: a.Warning}, err
+	return change.Outcome{SyncID: a.SyncID, Result: a.Result, Warning: a.Warning}, err
 }
 
 // ServeTransactions runs the branches that other nodes coordinate, until ctx ends.
@@ -171,20 +194,23 @@ type participant struct {
 }
 
 func (p *participant) answer(ctx context.Context, c call) (a answer) {
-	var out core.Outcome
+	var out change.Outcome
 	var err error
 	switch {
 	case c.Step == committedStep:
-		a.Committed, err = p.target.Committed(ctx, c.Options.SyncID)
+		a.Committed, err = p.target.Committed(ctx, c.Ref)
+	case c.Step == settleStep:
+		err = p.target.Settle(c.Ref.Leader, c.Decisions)
 	case c.Step == prepareStep && p.branch == nil:
 		err = p.prepare(c)
+		a.Repeated = err == nil && p.branch.Repeated()
 	case c.Step == storeStep && p.branch != nil:
 		err = p.branch.Store()
 	case c.Step == applyStep && p.branch != nil:
 		err = p.branch.Apply()
 	case c.Step == commitStep && p.branch != nil:
 		out, err = p.branch.Commit()
-	case c.Step == abortStep && p.branch != nil && c.Cause != nil:
+	case c.Step == abortStep && p.branch != nil:
 		out, err = p.branch.Abort(c.Cause)
 	default:
 		err = fault.New(fault.Internal, "step %d of a transaction came out of turn", c.Step)
@@ -197,12 +223,12 @@ func (p *participant) answer(ctx context.Context, c call) (a answer) {
 }
 
 func (p *participant) prepare(c call) (err error) {
-	r := core.Request{Options: c.Options}
+	r := change.Request{Options: c.Options}
 	for i, edits := range editsOf(&r) {
-		if *edits, err = core.DecodeEdits(p.target.Schema(), c.Edits[i]); err != nil {
+		if *edits, err = edittext.Decode(p.target.Schema(), c.Edits[i]); err != nil {
 			return err
 		}
 	}
-	p.branch, err = p.target.Prepare(r, c.Leader)
+	p.branch, err = p.target.Prepare(core.Part{Request: r, Transaction: c.Ref, Whole: c.Whole})
 	return err
 }

@@ -9,7 +9,7 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
@@ -23,7 +23,7 @@ import (
 
 // comparison is two datastores of one snapshot, and the edits between them. All their secrets are masked.
 type comparison struct {
-	src, dst      core.Datastore
+	src, dst      datastore.Name
 	scope         []tree.Path
 	before, after *tree.Node
 	edits         []tree.Edit
@@ -78,9 +78,9 @@ func (s *Opstate) compare(t *fleet.Target, req *opstatev1.DiffRequest) (c compar
 		return c, err
 	}
 	snapshot := t.Snapshot()
-	read := func(ds core.Datastore) *tree.Node {
+	read := func(ds datastore.Name) *tree.Node {
 		spec := view.Spec{Origin: view.Origin(ds), Content: view.Config, Defaults: view.Explicit}
-		if c.src == core.Derived || c.dst == core.Derived {
+		if c.src == datastore.Derived || c.dst == datastore.Derived {
 			spec.Content = view.All
 		}
 		return t.Views.Read(snapshot, spec)
@@ -117,8 +117,8 @@ func transplant(into, from *tree.Node, patterns []tree.Path) *tree.Node {
 }
 
 func (c comparison) editConfig(content []byte) string {
-	target := core.Running
-	if c.src == core.Candidate {
+	target := datastore.Running
+	if c.src == datastore.Candidate {
 		target = c.src
 	}
 	return fmt.Sprintf("<edit-config xmlns=%q><target><%s/></target><config>%s</config></edit-config>\n", xmlwire.NetconfNamespace, target, content)

@@ -9,7 +9,7 @@ import (
 	"google.golang.org/grpc/metadata"
 
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
@@ -41,7 +41,7 @@ type source struct {
 	*fleet.Target
 	label    string // the target's name in the reply
 	masked   bool
-	snapshot *core.Snapshot
+	snapshot *feed.Snapshot
 	now      int64
 }
 

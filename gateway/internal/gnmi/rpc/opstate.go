@@ -7,7 +7,8 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
@@ -21,7 +22,7 @@ type writeRequest interface {
 }
 
 // write does what all writes to one target have in common. Its error is a status.
-func (s *Opstate) write(ctx context.Context, req writeRequest, do func(*fleet.Target, core.Options) (core.Outcome, error)) (*opstatev1.Outcome, error) {
+func (s *Opstate) write(ctx context.Context, req writeRequest, do func(*fleet.Target, change.Options) (change.Outcome, error)) (*opstatev1.Outcome, error) {
 	t, targetErr := s.writable(ctx, req.GetTarget())
 	o, _, optionErr := options(ctx, req.GetOptions())
 	if err := cmp.Or(targetErr, optionErr); err != nil {
@@ -34,31 +35,31 @@ func (s *Opstate) write(ctx context.Context, req writeRequest, do func(*fleet.Ta
 
 // Commit implements the Opstate service.
 func (s *Opstate) Commit(ctx context.Context, req *opstatev1.CommitRequest) (*opstatev1.CommitResponse, error) {
-	out, err := s.write(ctx, req, func(t *fleet.Target, o core.Options) (core.Outcome, error) { return t.Commit(ctx, o) })
+	out, err := s.write(ctx, req, func(t *fleet.Target, o change.Options) (change.Outcome, error) { return t.Commit(ctx, o) })
 	return &opstatev1.CommitResponse{Outcome: out}, err
 }
 
 // Copy implements the Opstate service.
 func (s *Opstate) Copy(ctx context.Context, req *opstatev1.CopyRequest) (*opstatev1.CopyResponse, error) {
-	out, err := s.write(ctx, req, func(t *fleet.Target, o core.Options) (core.Outcome, error) {
+	out, err := s.write(ctx, req, func(t *fleet.Target, o change.Options) (change.Outcome, error) {
 		src, dst, err := datastores(req.GetSource(), req.GetDestination())
 		if err != nil {
-			return core.Outcome{}, err
+			return change.Outcome{}, err
 		}
 		return t.Copy(ctx, src, dst, o)
 	})
 	return &opstatev1.CopyResponse{Outcome: out}, err
 }
 
-func datastores(source, destination string) (src, dst core.Datastore, err error) {
-	src, srcErr := core.ParseDatastore(source)
-	dst, dstErr := core.ParseDatastore(destination)
+func datastores(source, destination string) (src, dst datastore.Name, err error) {
+	src, srcErr := datastore.Parse(source)
+	dst, dstErr := datastore.Parse(destination)
 	return src, dst, cmp.Or(srcErr, dstErr)
 }
 
 // Revert implements the Opstate service.
 func (s *Opstate) Revert(ctx context.Context, req *opstatev1.RevertRequest) (*opstatev1.RevertResponse, error) {
-	out, err := s.write(ctx, req, func(t *fleet.Target, o core.Options) (core.Outcome, error) {
+	out, err := s.write(ctx, req, func(t *fleet.Target, o change.Options) (change.Outcome, error) {
 		return t.Revert(ctx, req.GetSyncId(), o)
 	})
 	return &opstatev1.RevertResponse{Outcome: out}, err
@@ -84,9 +85,9 @@ func (s *Opstate) Transact(ctx context.Context, req *opstatev1.TransactRequest) 
 	}
 	outcomes, err := s.fleet.Transact(ctx, requests, o)
 	reply := &opstatev1.TransactResponse{Outcomes: make(map[string]*opstatev1.Outcome, len(outcomes))}
-	var whole core.Outcome // the branches share their sync-id, and a warning on one is a warning
+	var whole change.Outcome // the branches share their sync-id, and a warning on one is a warning
 	for name, out := range outcomes {
-		if out.SyncID != "" && whole.Result != core.Warning {
+		if out.SyncID != "" && whole.Result != change.ResultWarning {
 			whole = out
 		}
 		t, _ := s.fleet.Lookup(name) // nil if it is open elsewhere
@@ -97,8 +98,8 @@ func (s *Opstate) Transact(ctx context.Context, req *opstatev1.TransactRequest) 
 }
 
 // branches reads a transaction's requests, by target. The targets may be open on other nodes.
-func (s *Opstate) branches(ctx context.Context, all []*gnmi.SetRequest) (map[string]core.Request, error) {
-	requests := make(map[string]core.Request, len(all))
+func (s *Opstate) branches(ctx context.Context, all []*gnmi.SetRequest) (map[string]change.Request, error) {
+	requests := make(map[string]change.Request, len(all))
 	for _, req := range all {
 		name, models, err := s.resolve(req.GetPrefix().GetTarget(), access.FromContext(ctx).CheckWrite)
 		if err != nil {

@@ -10,7 +10,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/metadata"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -18,20 +18,20 @@ import (
 	"github.com/opstate/opstate/translate"
 )
 
-var results = map[core.Result]opstatev1.Result{
-	core.OK: opstatev1.Result_RESULT_OK, core.Warning: opstatev1.Result_RESULT_APPLY_WARNING,
-	core.Accepted: opstatev1.Result_RESULT_ACCEPTED,
+var results = map[change.Result]opstatev1.Result{
+	change.ResultOK: opstatev1.Result_RESULT_OK, change.ResultWarning: opstatev1.Result_RESULT_APPLY_WARNING,
+	change.ResultAccepted: opstatev1.Result_RESULT_ACCEPTED,
 }
 
 // conclude sets a write's trailers, and returns its outcome or its error.
-func conclude(ctx context.Context, t *fleet.Target, out core.Outcome, dryRun bool, err error) (*opstatev1.Outcome, error) {
+func conclude(ctx context.Context, t *fleet.Target, out change.Outcome, dryRun bool, err error) (*opstatev1.Outcome, error) {
 	if setTrailers(ctx, out, err); err != nil {
 		return nil, err
 	}
 	return outcome(t, out, dryRun), nil
 }
 
-func setTrailers(ctx context.Context, out core.Outcome, err error) {
+func setTrailers(ctx context.Context, out change.Outcome, err error) {
 	id := out.SyncID
 	if id == "" {
 		return
@@ -47,7 +47,7 @@ func setTrailers(ctx context.Context, out core.Outcome, err error) {
 }
 
 // outcome returns out as a message. t is nil if the target is open on another node.
-func outcome(t *fleet.Target, out core.Outcome, dryRun bool) *opstatev1.Outcome {
+func outcome(t *fleet.Target, out change.Outcome, dryRun bool) *opstatev1.Outcome {
 	message := &opstatev1.Outcome{SyncId: out.SyncID, Warning: out.Warning}
 	if out.SyncID != "" {
 		message.Result = results[out.Result]

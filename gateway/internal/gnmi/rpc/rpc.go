@@ -13,7 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/opstate/opstate/internal/access"
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/limits"
@@ -86,7 +86,7 @@ func (ts targets) allReadable(ctx context.Context) ([]*fleet.Target, error) {
 }
 
 // options returns the options of a write, from the call's headers and its message.
-func options(ctx context.Context, message *opstatev1.Options) (o core.Options, given bool, err error) {
+func options(ctx context.Context, message *opstatev1.Options) (o change.Options, given bool, err error) {
 	md, _ := metadata.FromIncomingContext(ctx)
 	return request.ParseWriteOptions(ctx, md, message)
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/openconfig/gnmi/proto/gnmi_ext"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
@@ -59,7 +59,7 @@ func (s *GNMI) set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetResponse
 	return reply, err
 }
 
-func election(claim *gnmi_ext.MasterArbitration) (*core.Election, error) {
+func election(claim *gnmi_ext.MasterArbitration) (*change.Election, error) {
 	if claim == nil {
 		return nil, nil
 	}
@@ -67,47 +67,47 @@ func election(claim *gnmi_ext.MasterArbitration) (*core.Election, error) {
 	if id == nil {
 		return nil, fault.New(fault.Invalid, "the master arbitration extension has no election_id")
 	}
-	return &core.Election{Role: claim.GetRole().GetId(), High: id.GetHigh(), Low: id.GetLow()}, nil
+	return &change.Election{Role: claim.GetRole().GetId(), High: id.GetHigh(), Low: id.GetLow()}, nil
 }
 
-func carryOut(ctx context.Context, t *fleet.Target, w *request.Set, commit *gnmi_ext.Commit) (core.Outcome, error) {
+func carryOut(ctx context.Context, t *fleet.Target, w *request.Set, commit *gnmi_ext.Commit) (change.Outcome, error) {
 	switch {
 	case w.Steers && (commit != nil || w.Configures):
-		return core.Outcome{}, fault.New(fault.Invalid, "steering the simulator is no change, and cannot be undone with one").
+		return change.Outcome{}, fault.New(fault.Invalid, "steering the simulator is no change, and cannot be undone with one").
 			WithFix("write sim and sim-hardware in a Set of their own")
 	case w.Steers && w.DryRun:
-		return core.Outcome{}, nil
+		return change.Outcome{}, nil
 	case w.Steers:
 		if err := t.Arbitrate(w.Election); err != nil {
-			return core.Outcome{}, err
+			return change.Outcome{}, err
 		}
-		return core.Outcome{}, t.Steer(w.Controls, w.Hardware)
+		return change.Outcome{}, t.Steer(w.Controls, w.Hardware)
 	case commit == nil:
 		return t.Set(ctx, w.Request)
 	case commit.GetId() == "" || commit.GetAction() == nil:
-		return core.Outcome{}, fault.New(fault.Invalid, "the commit extension needs an id and an action")
+		return change.Outcome{}, fault.New(fault.Invalid, "the commit extension needs an id and an action")
 	case commit.GetCommit() == nil:
 		return actOnPendingCommit(ctx, t, w, commit)
 	}
-	w.Confirm = &core.Confirmation{ID: commit.GetId(), Timeout: commit.GetCommit().GetRollbackDuration().AsDuration()}
+	w.Confirm = &change.Confirmation{ID: commit.GetId(), Timeout: commit.GetCommit().GetRollbackDuration().AsDuration()}
 	return t.Set(ctx, w.Request)
 }
 
 // actOnPendingCommit confirms, cancels or extends the pending commit.
-func actOnPendingCommit(ctx context.Context, t *fleet.Target, w *request.Set, commit *gnmi_ext.Commit) (core.Outcome, error) {
+func actOnPendingCommit(ctx context.Context, t *fleet.Target, w *request.Set, commit *gnmi_ext.Commit) (change.Outcome, error) {
 	if w.Configures || w.DryRun {
-		return core.Outcome{}, fault.New(fault.Invalid, "confirm, cancel and set_rollback_duration take no operations, and have no dry run").
+		return change.Outcome{}, fault.New(fault.Invalid, "confirm, cancel and set_rollback_duration take no operations, and have no dry run").
 			WithFix("send the extension alone")
 	}
 	if err := t.Arbitrate(w.Election); err != nil {
-		return core.Outcome{}, err
+		return change.Outcome{}, err
 	}
 	switch id := commit.GetId(); {
 	case commit.GetConfirm() != nil:
-		return core.Outcome{}, t.Confirm(w.Caller, id)
+		return change.Outcome{}, t.Confirm(w.Caller, id)
 	case commit.GetCancel() != nil:
 		return t.Cancel(ctx, w.Caller, id)
 	default:
-		return core.Outcome{}, t.Extend(w.Caller, id, commit.GetSetRollbackDuration().GetRollbackDuration().AsDuration())
+		return change.Outcome{}, t.Extend(w.Caller, id, commit.GetSetRollbackDuration().GetRollbackDuration().AsDuration())
 	}
 }

@@ -23,7 +23,7 @@ type step struct {
 	size   int
 	err    error // ends the stream
 	// behind, if set, stands for all of that feed's steps from here on.
-	behind *feed
+	behind *targetFeed
 }
 
 // errOversized stops the encoding of a step that no backlog has room for. No

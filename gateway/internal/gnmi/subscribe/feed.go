@@ -3,13 +3,13 @@ package subscribe
 import (
 	"time"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/wire/gnmibytes"
 )
 
-// feed is one target's part of a stream.
-type feed struct {
+// A targetFeed is one target's part of a stream.
+type targetFeed struct {
 	*plan
 	format
 	target  *fleet.Target
@@ -30,15 +30,15 @@ type sample struct {
 	time int64
 }
 
-func (f *feed) of(ps parts) selection { return selection{f.format, ps} }
+func (f *targetFeed) of(ps parts) selection { return selection{f.format, ps} }
 
 // sendAll sends every subscribed value that a snapshot has.
-func (f *feed) sendAll(send sink, s *core.Snapshot) error {
+func (f *targetFeed) sendAll(send sink, s *feed.Snapshot) error {
 	return f.of(f.all).report(send, position{}, f.all.at(f.target.Views, s), pass{clock: clock{now: time.Now().UnixNano()}})
 }
 
 // startSamples notes that the timed paths were sent as s has them, or, for nil, not yet at all.
-func (f *feed) startSamples(s *core.Snapshot) {
+func (f *targetFeed) startSamples(s *feed.Snapshot) {
 	f.samples = make(map[cadence]*sample, len(f.timed))
 	for c, sel := range f.timed {
 		f.samples[c] = &sample{time: time.Now().UnixNano()}
@@ -49,7 +49,7 @@ func (f *feed) startSamples(s *core.Snapshot) {
 }
 
 // sendTimed sends a sample or a heartbeat.
-func (f *feed) sendTimed(send sink, t *timer, s *core.Snapshot) error {
+func (f *targetFeed) sendTimed(send sink, t *timer, s *feed.Snapshot) error {
 	sel, last := f.of(f.timed[t.cadence]), f.samples[t.cadence]
 	if last == nil {
 		return nil
@@ -74,7 +74,7 @@ func (f *feed) sendTimed(send sink, t *timer, s *core.Snapshot) error {
 
 // sendChanges sends the difference between two positions of the ON_CHANGE
 // paths, where it is not a step that the hub encoded.
-func (f *feed) sendChanges(send sink, from, to position, coalesced bool) error {
+func (f *targetFeed) sendChanges(send sink, from, to position, coalesced bool) error {
 	sent := false
 	err := f.of(f.onChange).changes(func(data *gnmibytes.Frame) error { sent = true; return send(data) }, from, to, coalesced)
 	if err == nil && sent && f.syncDone && from.LastCommit != to.LastCommit {
@@ -84,7 +84,7 @@ func (f *feed) sendChanges(send sink, from, to position, coalesced bool) error {
 }
 
 // sendDeletes deletes what the ON_CHANGE paths had at last, and the sampled ones at their last samples.
-func (f *feed) sendDeletes(send sink, last position, now int64) error {
+func (f *targetFeed) sendDeletes(send sink, last position, now int64) error {
 	how := pass{clock: clock{now: now}, deletesOnly: true}
 	if err := f.of(f.onChange).report(send, last, position{}, how); err != nil {
 		return err

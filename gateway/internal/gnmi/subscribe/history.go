@@ -7,7 +7,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"github.com/openconfig/gnmi/proto/gnmi_ext"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
 )
@@ -42,10 +42,10 @@ func parseHistory(h *gnmi_ext.History, mode gnmi.SubscriptionList_Mode) (*span, 
 
 // replay is one target's way through its history.
 type replay struct {
-	*feed
+	*targetFeed
 	// views is its own, so that the past does not displace the present in the target's.
 	views     *view.Reader
-	revisions []*core.Snapshot
+	revisions []*feed.Snapshot
 	live      position // where the hub's steps start, if the range has not ended
 }
 
@@ -54,7 +54,7 @@ func (ss *session) sendPast() ([]*replay, error) {
 	var replays []*replay
 	ended := ss.history.end <= time.Now().UnixNano()
 	for _, f := range ss.feeds {
-		r, end := &replay{feed: f, views: view.NewReader(f.target.Target)}, ss.history.end
+		r, end := &replay{targetFeed: f, views: view.NewReader(f.target.Target)}, ss.history.end
 		if !ended {
 			r.live = ss.join(f)
 			end = min(end, r.live.Time+1)

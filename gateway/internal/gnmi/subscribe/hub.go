@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -27,12 +27,12 @@ type hub struct {
 
 	// mu guards the fields below, the groups, and what feeds say is the hub's.
 	mu       sync.Mutex
-	snapshot *core.Snapshot // the last that was handled
+	snapshot *feed.Snapshot // the last that was handled
 	views    map[view.Spec]*watchedView
 	groups   map[groupKey]*group
 	touched  []*group
 	owing    map[*group]struct{} // those that have sent data since their last sync_done
-	spare    []*core.Snapshot
+	spare    []*feed.Snapshot
 }
 
 // watchedView is a view at the hub's last two revisions, and who watches what in it.
@@ -45,14 +45,14 @@ type watchedView struct {
 type groupKey struct {
 	request fingerprint
 	masked  bool
-	private *feed // one whose paths depend on when it came
+	private *targetFeed // one whose paths depend on when it came
 }
 
 // group is the subscribers who asked the same.
 type group struct {
 	key       groupKey
 	selection selection
-	feeds     map[*feed]struct{}
+	feeds     map[*targetFeed]struct{}
 	touched   bool
 }
 
@@ -87,7 +87,7 @@ func (h *hub) stop() {
 }
 
 // join starts f's steps at the newest revision, and returns that.
-func (h *hub) join(f *feed) position {
+func (h *hub) join(f *targetFeed) position {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.advance()
@@ -103,7 +103,7 @@ func (h *hub) join(f *feed) position {
 func (h *hub) addGroup(key groupKey, sel selection) *group {
 	// The views are read first, so that a panic in one leaves the hub as it was.
 	at := sel.at(h.target.Views, h.snapshot)
-	g := &group{key: key, selection: sel, feeds: map[*feed]struct{}{}}
+	g := &group{key: key, selection: sel, feeds: map[*targetFeed]struct{}{}}
 	h.groups[key] = g
 	for i, part := range sel.parts {
 		v := h.views[part.spec]
@@ -119,7 +119,7 @@ func (h *hub) addGroup(key groupKey, sel selection) *group {
 }
 
 // leave adds no more steps to f's backlog, and returns where those in it end.
-func (h *hub) leave(f *feed) position {
+func (h *hub) leave(f *targetFeed) position {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.advance()
@@ -155,7 +155,7 @@ func (h *hub) removeGroup(g *group) {
 }
 
 // resume ends f's being behind: it returns where its steps stopped, and where they go on.
-func (h *hub) resume(f *feed) (from, to position, err error) {
+func (h *hub) resume(f *targetFeed) (from, to position, err error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.advance()
@@ -169,7 +169,7 @@ func (h *hub) resume(f *feed) (from, to position, err error) {
 
 // flush takes from f's backlog the steps up to the newest revision, which is to.
 // If f is behind, it also resumes it, and from is where its steps stopped.
-func (h *hub) flush(f *feed) (steps []*step, from *position, to position, err error) {
+func (h *hub) flush(f *targetFeed) (steps []*step, from *position, to position, err error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.advance()
@@ -186,7 +186,7 @@ func (h *hub) now(g *group) position {
 	return h.position(g, h.snapshot, func(v *watchedView) *tree.Node { return v.now })
 }
 
-func (h *hub) position(g *group, s *core.Snapshot, root func(*watchedView) *tree.Node) position {
+func (h *hub) position(g *group, s *feed.Snapshot, root func(*watchedView) *tree.Node) position {
 	roots := make([]*tree.Node, len(g.selection.parts))
 	for i, part := range g.selection.parts {
 		roots[i] = root(h.views[part.spec])
@@ -205,7 +205,7 @@ func (h *hub) advance() {
 	}
 }
 
-func (h *hub) handle(s *core.Snapshot) {
+func (h *hub) handle(s *feed.Snapshot) {
 	before := h.snapshot
 	h.snapshot = s
 	for spec, v := range h.views {
@@ -293,10 +293,10 @@ type inbox struct {
 	wake chan struct{} // capacity 1, so the engine never waits
 
 	mu        sync.Mutex
-	revisions []*core.Snapshot
+	revisions []*feed.Snapshot
 }
 
-func (in *inbox) put(s *core.Snapshot) {
+func (in *inbox) put(s *feed.Snapshot) {
 	in.mu.Lock()
 	in.revisions = append(in.revisions[:min(len(in.revisions), inboxRevisions-1)], s)
 	in.mu.Unlock()
@@ -304,7 +304,7 @@ func (in *inbox) put(s *core.Snapshot) {
 }
 
 // take returns the revisions, and goes on in spare.
-func (in *inbox) take(spare []*core.Snapshot) []*core.Snapshot {
+func (in *inbox) take(spare []*feed.Snapshot) []*feed.Snapshot {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	revisions := in.revisions

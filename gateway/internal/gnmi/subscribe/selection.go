@@ -8,7 +8,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi_ext"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/gnmibytes"
@@ -33,7 +33,7 @@ type part struct {
 
 // position is a revision, with the tree of each of a selection's parts.
 type position struct {
-	*core.Snapshot
+	*feed.Snapshot
 	roots []*tree.Node
 }
 
@@ -59,7 +59,7 @@ func (ps parts) with(origin string, spec view.Spec, paths []tree.Path) parts {
 	return ps
 }
 
-func (ps parts) at(views *view.Reader, s *core.Snapshot) position {
+func (ps parts) at(views *view.Reader, s *feed.Snapshot) position {
 	roots := make([]*tree.Node, len(ps))
 	for i, part := range ps {
 		roots[i] = views.Read(s, part.spec)
@@ -97,7 +97,7 @@ func (sel selection) changes(send sink, from, to position, coalesced bool) error
 	return sel.report(send, from, to, pass{clock: clock{now: to.Time}, coalesced: coalesced})
 }
 
-func (sel selection) missesEvents(from, to *core.Snapshot) bool {
+func (sel selection) missesEvents(from, to *feed.Snapshot) bool {
 	missed := view.MissedEvents(from, to)
 	for _, part := range sel.parts {
 		if part.spec.Origin != view.Events {
@@ -117,7 +117,7 @@ func sendSync(send sink) error {
 }
 
 // sendSyncDone tells a config subscriber that it has all of the snapshot's last commit.
-func sendSyncDone(send sink, s *core.Snapshot) error {
+func sendSyncDone(send sink, s *feed.Snapshot) error {
 	done := &gnmi_ext.ConfigSubscriptionSyncDone{Done: true, ServerCommitId: s.LastCommit.SyncID, CommitConfirmId: s.LastCommit.ConfirmID}
 	return sendMessage(send, &gnmi.SubscribeResponse{Extension: []*gnmi_ext.Extension{{
 		Ext: &gnmi_ext.Extension_ConfigSubscription{ConfigSubscription: &gnmi_ext.ConfigSubscription{

@@ -9,7 +9,7 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/gnmibytes"
 )
@@ -24,9 +24,9 @@ type session struct {
 	ctx    context.Context
 	cancel context.CancelCauseFunc
 
-	feeds []*feed
+	feeds []*targetFeed
 	// closedFeeds are those whose targets have closed, until it is known whether their data is gone.
-	closedFeeds []*feed
+	closedFeeds []*targetFeed
 	// targetsChanged is closed when the feeds may no longer match the open targets.
 	targetsChanged <-chan struct{}
 	plans          map[targetKind]*plan
@@ -153,7 +153,7 @@ func (ss *session) stream() error {
 }
 
 // start sends the feeds' initial values, unless told to skip them, and has their changes follow.
-func (ss *session) start(feeds []*feed, skip bool) error {
+func (ss *session) start(feeds []*targetFeed, skip bool) error {
 	for _, f := range feeds {
 		s := ss.join(f).Snapshot
 		if skip {
@@ -169,7 +169,7 @@ func (ss *session) start(feeds []*feed, skip bool) error {
 }
 
 // join returns the revision after which f gets every step.
-func (ss *session) join(f *feed) position {
+func (ss *session) join(f *targetFeed) position {
 	if len(f.onChange) == 0 {
 		return position{Snapshot: f.target.Snapshot()}
 	}
@@ -178,7 +178,7 @@ func (ss *session) join(f *feed) position {
 }
 
 // leave returns where f's steps end, which is the zero position if it has none.
-func (ss *session) leave(f *feed) position {
+func (ss *session) leave(f *targetFeed) position {
 	if f.hub == nil {
 		return position{}
 	}
@@ -208,7 +208,7 @@ func (ss *session) follow(end <-chan time.Time) error {
 			err = ss.tick(timers.first())
 			alarm.Reset(time.Until(timers.first().next))
 		case <-ss.targetsChanged:
-			var added []*feed
+			var added []*targetFeed
 			if added, err = ss.refreshFeeds(); err == nil {
 				err = ss.start(added, false) // all that it has is new to the client
 			}
@@ -245,7 +245,7 @@ func (ss *session) deliver(steps []*step) error {
 }
 
 // catchUp takes a feed that is behind to its target's newest revision.
-func (ss *session) catchUp(f *feed) error {
+func (ss *session) catchUp(f *targetFeed) error {
 	if f.hub == nil {
 		return nil // its target has gone since
 	}
@@ -256,14 +256,14 @@ func (ss *session) catchUp(f *feed) error {
 	return ss.skip(f, from, to)
 }
 
-func (ss *session) skip(f *feed, from, to position) error {
+func (ss *session) skip(f *targetFeed, from, to position) error {
 	ss.service.coalesced.Add(1)
 	return f.sendChanges(ss.send, from, to, true)
 }
 
 // flush sends f's steps up to the newest revision, and returns that. What is
 // sent from it is then neither older than a step before it nor newer than one after.
-func (ss *session) flush(f *feed) (*core.Snapshot, error) {
+func (ss *session) flush(f *targetFeed) (*feed.Snapshot, error) {
 	if f.hub == nil {
 		return f.target.Snapshot(), nil
 	}

@@ -35,7 +35,7 @@ func (ss *session) openFeeds() error {
 		ss.feeds = append(ss.feeds, ss.newFeed(t))
 	}
 	for i := range ss.paths {
-		if len(targets) > 0 && !slices.ContainsFunc(ss.feeds, func(f *feed) bool { return f.refusals[i] == nil }) {
+		if len(targets) > 0 && !slices.ContainsFunc(ss.feeds, func(f *targetFeed) bool { return f.refusals[i] == nil }) {
 			return ss.feeds[0].refusals[i]
 		}
 	}
@@ -43,17 +43,17 @@ func (ss *session) openFeeds() error {
 }
 
 // refreshFeeds ends the feeds of targets that have gone, and returns new ones for those that have come.
-func (ss *session) refreshFeeds() ([]*feed, error) {
+func (ss *session) refreshFeeds() ([]*targetFeed, error) {
 	if ss.target != request.AllTargets {
 		return nil, fault.New(fault.Unavailable, "target %s is no longer served here", ss.feeds[0].target.Name()).WithFix("subscribe again")
 	}
 	all := ss.service.config.Fleet
 	ss.targetsChanged = all.Changed()
-	had := make(map[*fleet.Target]*feed, len(ss.feeds))
+	had := make(map[*fleet.Target]*targetFeed, len(ss.feeds))
 	for _, f := range ss.feeds {
 		had[f.target] = f
 	}
-	var feeds, added []*feed
+	var feeds, added []*targetFeed
 	for _, t := range all.All() {
 		f := had[t]
 		if delete(had, t); f == nil {
@@ -76,12 +76,12 @@ func (ss *session) refreshFeeds() ([]*feed, error) {
 // anew. Any other closed target is restarting, moving or stopping with the
 // gateway: its data still exists, so the client must not be told to delete it.
 func (ss *session) retireClosedFeeds() error {
-	var waiting []*feed
+	var waiting []*targetFeed
 	for _, f := range ss.closedFeeds {
 		name := f.target.Name()
 		_, _, err := ss.service.config.Fleet.Resolve(name)
 		removed := err != nil
-		reopened := slices.ContainsFunc(ss.feeds, func(open *feed) bool { return open.target.Name() == name })
+		reopened := slices.ContainsFunc(ss.feeds, func(open *targetFeed) bool { return open.target.Name() == name })
 		if !removed && !reopened {
 			waiting = append(waiting, f)
 			continue
@@ -95,7 +95,7 @@ func (ss *session) retireClosedFeeds() error {
 }
 
 // retire ends a feed with the deletes of all that the client has from it.
-func (ss *session) retire(f *feed) error {
+func (ss *session) retire(f *targetFeed) error {
 	last := ss.leave(f)
 	// The feed's last steps go first, or one could bring back what is deleted here.
 	if err := ss.deliver(ss.backlog.take(nil)); err != nil {
@@ -122,14 +122,14 @@ type targetKind struct {
 	simulated, masked bool
 }
 
-func (ss *session) newFeed(t *fleet.Target) *feed {
+func (ss *session) newFeed(t *fleet.Target) *targetFeed {
 	kind := targetKind{t.Schema(), t.Steerable(), ss.caller.Masked(t.Name())}
 	p := ss.plans[kind]
 	if p == nil || ss.options.WithRelated { // what is related can depend on the data
 		p = ss.resolve(t, kind.masked)
 		ss.plans[kind] = p
 	}
-	f := &feed{plan: p, format: ss.format, target: t, backlog: ss.backlog, key: groupKey{request: ss.fingerprint, masked: kind.masked}}
+	f := &targetFeed{plan: p, format: ss.format, target: t, backlog: ss.backlog, key: groupKey{request: ss.fingerprint, masked: kind.masked}}
 	if ss.target != "" {
 		f.label = t.Name()
 	}

@@ -1,0 +1,94 @@
+package intent
+
+import (
+	"slices"
+
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/datastore"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// candidate is a list of edits over whatever running is.
+type candidate struct {
+	edits []tree.Edit
+
+	// content is what they make of base, if known is set.
+	known         bool
+	base, content *tree.Node
+}
+
+// Candidate returns the candidate's content, which is what its commit would give (G7).
+func (in *Intent) Candidate(system *tree.Node) *tree.Node {
+	c := &in.candidate
+	if len(c.edits) == 0 {
+		return in.Running
+	}
+	if c.known && c.base == in.Running {
+		return c.content
+	}
+	content := in.Running
+	for _, ed := range c.edits {
+		// An edit can stop fitting running, as when its insert point goes. Commit reports that.
+		if next, err := tree.Apply(content, ed); err == nil {
+			content = next
+		}
+	}
+	c.remember(in.Running, in.validator.candidate.Prune(in.Running, content, system))
+	return c.content
+}
+
+func (c *candidate) remember(base, content *tree.Node) {
+	c.known = true
+	c.base = base
+	c.content = content
+}
+
+// CandidateHasEdits reports whether the candidate has edits that are neither committed nor discarded.
+func (in *Intent) CandidateHasEdits() bool { return len(in.candidate.edits) > 0 }
+
+// What had to exist, or not, is judged when an edit is staged, and not again at its commit.
+var lenient = map[tree.Op]tree.Op{tree.Create: tree.Merge, tree.Delete: tree.Remove, tree.DeleteItems: tree.RemoveItems}
+
+// Stage adds edits to the candidate, if they can be made. They are validated only at the commit.
+func (in *Intent) Stage(edits []tree.Edit, system *tree.Node) error {
+	before := in.Candidate(system)
+	after, err := tree.Apply(before, edits...)
+	if err != nil {
+		return err
+	}
+	staged := slices.Clip(in.candidate.edits)
+	for _, ed := range edits {
+		if op, ok := lenient[ed.Op]; ok {
+			ed.Op = op
+		}
+		if ed.Op == tree.Replace && len(ed.Path) == 0 {
+			staged = nil
+		}
+		staged = append(staged, ed)
+	}
+	// A node goes with its condition at once, as it would from running.
+	pruned := in.validator.candidate.Prune(before, after, system)
+	written := named(edits, after)
+	for _, removal := range tree.Diff(after, pruned) {
+		if written.Has(removal.Path) {
+			// The commit is to refuse what an edit has both written and ruled out.
+			pruned = tree.Overlay.Of(pruned, after.Select(removal.Path))
+			continue
+		}
+		staged = append(staged, removal)
+	}
+	in.candidate = candidate{edits: staged}
+	in.candidate.remember(in.Running, pruned)
+	return nil
+}
+
+// Discard drops the candidate's edits.
+func (in *Intent) Discard() { in.candidate = candidate{} }
+
+// CommitCandidate returns the change that makes the candidate's edits in running.
+// If that is refused or rolled back, the candidate keeps them.
+func (in *Intent) CommitCandidate() *Change {
+	c := newChange(change.OpCommit, datastore.Candidate)
+	c.Running = in.candidate.edits
+	return c
+}

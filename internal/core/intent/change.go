@@ -1,0 +1,266 @@
+package intent
+
+import (
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/datastore"
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/secrets"
+	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// maxDescribed bounds the leaves that a record lists.
+const maxDescribed = 20
+
+// A Change is a write to intended. Once accepted it is replaced, and never altered.
+type Change struct {
+	Record *change.Record
+
+	// Running and Ephemeral are the edits that were asked for.
+	Running, Ephemeral []tree.Edit
+	// Candidate is the candidate's edits, if it is a copy of the candidate.
+	Candidate []tree.Edit
+	// Restore has others' values that it puts back.
+	Restore leafset.Set
+
+	Before, After Config
+	// Saved has others' values that it has overwritten or removed.
+	Saved leafset.Set
+
+	// Recovered says that it was loaded from the store, and Reconstructed that its
+	// edits were not stored, and are only the difference that they made.
+	Recovered, Reconstructed bool
+}
+
+func newChange(operation string, source datastore.Name) *Change {
+	return &Change{Record: &change.Record{Operation: operation, Source: source, Destination: datastore.Running}}
+}
+
+// Edit returns the change that makes a client's edits.
+func Edit(operation string, r change.Request) *Change {
+	c := newChange(operation, datastore.Running)
+	c.Running = r.Running
+	c.Ephemeral = r.Ephemeral
+	if len(r.Running) == 0 && len(r.Ephemeral) > 0 {
+		c.Record.Source = datastore.Ephemeral
+		c.Record.Destination = datastore.Ephemeral
+	}
+	return c
+}
+
+// Copy returns the change that makes the edits by which src is copied to running or ephemeral.
+func (in *Intent) Copy(src, dst datastore.Name, edits []tree.Edit) *Change {
+	c := newChange(change.OpCopy, src)
+	c.Record.Destination = dst
+	c.Record.Adopts = src.Reported()
+	c.setCopied(edits)
+	if src == datastore.Candidate {
+		c.Candidate = in.candidate.edits
+	}
+	return c
+}
+
+func (c *Change) setCopied(edits []tree.Edit) {
+	if c.Record.Destination == datastore.Ephemeral {
+		c.Ephemeral = edits
+	} else {
+		c.Running = edits
+	}
+}
+
+// copyAgain reads a copy's source again, since what it read may have been rolled back.
+func (c *Change) copyAgain(base Config) error {
+	switch src := c.Record.Source; src {
+	case datastore.Running, datastore.Ephemeral, datastore.Intended:
+		c.setCopied(ReplaceAll(base.written(src)))
+	case datastore.Candidate:
+		content, err := tree.Apply(base.Running, c.Candidate...)
+		c.setCopied(ReplaceAll(content))
+		return err
+	default:
+		// Any other source is read with the queue empty, or cannot be changed by it.
+	}
+	return nil
+}
+
+// Adopt returns the change that writes drift into running, as far as that is valid, or nil.
+// It also returns why anything was left out.
+func (in *Intent) Adopt(edits []tree.Edit, system *tree.Node) (*Change, error) {
+	// maxSingleTries bounds the edits that are tried one by one when they are not valid together.
+	const maxSingleTries = 100
+
+	var wanted []tree.Edit
+	for _, ed := range edits {
+		// What the overlay holds is not the device's to change.
+		if !in.Ephemeral.Contains(ed.Path) {
+			wanted = append(wanted, ed)
+		}
+	}
+	try := func(edits []tree.Edit) (*Change, error) {
+		c := newChange(change.OpAdopt, datastore.Operational)
+		c.Record.Adopts = true
+		c.Running = edits
+		if err := in.Evaluate(c, system); err != nil || len(edits) == 0 {
+			return nil, err
+		}
+		if !leafset.Removed(c.Before.Running, c.After.Running).Empty() {
+			return nil, fault.New(fault.Invalid, "it would make a when condition false, and so cost intent").At(edits[len(edits)-1].Path.String())
+		}
+		return c, nil
+	}
+	valid, err := try(wanted)
+	if err == nil || len(wanted) > maxSingleTries {
+		return valid, err
+	}
+	var taken []tree.Edit
+	for _, ed := range wanted {
+		if c, _ := try(append(taken[:len(taken):len(taken)], ed)); c != nil {
+			valid = c
+			taken = c.Running
+		}
+	}
+	return valid, err
+}
+
+func (c *Change) clone() *Change {
+	next := *c
+	record := *c.Record
+	next.Record = &record
+	return &next
+}
+
+// voided returns c as a change that is no part of intended.
+func (c *Change) voided(cause *fault.Error) *Change {
+	c = c.clone()
+	c.Record.RolledBack = true
+	c.Record.Fail(cause)
+	return c
+}
+
+// IsTrusted reports whether c returns to what was valid once, so that it is not validated and cannot be refused.
+func (c *Change) IsTrusted() bool {
+	if c.Record == nil {
+		return false
+	}
+	switch c.Record.Operation {
+	case change.OpCancelCommit, change.OpConfirmTimeout, change.OpRestart, change.OpBoot:
+		return true
+	default:
+		return false
+	}
+}
+
+// Covered returns the leaves that c names or alters, with their intended values.
+func (c *Change) Covered() leafset.Set {
+	covered := named(c.Running, c.After.Running).Union(named(c.Ephemeral, c.After.Ephemeral))
+	if c.Recovered || c.Record.Early || c.Before.Ephemeral != nil {
+		// Intended can change where no edit says so, as when the overlay uncovers something.
+		covered = covered.Union(leafset.Changed(c.Before.Intended, c.After.Intended))
+	}
+	return covered.WithKeySources().ValuesIn(c.After.Intended)
+}
+
+// named returns the leaves that edits write, as result has them.
+func named(edits []tree.Edit, result *tree.Node) leafset.Set {
+	var all leafset.Set
+	for _, ed := range edits {
+		switch {
+		case ed.Op == tree.Remove || ed.Op == tree.Delete || (!ed.Writes() && !ed.Path.AtValue()):
+		case ed.Op == tree.Merge && !ed.Path.AtValue():
+			all = all.Union(leafset.Of(tree.NewEditor().Graft(nil, ed.Path, ed.Node)))
+		default:
+			all = all.Union(leafset.Of(result.Select(ed.Path)))
+		}
+	}
+	return all
+}
+
+// Paths is where a change's edits act, by what they do there.
+type Paths struct {
+	// Cleared is where they leave only what they write.
+	Cleared []tree.Path
+	// Subtrees is where they write entries, and not only leaves in them.
+	Subtrees []tree.Path
+	// Moved is the user-ordered lists in which they give an entry a place.
+	Moved []tree.Path
+}
+
+// Paths returns where c's edits act.
+func (c *Change) Paths() Paths {
+	var at Paths
+	if c.Reconstructed {
+		return at
+	}
+	for _, edits := range [][]tree.Edit{c.Running, c.Ephemeral} {
+		for _, ed := range edits {
+			p := ed.Path
+			if ed.Op == tree.Remove || ed.Op == tree.Delete || ed.Op == tree.Replace {
+				at.Cleared = append(at.Cleared, p)
+			}
+			if ed.Insert.Where != tree.InPlace && !p.AtValue() && len(p) > 0 {
+				at.Moved = append(at.Moved, p.Parent().Child(p.Last().Schema))
+			}
+			switch {
+			case !ed.Writes() || c.IsTrusted():
+			case !p.AtValue():
+				at.Subtrees = append(at.Subtrees, p)
+			case p.Last().Schema.Identifies:
+				at.Subtrees = append(at.Subtrees, entryOf(p))
+			}
+		}
+	}
+	return at
+}
+
+func entryOf(p tree.Path) tree.Path {
+	for len(p) > 0 && !p.Last().Keyed {
+		p = p.Parent()
+	}
+	return p
+}
+
+// MaskedWrite returns a leaf that c writes to running and the overlay hides, or nil.
+func (c *Change) MaskedWrite() tree.Path {
+	if c.After.Ephemeral == nil {
+		return nil
+	}
+	written := named(c.Running, c.After.Running).Union(leafset.Removed(c.Before.Running, c.After.Running))
+	return written.Filter(func(p tree.Path, _ schema.Value) bool {
+		s := p.Last().Schema
+		return !s.Identifies && !s.Same(leafset.ValueAt(c.After.Running, p), leafset.ValueAt(c.After.Intended, p))
+	}).First()
+}
+
+// describe fills in what the log says that c did.
+func (c *Change) describe(policy secrets.Policy) {
+	r := c.Record
+	r.Changed = 0
+	r.Edits = nil
+	var entries []string
+	note := func(p tree.Path, leaf tree.LeafChange) {
+		if leaf.Schema.Identifies {
+			if leaf.Schema.IsKey() && leaf.Schema == leaf.Schema.Parent.Keys[0] && len(entries) < maxDescribed {
+				verb := "create "
+				if !leaf.New.Exists() {
+					verb = "delete "
+				}
+				entries = append(entries, verb+p.Parent().String())
+			}
+			return
+		}
+		r.Changed++
+		switch {
+		case r.Changed > maxDescribed:
+		case leaf.New.Exists():
+			r.Edits = append(r.Edits, "set "+p.String()+" = "+policy.Shown(p, leaf.New.Value))
+		default:
+			r.Edits = append(r.Edits, "delete "+p.String())
+		}
+	}
+	tree.DiffLeaves(c.Before.Running, c.After.Running, note)
+	tree.DiffLeaves(c.Before.Ephemeral, c.After.Ephemeral, note)
+	if r.Changed == 0 {
+		r.Edits = entries
+	}
+}

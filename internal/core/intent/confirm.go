@@ -1,0 +1,130 @@
+package intent
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/datastore"
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+const defaultConfirmTimeout = 10 * time.Minute
+
+// A PendingCommit is a confirmed commit, and what it returns to unless it is confirmed.
+// It is replaced, and never altered.
+type PendingCommit struct {
+	change.Confirming
+	Running, Ephemeral *tree.Node
+	// Saved has others' values that its changes have overwritten.
+	Saved leafset.Set
+}
+
+// after returns what is pending once c is accepted.
+func (p *PendingCommit) after(c *Change, want *change.Confirmation, now time.Time) *PendingCommit {
+	switch op := c.Record.Operation; {
+	case op == change.OpCancelCommit || op == change.OpConfirmTimeout:
+		return nil
+	case want == nil || (want.Final && p == nil):
+		return p
+	case p == nil:
+		p = beganBy(c)
+	}
+	caller := c.Record.Caller
+	next := *p
+	next.ID = want.ID
+	next.User = caller.User
+	next.Session = caller.Session
+	next.Persist = want.Persist || caller.Session == 0
+	next.Deadline = now.Add(cmp.Or(want.Timeout, defaultConfirmTimeout))
+	return &next
+}
+
+func beganBy(c *Change) *PendingCommit {
+	return &PendingCommit{Confirming: change.Confirming{Seq: c.Record.Seq}, Running: c.Before.Running, Ephemeral: c.Before.Ephemeral}
+}
+
+// afterReplay returns what is pending once the queue has been replayed. If the commit that
+// began it was rolled back, the next confirmed one takes its place: each of them has to expire (G7).
+func (p *PendingCommit) afterReplay(queue []*Change) *PendingCommit {
+	if p == nil || p.Seq < queue[0].Record.Seq {
+		return p
+	}
+	for _, c := range queue {
+		r := c.Record
+		if !r.RolledBack && (r.Seq == p.Seq || (r.Seq > p.Seq && (r.Confirmable || r.ConfirmID != ""))) {
+			next := beganBy(c)
+			next.Confirming = p.Confirming
+			next.Seq = r.Seq
+			return next
+		}
+	}
+	return nil
+}
+
+// NoteSaved has the pending commit put back some values that change seq has overwritten, if that is one of its own.
+func (in *Intent) NoteSaved(seq uint64, saved leafset.Set) {
+	if p := in.Commit; p != nil && p.Seq <= seq && !saved.Minus(p.Saved).Empty() {
+		next := *p
+		// The earliest value of each leaf is the one to return to.
+		next.Saved = saved.Union(p.Saved)
+		in.Commit = &next
+	}
+}
+
+// CheckCommit refuses a change that would be lost with a pending commit that is not its own.
+func (in *Intent) CheckCommit(o change.Options, now time.Time) error {
+	if o.Confirm != nil && o.Confirm.Timeout < 0 {
+		return fault.New(fault.Invalid, "the rollback duration is negative")
+	}
+	p := in.Commit
+	if p == nil {
+		return nil
+	}
+	own := p.Session != 0 && p.Session == o.Caller.Session
+	if o.Confirm != nil {
+		own = o.Confirm.Follows != nil && *o.Confirm.Follows == p.ID && (p.Persist || p.Session == o.Caller.Session)
+	}
+	// Past its deadline it takes no more, or the queue that its undoing waits for might never drain.
+	if own && now.Before(p.Deadline) {
+		return nil
+	}
+	err := fault.New(fault.Precondition, "a confirmed commit is pending until %s", p.Deadline.UTC().Format(time.RFC3339))
+	err.Tag = "in-use"
+	return err.WithFix("confirm or cancel it first")
+}
+
+// CheckCommitID returns an error unless id names the pending commit, and the caller may settle it.
+func (in *Intent) CheckCommitID(caller change.Caller, id string) error {
+	switch p := in.Commit; {
+	case p == nil:
+		return fault.New(fault.Precondition, "no confirmed commit is pending")
+	case p.ID != id:
+		return fault.New(fault.Invalid, "%q is not the id of the pending commit", id)
+	case !p.Persist && p.Session != caller.Session:
+		return fault.New(fault.Precondition, "the pending commit belongs to session %d", p.Session)
+	default:
+		return nil
+	}
+}
+
+// SetDeadline moves the pending commit's deadline.
+func (in *Intent) SetDeadline(deadline time.Time) {
+	next := *in.Commit
+	next.Deadline = deadline
+	in.Commit = &next
+}
+
+// UndoCommit returns the change that goes back to what was before the pending commit. lastSeq is that of the newest change.
+func (in *Intent) UndoCommit(operation string, lastSeq uint64) *Change {
+	p := in.Commit
+	c := newChange(operation, datastore.Running)
+	c.Running = tree.Diff(in.Running, p.Running)
+	c.Ephemeral = tree.Diff(in.Ephemeral, p.Ephemeral)
+	c.Restore = p.Saved
+	c.Record.ConfirmID = p.ID
+	c.Record.Undoes = [2]uint64{p.Seq, lastSeq}
+	return c
+}

@@ -1,0 +1,109 @@
+package intent
+
+import (
+	"slices"
+
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// A Body is the stored part of a change that the log does not show.
+type Body struct {
+	Running, Ephemeral Delta
+	Candidate          []tree.Edit
+	Restore, Saved     leafset.Set
+}
+
+// A Delta is what a change did to one datastore.
+type Delta struct {
+	// Asked is its edits, if they were stored. Did and Undo are differences, to and fro.
+	Asked, Did, Undo []tree.Edit
+}
+
+// Revert returns the change that undoes a complete one and keeps what later ones did, if the two do not meet.
+func (in *Intent) Revert(r *change.Record, b Body) (*Change, error) {
+	c := newChange(change.OpRevert, r.Destination)
+	c.Record.Destination = r.Destination
+	c.Record.Undoes = [2]uint64{r.Seq, r.Seq}
+	c.Restore = b.Saved
+	for _, conflict := range []tree.Path{b.Running.conflict(in.Running), b.Ephemeral.conflict(in.Ephemeral)} {
+		if conflict != nil {
+			return nil, fault.New(fault.Precondition, "a later change has overwritten what change %s did here", r.SyncID).
+				At(conflict.String()).WithFix("revert the later change first, or set the value that you want")
+		}
+	}
+	c.Running = b.Running.undoing(in.Running)
+	c.Ephemeral = b.Ephemeral.undoing(in.Ephemeral)
+	return c, nil
+}
+
+// conflict returns a path at which taking d back would undo what has been done to now since, or nil.
+func (d Delta) conflict(now *tree.Node) tree.Path {
+	wrote := leafset.Of(tree.Patch(nil, d.Did...))
+	erased := leafset.Of(tree.Patch(nil, d.Undo...)).Minus(wrote)
+	overwritten := wrote.Unlike(now).
+		Union(erased.ValuesIn(now).Unlike(erased.Tree())).
+		Union(erased.Rivals(now).Minus(wrote))
+	if !overwritten.Empty() {
+		return overwritten.First()
+	}
+	for _, ed := range d.Undo {
+		// Putting something back must not bring back an entry around it that has been deleted since.
+		for i := range max(len(ed.Path)-1, 0) {
+			step := ed.Path[i]
+			if ed.Writes() && (step.Keyed || step.Schema.Presence) && !now.Contains(ed.Path[:i+1]) {
+				return ed.Path[:i+1]
+			}
+		}
+	}
+	for _, ed := range d.Did {
+		if list := now.At(ed.Path); ed.Op == tree.Reorder && !slices.Equal(common(ed.Order, list.Keys()), common(list.Keys(), ed.Order)) {
+			return ed.Path
+		}
+	}
+	return nil
+}
+
+// common returns, in their order, the keys that others has too.
+func common(keys, others []tree.Key) []tree.Key {
+	has := make(map[tree.Key]bool, len(others))
+	for _, key := range others {
+		has[key] = true
+	}
+	return slices.DeleteFunc(slices.Clone(keys), func(key tree.Key) bool { return !has[key] })
+}
+
+// undoing returns the edits that take d back from now.
+func (d Delta) undoing(now *tree.Node) []tree.Edit {
+	wrote := tree.Patch(nil, d.Did...)
+	var edits []tree.Edit
+	for _, ed := range d.Undo {
+		switch {
+		case ed.Path.AtValue() || ed.Op == tree.Reorder:
+			edits = append(edits, ed)
+		case ed.Op == tree.Remove:
+			// An entry stays for what later changes have written in it.
+			removal := leafset.Removal{
+				Drop: wrote.At(ed.Path), Ours: wrote.At(ed.Path), Present: now.At(ed.Path),
+				Excused: func(*schema.Node, schema.Value) bool { return false },
+			}
+			edits = append(edits, removal.Edits(ed.Path)...)
+		default:
+			ed.Op = tree.Merge
+			edits = append(edits, ed)
+		}
+	}
+	return edits
+}
+
+// sameEffect reports whether two changes overwrite the same values.
+func sameEffect(a, b *Change) bool {
+	same := func(x, y tree.Edit) bool {
+		return x.Op == y.Op && slices.Equal(x.Path, y.Path) && x.Value == y.Value && tree.Distance(x.Node, y.Node) == 0
+	}
+	return slices.EqualFunc(tree.Diff(a.After.Running, a.Before.Running), tree.Diff(b.After.Running, b.Before.Running), same) &&
+		slices.EqualFunc(tree.Diff(a.After.Ephemeral, a.Before.Ephemeral), tree.Diff(b.After.Ephemeral, b.Before.Ephemeral), same)
+}

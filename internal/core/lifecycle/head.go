@@ -1,0 +1,300 @@
+package lifecycle
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/intent"
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/reconcile"
+	"github.com/opstate/opstate/internal/fault"
+)
+
+// A stage is how far the first change of the queue has come.
+type stage uint8
+
+const (
+	notBegun stage = iota
+	applying
+	awaitingDecision // of its transaction
+	undoing
+	ended
+)
+
+// head is the first change of the queue, as far as that is not stored.
+type head struct {
+	stage stage
+	// applied is how its attempt went.
+	applied reconcile.Progress
+	// storeFault is why it could not be sent, if the store has failed.
+	storeFault *fault.Error
+	// interrupted has its leaves, if a crash interrupted it, once that has been asked.
+	interrupted leafset.Set
+
+	branch branch
+}
+
+func impactOf(c *intent.Change) reconcile.Impact {
+	r := c.Record
+	paths := c.Paths()
+	im := reconcile.Impact{
+		Seq: r.Seq, Intended: c.After.Intended, Covered: c.Covered(),
+		Cleared: paths.Cleared, Subtrees: paths.Subtrees, Moved: paths.Moved,
+		Restore: c.Restore, Undoes: r.Undoes,
+		Prune: r.Prune, Adopts: r.Adopts, Stop: r.OnError != change.ContinueOnError,
+	}
+	if r.OnError == change.StopOnError && len(c.Running) > 1 {
+		for _, ed := range c.Running {
+			im.Sequence = append(im.Sequence, ed.Path)
+		}
+	}
+	return im
+}
+
+func (s *State) upcoming() reconcile.Upcoming {
+	if len(s.Intent.Queue) == 0 || s.head.stage != notBegun {
+		return reconcile.Upcoming{}
+	}
+	c := s.Intent.Queue[0]
+	if c.Recovered && c.Record.Phase == change.Applying && !c.Record.Early && s.head.interrupted.Empty() {
+		s.head.interrupted = leafset.Differing(c.Before.Intended, c.After.Intended).Union(c.Covered()).Union(c.Saved).Union(c.Restore)
+	}
+	return reconcile.Upcoming{Exists: !s.head.branch.inDoubt, Interrupted: s.head.interrupted}
+}
+
+// followHead copies to the first change what has to be stored before it is sent.
+func (s *State) followHead() {
+	if s.head.stage != applying {
+		return
+	}
+	c := s.Intent.Queue[0]
+	p := s.Device.Progress()
+	if s.Held != nil && s.Held.Touched != p.Touched.Tree() {
+		s.Held = &change.Held{Intended: s.Held.Intended, Effective: s.Held.Effective, Touched: p.Touched.Tree()}
+	}
+	if c.Record.Unsent != p.Sent && p.Saved == s.head.applied.Saved {
+		return
+	}
+	s.head.applied.Saved = p.Saved
+	s.Intent.Amend(0, func(c *intent.Change) {
+		c.Record.Unsent = !p.Sent
+		// What it found before a crash is what was there first.
+		c.Saved = p.Saved.Union(c.Saved)
+	})
+	s.Intent.NoteSaved(c.Record.Seq, p.Saved)
+}
+
+// advanceHead takes the first change one stage on, or says what that waits for.
+func (s *State) advanceHead(now time.Time) (step Step, moved bool) {
+	h := &s.head
+	switch h.stage {
+	case notBegun:
+		return s.begin(now)
+	case applying:
+		if p := s.Device.Progress(); p.Done {
+			h.applied = p
+			s.conclude()
+			return Step{}, true
+		}
+	case awaitingDecision:
+		if step, decided := s.learnDecision(now); !decided {
+			return step, false
+		}
+		s.endBranch()
+		return Step{}, true
+	case undoing:
+		if p := s.Device.Progress(); p.Done {
+			s.reportRollback(p)
+			return Step{}, true
+		}
+	case ended:
+		return Step{Complete: true}, false
+	}
+	return Step{}, false
+}
+
+func (s *State) begin(now time.Time) (step Step, moved bool) {
+	h := &s.head
+	c := s.Intent.Queue[0]
+	r := c.Record
+	if r.RolledBack && r.Phase == change.Queued {
+		h.stage = ended
+		return Step{}, true
+	}
+	if r.Leader != "" && c.Recovered && !r.RolledBack && !r.Committed {
+		h.branch.abandoned = true
+		if step, decided := s.learnDecision(now); !decided {
+			return step, false
+		}
+		s.resumeBranch()
+		return Step{}, true
+	}
+	if !s.Device.Ready() {
+		return Step{}, false
+	}
+	if r.RolledBack {
+		s.Device.Reopen(s.upcoming().Interrupted)
+		h.stage = undoing
+		return Step{}, true
+	}
+	if s.Held != nil {
+		s.Held = &change.Held{Intended: s.Held.Intended, Effective: s.Device.Effective()}
+	}
+	im := impactOf(c)
+	if r.Early {
+		// Dispatched has had it since the start, and a later start may have overtaken it.
+		im.Intended = s.Intent.Dispatched().Intended
+		im.Covered = im.Covered.ValuesIn(im.Intended)
+		im.Withdrawn = leafset.Removed(c.Before.Intended, c.After.Intended)
+	}
+	s.Device.Begin(im)
+	s.Intent.Amend(0, func(c *intent.Change) {
+		c.Record.Phase = change.Applying
+		c.Record.Unsent = true
+	})
+	h.stage = applying
+	return Step{}, true
+}
+
+// NotSent says that a Push that NeedsStore was not sent, because the store has failed.
+func (s *State) NotSent(now time.Time, cause error) {
+	s.head.storeFault = fault.From(cause)
+	s.Device.PushDone(now, fmt.Errorf("%w, because the store failed", reconcile.ErrNotSent))
+}
+
+// failure returns why the first change has failed, if it has.
+func (s *State) failure() *fault.Error {
+	c := s.Intent.Queue[0]
+	p := s.head.applied
+	if failure := cmp.Or(s.head.storeFault, p.Refusal); failure != nil {
+		return failure
+	}
+	// It was accepted on the word that the device was there.
+	needsDevice := c.Record.OnError == change.RollbackOnError && !c.Record.Async && !c.Recovered
+	if needsDevice && !p.Reached && (p.Tally.Unapplied > 0 || !p.Sent) {
+		return fault.New(fault.Refused, "%s", s.Device.Unreachable())
+	}
+	return nil
+}
+
+// conclude acts on how the first change's attempt went.
+func (s *State) conclude() {
+	h := &s.head
+	r := s.Intent.Queue[0].Record
+	failure := s.failure()
+	switch {
+	case r.Leader != "" && !r.Committed:
+		h.stage = awaitingDecision
+	case failure == nil:
+		h.stage = ended
+	case r.OnError == change.RollbackOnError || (h.storeFault != nil && !r.Committed):
+		s.rollBack(failure)
+	default:
+		s.Intent.Amend(0, func(c *intent.Change) { c.Record.Fail(failure) })
+		h.stage = ended
+	}
+}
+
+// rollBack restores intended, and then the device.
+func (s *State) rollBack(cause *fault.Error) {
+	s.withdrawHead(cause)
+	s.Device.RollBack()
+	s.head.stage = undoing
+}
+
+func (s *State) withdrawHead(cause *fault.Error) {
+	s.Intent.RollBack(cause, s.Device.LastSystem())
+	if s.Held == nil {
+		s.show(s.Intent.Queue[0].Record)
+	}
+}
+
+// reportRollback adds to the first change's error how far its rollback has come.
+func (s *State) reportRollback(p reconcile.Progress) {
+	var shortfall string
+	switch waiting := p.Tally.Waiting; {
+	case !p.Reached && waiting != nil:
+		shortfall = fmt.Sprintf("intended is rolled back, and target %s will be on reconnect", s.settings.Target)
+	case p.Refusal != nil:
+		shortfall = fmt.Sprintf("the rollback failed too: %s", p.Refusal)
+	case waiting != nil:
+		shortfall = fmt.Sprintf("intended is rolled back, but %s is waiting: %s", waiting.Path, waiting.Reason)
+	case p.Unrestorable != nil:
+		shortfall = "the change was rolled back, but " + unrestorable(p)
+	}
+	s.Intent.Amend(0, func(c *intent.Change) {
+		c.Record.ErrorMessage += "; " + cmp.Or(shortfall, "the change was rolled back")
+		if shortfall != "" {
+			c.Record.ErrorTag = change.TagNotRestored
+		}
+	})
+	s.head.stage = ended
+}
+
+func unrestorable(p reconcile.Progress) string {
+	return fmt.Sprintf("the device's own value of %s cannot be restored, since the device does not give it back", p.Unrestorable)
+}
+
+// Complete completes the first change, with its two events, and returns its record.
+func (s *State) Complete(now time.Time) *change.Record {
+	p := s.head.applied
+	r := s.Intent.Queue[0].Record
+	result := cmp.Or(p.Tally.Result, change.ApplyFailed)
+	if r.RolledBack || (r.ErrorMessage != "" && result == change.ApplySucceeded) {
+		result = change.ApplyFailed
+	}
+	s.logAttempt(&change.Attempt{SyncID: r.SyncID, Cause: r.Operation, Caller: r.Caller, AppTag: r.AppTag, Source: r.Source, Result: result}, p.Tally, now)
+
+	warning := s.warning()
+	s.Intent.Amend(0, func(c *intent.Change) {
+		r = c.Record
+		r.Phase = change.Complete
+		r.Completed = s.Log.Stamp(now)
+		r.Unsent = false
+		r.Warning = ""
+		switch {
+		case r.ErrorMessage != "":
+			r.Result = change.ResultError
+		case warning != "":
+			r.Result = change.ResultWarning
+			r.Warning = warning
+		default:
+			r.Result = change.ResultOK
+		}
+	})
+	s.Log.Complete(r)
+	s.finished = append(s.finished, s.Intent.Queue[0])
+	s.Intent.Pop()
+	if s.Held != nil && !r.RolledBack {
+		s.show(r)
+	}
+	s.Held = nil
+	s.Device.End()
+	s.head = head{}
+	return r
+}
+
+// warning says why the first change is not all applied though nothing refused it, or returns "" (G1).
+func (s *State) warning() string {
+	c := s.Intent.Queue[0]
+	p := s.head.applied
+	t := p.Tally
+	switch first := t.Waiting; {
+	case first != nil && t.Unapplied == 1:
+		return fmt.Sprintf("%s is waiting: %s", first.Path, first.Reason)
+	case first != nil && t.MixedReasons:
+		return fmt.Sprintf("%s is waiting: %s; so are %d more, not all for that reason", first.Path, first.Reason, t.Unapplied-1)
+	case first != nil:
+		return fmt.Sprintf("%s and %d more are waiting: %s", first.Path, t.Unapplied-1, first.Reason)
+	case !p.Reached && !p.Sent:
+		return s.Device.Unreachable()
+	case p.Unrestorable != nil:
+		return unrestorable(p)
+	}
+	if path := c.MaskedWrite(); path != nil {
+		return path.String() + " is masked by the ephemeral overlay"
+	}
+	return c.Record.Warning
+}

@@ -1,0 +1,70 @@
+package core
+
+import (
+	"time"
+
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/feed"
+	"github.com/opstate/opstate/internal/device"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// sink is a runner as its device sees it.
+type sink struct{ *runner }
+
+func (s sink) Report(report device.Report) { s.event(func() { s.report(report) }) }
+
+func (s sink) State(root *tree.Node, heard int64) { s.feed.PublishState(root, heard) }
+
+func (s sink) Panel(controls, hardware *tree.Node) { s.feed.PublishPanel(controls, hardware) }
+
+func (r *runner) report(report device.Report) {
+	// A device that is there from the start is no news.
+	if was := r.state.Device.Link(); (was.Known && was.Up != report.Up) || (!was.Known && !report.Up) {
+		r.settings.Log.Info("link changed", "reachable", report.Up, "reason", report.Reason)
+	}
+	if report.Up {
+		r.reported = time.Now().UnixNano()
+	}
+	r.state.Device.Report(report)
+}
+
+// publish makes a new revision of the state, and tells all who wait for one.
+func (r *runner) publish(finished []*change.Record) {
+	s := &r.state
+	in := &s.Intent
+	view := s.View()
+	unfinished := make([]*change.Record, len(in.Queue))
+	for i, c := range in.Queue {
+		unfinished[i] = c.Record
+	}
+	blockers := &feed.Blockers{Waiting: s.Admission.Waiting(), Locks: s.Admission.Locks}
+	if in.Commit != nil {
+		blockers.Confirming = &in.Commit.Confirming
+	}
+	if doubt, _, inDoubt := s.Doubt(); inDoubt {
+		blockers.InDoubt = &doubt
+	}
+	for _, prune := range view.Prunes {
+		blockers.Prunes = append(blockers.Prunes, prune.Scope...)
+	}
+	r.feed.Publish(feed.Configuration{
+		Reachable: view.Link.Up, Reason: view.Link.Reason, Reported: r.reported,
+		Running: in.Running, Ephemeral: in.Ephemeral, Intended: in.Intended, Startup: in.Startup,
+		Candidate: in.Candidate(s.Device.LastSystem()),
+		Effective: view.Effective, Applied: view.Sides.Applied, System: view.System,
+		Learned: view.Learned, Builtin: view.Builtin, Earlier: view.Earlier,
+		Held: s.Held, LastCommit: s.LastCommit, Blockers: blockers,
+		Unfinished: unfinished, Completed: s.Log.Completed, Attempts: s.Log.Attempts,
+	}, view.Sides, s.Log.LastStamp())
+	r.changed.Broadcast()
+
+	for _, notice := range s.TakeNotices() {
+		r.settings.Log.Warn(notice.Message, "reason", notice.Reason)
+	}
+	if r.settings.Finished != nil {
+		for _, record := range finished {
+			r.settings.Finished(record)
+		}
+	}
+}

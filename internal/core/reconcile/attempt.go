@@ -1,0 +1,304 @@
+package reconcile
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/status"
+	"github.com/opstate/opstate/internal/device"
+	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// What a device has accepted and not yet shown is read again after firstReread. The pause doubles.
+const (
+	firstReread = 10 * time.Millisecond
+	maxReread   = 500 * time.Millisecond
+)
+
+const reasonUnreadable = "what the device has there cannot be read, so it was not overwritten"
+
+// ErrNotSent is wrapped by the result of a push that never left the gateway.
+var ErrNotSent = errors.New("nothing was sent")
+
+// A stage is how far an attempt has come.
+type stage uint8
+
+const (
+	idle      stage = iota
+	preparing       // reading what it will touch
+	settling        // sent, and waiting for the device to show it
+)
+
+// A purpose is what an attempt is for.
+type purpose uint8
+
+const (
+	forChange purpose = iota
+	forUndo
+	forCatchUp // of what is pending, with no change open
+	forRepair
+)
+
+// An attempt reads what is unknown, makes one push, and waits for the device to
+// show it. When it ends, each of its leaves is applied or has a verdict, unless the link is down.
+type attempt struct {
+	stage   stage
+	purpose purpose
+	cause   string // of the finding, if no change is open
+	// announce says that it is an event even if it has nothing to send.
+	announce bool
+
+	// covered has the dispatched leaves that it answers for, and writes those of them that it may send.
+	covered, writes leafset.Set
+	// withdrawals has the leaves that it may delete or restore.
+	withdrawals leafset.Set
+	// lists is the user-ordered lists that it puts in order: that of orderModel if set, or else of dispatched.
+	lists      []tree.Path
+	orderModel *tree.Node
+	prunes     []Prune
+
+	// See Impact.
+	stop               bool
+	subtrees, sequence []tree.Path
+
+	hasRead  bool
+	unread   []tree.Path
+	linkLost bool
+
+	sent   push
+	before struct {
+		config, effective *tree.Node
+		sent              leafset.Set
+	}
+	// verdicts and orderVerdicts have been given during this attempt.
+	verdicts      status.Map
+	orderVerdicts Orders
+	refusal       *fault.Error
+	// failure is the verdict on all that has none, when the push as a whole has failed.
+	failure status.Verdict
+	// turnedDown says that the failure is a definite no.
+	turnedDown bool
+
+	deadline, readAt time.Time
+	pause            time.Duration
+	overdue          bool // the last read began after the deadline
+}
+
+func (a *attempt) scope() leafset.Set { return a.writes.Union(a.withdrawals) }
+
+// explain notes a verdict on what is at or under some paths.
+func (a *attempt) explain(paths []tree.Path, subjects leafset.Set, v status.Verdict) {
+	a.verdicts = a.verdicts.Merge(status.Fill(subjects, v))
+	lists := slices.DeleteFunc(slices.Clone(a.lists), func(list tree.Path) bool { return !tree.Covered(paths, list) })
+	a.orderVerdicts = a.orderVerdicts.with(lists, v)
+	if v.Cause.Status() == status.Failed && a.refusal == nil {
+		a.refusal = fault.New(fault.Refused, "%s", v.Reason).At(paths[0].String())
+	}
+}
+
+func (a *attempt) fail(reason string, turnedDown bool) {
+	a.failure = status.Verdict{Cause: status.Refused, Reason: reason}
+	a.turnedDown = turnedDown
+	if a.refusal == nil {
+		a.refusal = fault.New(fault.Refused, "%s", reason)
+	}
+}
+
+func (r *Reconciler) start(a attempt) {
+	a.stage = preparing
+	a.lists = distinct(append(a.lists, r.listsThatGrow(a.scope())...))
+	r.attempt = a
+	r.doubtScope()
+}
+
+// doubtScope makes unknown what the attempt will touch and has to read first (G2).
+func (r *Reconciler) doubtScope() {
+	r.known.doubt(r.attempt.scope())
+	// A stream says nothing of order.
+	r.known.invalidate(r.firstEntries(r.attempt.lists))
+}
+
+// advance returns the attempt's next step, or ends the attempt.
+func (r *Reconciler) advance(now time.Time) Step {
+	a := &r.attempt
+	switch {
+	case a.stage == settling:
+		return r.settle(now)
+	case !r.known.link.Up:
+		r.finish()
+		return Step{}
+	case a.linkLost:
+		// The link has come back, and what was read before says nothing of it.
+		a.linkLost = false
+		a.hasRead = false
+		r.doubtScope()
+	}
+	if !a.hasRead {
+		a.hasRead = true
+		if places := r.placesBefore(); len(places) > 0 {
+			return r.read(places)
+		}
+	}
+	return r.send()
+}
+
+// send returns the attempt's push, or ends the attempt if there is nothing to send.
+func (r *Reconciler) send() Step {
+	a := &r.attempt
+	r.refuseUnreadable()
+	r.prune()
+	p := r.plan()
+	for _, order := range p.refusedOrders {
+		a.explain([]tree.Path{order.Path}, leafset.Set{}, order.Verdict)
+	}
+	if a.stop && a.refusal != nil {
+		a.fail(fmt.Sprintf("Not tried, since %s was refused: %s", a.refusal.Path, a.refusal.Problem), true)
+		p = push{}
+	}
+	r.saveTheirs(p)
+	if len(p.edits) == 0 {
+		r.finish()
+		return Step{}
+	}
+	r.enter(p)
+	a.stage = settling
+	r.waitsFor = pushStep
+	secrets := r.settings.Secrets
+	return Step{
+		Push: &device.Push{
+			Edits: p.edits, Intended: r.dispatched,
+			// Entries that are removed to be written again must go back in the same Set.
+			Stop:   a.stop || !p.rewritten.Empty(),
+			Redact: func(text string) string { return secrets.Redact(text, p.writes.Union(p.restores).Union(p.rewritten)) },
+		},
+		ForChange: a.purpose == forChange,
+	}
+}
+
+// refuseUnreadable refuses to touch what is still unknown (G2).
+func (r *Reconciler) refuseUnreadable() {
+	a := &r.attempt
+	l := &r.ledger
+	unknown := r.known.unknown
+	if unknown.Empty() || a.purpose == forUndo {
+		// What a rollback puts back was read before the change.
+		return
+	}
+	verdict := status.Verdict{Cause: status.Unreadable, Reason: reasonUnreadable}
+	// A value that was sent and never shown is removed all the same (G4).
+	blocked := a.writes.Intersect(unknown).Union(a.withdrawals.Intersect(unknown).Minus(l.Sent))
+	if !blocked.Empty() {
+		a.explain([]tree.Path{blocked.First()}, blocked, verdict)
+		l.Verdicts = l.Verdicts.Merge(status.Fill(blocked, verdict))
+	}
+	for _, list := range a.lists {
+		if unknown.Has(list) {
+			a.explain([]tree.Path{list}, leafset.Set{}, verdict)
+		}
+	}
+}
+
+// saveTheirs notes the values of others that a push overwrites or removes.
+func (r *Reconciler) saveTheirs(p push) {
+	a := &r.attempt
+	l := &r.ledger
+	c := &r.open
+	config := r.known.config
+	writeOnly := r.settings.Secrets.WriteOnlyIn
+	switch a.purpose {
+	case forCatchUp:
+		l.Displaced = l.Displaced.Union(l.theirs(p.writes.ValuesIn(config), r.dispatched, writeOnly))
+	case forChange:
+		before := &c.ledgerBefore
+		theirs := before.theirs(a.covered.Union(p.rivals).ValuesIn(config), c.dispatchedBefore, writeOnly)
+		c.Saved = c.Saved.Union(theirs).Union(a.covered.ValuesIn(before.Restores.Tree()))
+		c.configBefore = config
+		// An earlier change wrote these leaves too, and never reached them.
+		l.Displaced = l.Displaced.Union(theirs.Intersect(before.PendingWrites))
+		r.claimEntries()
+	case forUndo, forRepair:
+	}
+}
+
+// claimEntries takes over the device's entries that the change writes whole,
+// so that deleting one removes it. One that holds more than the model knows stays the device's.
+func (r *Reconciler) claimEntries() {
+	l := &r.ledger
+	for _, p := range r.attempt.subtrees {
+		if l.DeviceEntries.Tree().Contains(p) && !r.known.unknown.Has(p) {
+			l.DeviceEntries = l.DeviceEntries.Minus(r.attempt.covered.EntriesUnder(p, leafset.Of(r.known.report.Partial)))
+		}
+	}
+}
+
+// enter notes in the ledger a push that is about to be sent.
+func (r *Reconciler) enter(p push) {
+	a := &r.attempt
+	l := &r.ledger
+	k := &r.known
+	a.sent = p
+	a.before.config = k.config
+	a.before.effective = k.effective
+	a.before.sent = l.Sent
+	l.send(p.writes, k.config)
+
+	// Entries that are written again are checked like any other write, in case the device takes only part of the Set.
+	ours := p.rewritten.Like(r.dispatched)
+	theirs := p.rewritten.Minus(ours)
+	l.keepOwning(ours)
+	l.PendingWrites = l.PendingWrites.Union(ours)
+	l.Restores = l.Restores.Union(theirs)
+	a.writes = a.writes.Union(ours)
+	a.withdrawals = a.withdrawals.Union(theirs)
+	a.lists = distinct(slices.Concat(a.lists, p.reordered))
+	if a.purpose != forRepair {
+		l.Orders = l.Orders.with(l.Orders.lacking(p.reordered), status.Verdict{})
+	}
+
+	k.invalidate(p.writes.Union(p.deletes).Union(p.restores).Union(p.rewritten).Union(p.rivals).Union(r.firstEntries(a.lists)))
+	if !k.settings.Traits.Exact {
+		k.effect.await()
+		k.derive()
+	}
+	if a.purpose == forChange {
+		r.open.Sent = true
+		r.open.Touched = r.open.Touched.Union(p.rivals).Union(p.rewritten)
+	}
+}
+
+// PushDone takes in the result of a step's Push.
+func (r *Reconciler) PushDone(now time.Time, err error) {
+	a := &r.attempt
+	r.waitsFor = noStep
+	a.deadline = now.Add(r.settings.Traits.SettleTime)
+	a.readAt = now
+	a.hasRead = false
+	if refusal, refused := errors.AsType[*device.Refusal](err); refused {
+		a.fail(printable(refusal.Reason), true)
+		return
+	}
+	switch {
+	case errors.Is(err, ErrNotSent):
+		a.fail(printable(err.Error()), true)
+		r.ledger.Sent = a.before.sent
+		a.sent = push{}
+	case err != nil:
+		a.fail(printable(err.Error())+", so its state is unknown", false)
+	case !a.linkLost:
+		r.acknowledge()
+	}
+}
+
+// acknowledge notes the part of the push that the device has not refused.
+func (r *Reconciler) acknowledge() {
+	a := &r.attempt
+	taken := func(sent leafset.Set) leafset.Set { return sent.Minus(a.verdicts.Leaves(sent)) }
+	deleted := taken(a.sent.deletes)
+	r.known.acknowledge(taken(a.sent.writes), deleted, taken(a.sent.restores))
+	// Nothing more will ever be known of a write-only leaf.
+	r.ledger.forget(r.settings.Secrets.WriteOnlyIn(deleted))
+}

@@ -1,0 +1,189 @@
+package reconcile
+
+import (
+	"slices"
+
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/status"
+	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// Impact is what a change asks of the device.
+type Impact struct {
+	Seq uint64
+	// Intended is intended with the change, and without those queued behind it.
+	Intended *tree.Node
+	// Covered has the leaves that the change names or alters, with their intended values.
+	Covered leafset.Set
+	// Withdrawn has what it removes that has left dispatched already.
+	Withdrawn leafset.Set
+	// Cleared is the patterns under which it leaves only what it writes.
+	Cleared []tree.Path
+	// Subtrees is the paths at which it writes whole subtrees, entries and all.
+	Subtrees []tree.Path
+	// Moved is the user-ordered lists in which it gives an entry a place.
+	Moved []tree.Path
+	// Sequence is the paths of its edits, if the device is to try them in that order.
+	Sequence []tree.Path
+
+	// Restore has others' values to put back. Undoes is the changes, from the
+	// first number to the second, that overwrote them.
+	Restore leafset.Set
+	Undoes  [2]uint64
+
+	Prune  bool
+	Adopts bool // its values come from the device
+	Stop   bool // at the first refusal
+}
+
+// openChange is the change that has begun and not ended.
+type openChange struct {
+	isOpen, rolledBack bool
+
+	dispatchedBefore *tree.Node
+	ledgerBefore     Ledger
+	// configBefore is what the device had when the change was sent.
+	configBefore *tree.Node
+	Progress
+
+	// written has the values that it may have put on the device, removed those
+	// that it may have taken off, and reordered the lists that it may have rearranged.
+	written, removed leafset.Set
+	reordered        []tree.Path
+}
+
+// Progress is how far the open change, or its rollback, has come.
+type Progress struct {
+	// Touched has the leaves that it writes, removes or restores.
+	Touched leafset.Set
+	// Saved has others' values that it overwrites or removes. They have to be
+	// in the store before it is sent.
+	Saved leafset.Set
+	Sent  bool
+
+	Done bool
+	// Reached says that the link stayed up to the end.
+	Reached bool
+	Tally   Tally
+	// Refusal is the first reason why something was not applied, unless it only waits.
+	Refusal *fault.Error
+	// Unrestorable is a value that was to be put back, of which only a hash or a mask is known (G3).
+	Unrestorable tree.Path
+}
+
+// Progress returns that of the open change.
+func (r *Reconciler) Progress() Progress { return r.open.Progress }
+
+// Ready reports whether a change can begin.
+func (r *Reconciler) Ready() bool {
+	return r.known.link.Known && !r.open.isOpen && r.attempt.stage == idle && r.waitsFor == noStep
+}
+
+// Begin opens a change. Next then takes it as far as it will go, and End closes it.
+func (r *Reconciler) Begin(im Impact) {
+	l := &r.ledger
+	from := r.dispatched
+	r.open = openChange{isOpen: true, dispatchedBefore: from, ledgerBefore: *l}
+	r.dispatched = im.Intended
+
+	restore := im.Restore
+	if im.Undoes[1] != 0 {
+		restore = restore.Union(leafset.Removed(from, im.Intended).ValuesIn(l.Displaced.Tree()))
+		l.Prunes = slices.DeleteFunc(slices.Clone(l.Prunes), func(p Prune) bool { return im.Undoes[0] <= p.Seq && p.Seq <= im.Undoes[1] })
+	}
+	restore = restore.Minus(leafset.Of(im.Intended))
+	r.noteDeviceEntries(im, from, restore)
+	restore, r.open.Unrestorable = r.restorable(restore)
+	l.restore(restore)
+
+	removed := l.retarget(from, im.Intended, r.known.config)
+	// A delete that has failed before is tried again by a change that names it.
+	retried := l.PendingDeletes.Under(im.Cleared).Minus(leafset.Of(im.Intended))
+	withdrawals := removed.Union(retried).Union(restore).Union(im.Withdrawn)
+	l.dropVerdicts(retried.Union(restore), im.Intended)
+
+	writes := im.Covered
+	if im.Adopts {
+		writes = r.adopt(im.Covered)
+	}
+	if !r.known.isExactNow() {
+		l.keepOwning(writes.Like(from))
+	}
+	l.write(writes)
+
+	a := attempt{
+		purpose: forChange, stop: im.Stop, subtrees: im.Subtrees, sequence: im.Sequence,
+		covered: im.Covered, writes: writes, withdrawals: withdrawals,
+		lists: r.reorderedBy(im, from),
+	}
+	l.Orders = l.Orders.with(a.lists, status.Verdict{})
+	if im.Prune && len(im.Cleared) > 0 {
+		a.prunes = []Prune{{im.Seq, im.Cleared}}
+		l.Prunes = append(slices.Clip(l.Prunes), a.prunes...)
+	}
+	r.open.Touched = im.Covered.Union(withdrawals)
+	r.start(a)
+}
+
+// noteDeviceEntries notes the entries that a change writes in, which the device may have had before.
+func (r *Reconciler) noteDeviceEntries(im Impact, from *tree.Node, restore leafset.Set) {
+	l := &r.ledger
+	entered := im.Covered
+	if r.known.isExactNow() {
+		// Any other device has to be read first. The resolver then strikes those that it lacks.
+		entered = entered.Intersect(leafset.Of(r.known.config))
+	}
+	ours := entered.ValuesIn(from).Union(entered.ValuesIn(l.PendingDeletes.Tree()))
+	l.DeviceEntries = l.DeviceEntries.Add(entered, ours).Add(restore, leafset.Of(im.Intended))
+}
+
+// restorable returns the values that can be put back, and the path of the first that cannot.
+func (r *Reconciler) restorable(values leafset.Set) (leafset.Set, tree.Path) {
+	hidden := r.settings.Secrets.ConcealedIn(values)
+	return values.Minus(hidden), hidden.First()
+}
+
+// adopt takes over the covered values that the device has in effect, and returns the rest.
+func (r *Reconciler) adopt(covered leafset.Set) leafset.Set {
+	l := &r.ledger
+	inEffect := covered.Like(r.known.effective)
+	// What the hardware has by itself, as a port's type, is in no configuration, and need not be written.
+	l.Sent = l.Sent.Minus(inEffect.Unlike(l.Sent.Tree())).Union(inEffect.Minus(leafset.Of(r.known.config)))
+	l.PendingDeletes = l.PendingDeletes.Minus(inEffect)
+	l.Restores = l.Restores.Minus(inEffect)
+	l.Verdicts = l.Verdicts.Outside(inEffect)
+	return covered.Unlike(r.known.effective)
+}
+
+// End closes the open change, once its Progress is Done.
+func (r *Reconciler) End() { r.open = openChange{} }
+
+// Retarget changes dispatched with no change open, so that what a restart discards is never sent (G3).
+func (r *Reconciler) Retarget(intended *tree.Node, dropPrunes bool) {
+	l := &r.ledger
+	from := r.dispatched
+	changed := leafset.Changed(from, intended)
+	r.noteDeviceEntries(Impact{Intended: intended, Covered: changed}, from, leafset.Set{})
+	l.retarget(from, intended, r.known.config)
+	l.write(changed)
+	l.Orders = l.Orders.with(r.reorderedBy(Impact{Intended: intended}, from), status.Verdict{})
+	if dropPrunes {
+		l.Prunes = nil
+	}
+	r.dispatched = intended
+}
+
+// Preview returns what the device would be sent for a change, by what is known of it now.
+func (r Reconciler) Preview(im Impact) []tree.Edit {
+	settings := *r.settings
+	settings.Traits.Exact = true
+	r.settings = &settings
+	r.known.settings = &settings
+	r.known.link = Link{Known: true, Up: true}
+	r.known.unknown = leafset.Set{}
+	r.Begin(im)
+	r.compare()
+	r.prune()
+	return r.plan().edits
+}

@@ -1,0 +1,166 @@
+package reconcile
+
+import (
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/status"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// comparison is what follows from dispatched, the knowledge and the ledger. Only compare writes it.
+type comparison struct {
+	// gap has the dispatched leaves that the device does not hold.
+	gap leafset.Set
+	// pending has the ledger's writes, deletes and restores.
+	pending leafset.Set
+	orders  orderWatch
+
+	resolver             resolver
+	gapMemo              tree.Memo
+	withdrawing, all     leafset.Unifier
+	drift                driftWatch
+	applied, rest, other tree.Memo
+	unsent               [2]tree.Memo
+}
+
+func newComparison(s *Settings) comparison {
+	return comparison{resolver: newResolver(s.Secrets.IsWriteOnly), drift: newDriftWatch(s)}
+}
+
+// compare brings the ledger and the comparison up to date with what is wanted and what is known.
+func (r *Reconciler) compare() {
+	c := &r.comparison
+	k := &r.known
+	l := &r.ledger
+	if k.link.Up {
+		c.resolver.resolveWithdrawals(l, k, r.dispatched)
+	}
+	c.resolver.followIntent(l, r.dispatched)
+	c.gap = leafset.Of(c.gapMemo.Of(gapRule, r.dispatched, k.effective, k.config, k.unknown.Tree(), l.Sent.Tree()))
+	if k.link.Up {
+		c.resolver.resolveWrites(l, k, r.dispatched, c.gap)
+	}
+	c.pending = c.all.Union(l.PendingWrites, c.withdrawing.Union(l.PendingDeletes, l.Restores))
+	c.orders.follow(r.dispatched, k.config)
+	if k.link.Up {
+		c.resolver.resolveVerdicts(l, k, c.gap, c.pending)
+		r.resolveOrders()
+	}
+}
+
+// gapRule is the test of whether a device holds a leaf (G1).
+var gapRule = &tree.Rule{
+	Inputs: 5, Within: 1,
+	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) {
+		wanted, effective, config, sent := in[0], in[1], in[2], in[4]
+		if effective == nil {
+			return wanted, true
+		}
+		return nil, wanted == effective && wanted == config && (sent == nil || sent == wanted)
+	},
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+		wanted, effective, config, unknown, sent := in[0], in[1], in[2], in[3], in[4]
+		switch {
+		case !same(p, wanted, effective):
+			return wanted
+		case sent.Exists() && !same(p, wanted, sent):
+			// Another value is on its way, and may yet land.
+			return wanted
+		case unknown.Exists():
+			// The mirror is the only word that there is.
+			return tree.Leaf{}
+		case config.Exists():
+			return wanted.If(!same(p, wanted, config))
+		default:
+			// Some devices leave a value out of their configuration. But one that was
+			// never sent, or was there and has gone, is only a stale mirror or the device's own.
+			return wanted.If(!sent.Exists())
+		}
+	},
+	Keep: func(in tree.Inputs) bool {
+		effective, config, unknown, sent := in[1], in[2], in[3], in[4]
+		return effective == nil || (config == nil && unknown == nil && sent == nil)
+	},
+}
+
+// A View is what readers see of the device.
+type View struct {
+	Link Link
+	// Effective is the configuration in effect: Applied and, bar what that overrides, System.
+	Effective, System *tree.Node
+	Learned, Builtin  *tree.Node
+	Sides             status.Sides
+	// Earlier has the gateway's values that are on the device and no longer intended.
+	Earlier leafset.Set
+	Prunes  []Prune
+}
+
+// View returns the device as of the last Next, against intended.
+func (r *Reconciler) View(intended *tree.Node) View {
+	c := &r.comparison
+	k := &r.known
+	applied := c.applied.Of(appliedRule, k.effective, intended, r.dispatched, c.pending.Tree(), r.ledger.Verdicts.Tree())
+	system := c.other.Of(tree.Overlay, k.report.Builtin, c.rest.Of(tree.Without, k.effective, applied))
+	if k.link.Up {
+		r.lastSystem = system
+	}
+	return View{
+		Link: k.link, Effective: k.effective, System: system, Learned: k.report.Learned, Builtin: k.report.Builtin,
+		Sides: status.Sides{
+			Intended: intended, Applied: applied, Dispatched: r.dispatched, Pending: c.pending,
+			Verdicts: r.ledger.Verdicts, Misplaced: r.misplacedEntries(r.ledger.Orders), Otherwise: r.otherwise(),
+		},
+		Earlier: r.ledger.Superseded.Union(r.ledger.Sent), Prunes: r.ledger.Prunes,
+	}
+}
+
+// otherwise is the verdict on what is not applied and has none of its own.
+func (r *Reconciler) otherwise() status.Verdict {
+	if link := r.known.link; link.Known && !link.Up {
+		return status.Verdict{Cause: status.Unreachable, Reason: r.Unreachable()}
+	}
+	return status.Verdict{Cause: status.Pending}
+}
+
+// appliedRule keeps the part of effective that is intended, or that the gateway has still to take back.
+var appliedRule = &tree.Rule{
+	Inputs: 5, Within: 1,
+	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) {
+		effective, intended, dispatched, pending, verdicts := in[0], in[1], in[2], in[3], in[4]
+		if intended == nil && dispatched == nil && pending == nil {
+			return nil, true
+		}
+		return effective, effective == intended && verdicts == nil
+	},
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+		effective, intended, dispatched, pending, verdict := in[0], in[1], in[2], in[3], status.Of(in[4])
+		if verdict.Cause.IsDrift() && same(p, effective, dispatched) {
+			// An old mirror does not outweigh a newer read of the configuration (G1).
+			return tree.Leaf{}
+		}
+		return effective.If(intended.Exists() || dispatched.Exists() || pending.Exists())
+	},
+	Keep: func(in tree.Inputs) bool { return in[1] != nil || in[2] != nil || in[3] != nil },
+}
+
+// OwnConfig returns the part of system that is worth keeping as intent. What the device
+// merely learned or defaults to is not, and a hash is not the secret (G3).
+func (r *Reconciler) OwnConfig(system *tree.Node) leafset.Set {
+	k := &r.known
+	return leafset.Of(system).Filter(func(p tree.Path, v schema.Value) bool {
+		at := leafset.DataPath(p)
+		written := k.config.Contains(at) || k.report.Builtin.Contains(at)
+		return written && !r.settings.Secrets.IsConcealed(p, v) && !tree.Covered(r.settings.Ignore, p)
+	}).ValuesIn(k.effective)
+}
+
+// unsentWrites is unjudgedWrites for the whole ledger, at the cost of what has changed.
+func (c *comparison) unsentWrites(l *Ledger, effective *tree.Node) leafset.Set {
+	return leafset.Of(c.unsent[0].Of(unjudgedRule, l.PendingWrites.Tree(), l.Verdicts.Tree(), effective))
+}
+
+// unsentWithdrawals is the same for unjudgedWithdrawals.
+func (c *comparison) unsentWithdrawals(l *Ledger) leafset.Set {
+	withdrawals := c.withdrawing.Union(l.PendingDeletes, l.Restores).Tree()
+	return leafset.Of(c.unsent[1].Of(unjudgedRule, withdrawals, l.Verdicts.Tree(), withdrawals))
+}

@@ -1,0 +1,191 @@
+package reconcile
+
+import (
+	"slices"
+	"time"
+
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/status"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// DriftPolicy says what to do when an intended leaf changes on the device.
+type DriftPolicy uint8
+
+// The policies. Each also reports the leaf as failed, for as long as it differs.
+const (
+	ReportDrift DriftPolicy = iota
+	RepairDrift
+	AdoptDrift
+)
+
+var (
+	verdictChanged   = status.Verdict{Cause: status.Changed, Reason: "changed on the device"}
+	verdictRemoved   = status.Verdict{Cause: status.Removed, Reason: "changed on the device: it was removed there"}
+	verdictReordered = status.Verdict{Cause: status.Changed, Reason: "changed on the device: it has another place in its list there"}
+	verdictLapsed    = status.Verdict{Cause: status.Lapsed, Reason: "the device has it configured, but no longer in effect"}
+	verdictUnchecked = status.Verdict{Cause: status.Unchecked, Reason: "the device does not answer a read of it"}
+	verdictIgnored   = status.Verdict{Cause: status.Ignored}
+)
+
+// A repair that follows another within repairMemory waits, twice as long each time.
+const (
+	minRepairPause = time.Second
+	maxRepairPause = 5 * time.Minute
+	repairMemory   = 30 * time.Second
+)
+
+// A driftWatch finds drift: a dispatched leaf that the device is known not to
+// hold, with nothing pending to explain that. When that came about does not matter (G6).
+type driftWatch struct {
+	rule          *tree.Rule
+	explained     leafset.Unifier
+	news, drifted tree.Memo
+}
+
+func newDriftWatch(s *Settings) driftWatch {
+	return driftWatch{rule: &tree.Rule{
+		Inputs: 5, Within: 1, Marks: true,
+		Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return nil, in[0] == in[3] },
+		Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+			wanted, config, effective, explained, old := in[0], in[1], in[2], in[3], status.Of(in[4])
+			onTheWay := leafset.IsStructural(p) && config.Exists() && effective.Exists()
+			if !wanted.Exists() || explained.Exists() || onTheWay || !isAboutDrift(old.Cause) {
+				return tree.Leaf{}
+			}
+			v := verdictChanged
+			switch {
+			case tree.Covered(s.Ignore, p) || (config.Exists() && s.Secrets.IsWriteOnly(p)):
+				v = verdictIgnored
+			case !config.Exists():
+				v = verdictRemoved
+			case !effective.Exists() && same(p, wanted, config):
+				v = verdictLapsed
+			}
+			return v.Mark().If(v != old)
+		},
+	}}
+}
+
+// isAboutDrift reports whether a verdict is one that the watch gives, and may revise.
+func isAboutDrift(c status.Cause) bool {
+	return c == status.None || c.IsDrift() || c == status.Ignored || c == status.Lapsed || c == status.Unchecked
+}
+
+// markDrift gives a verdict to the drift that has none, or an outdated one.
+func (r *Reconciler) markDrift() {
+	k := &r.known
+	l := &r.ledger
+	c := &r.comparison
+	if !k.link.Up || r.background.catchUp {
+		// What a device lacks when it connects is sent, and is no drift.
+		return
+	}
+	explained := c.drift.explained.Union(c.pending, k.unknown)
+	news := status.MapOf(c.drift.news.Of(c.drift.rule, c.gap.Tree(), k.config, k.effective, explained.Tree(), l.Verdicts.Tree()))
+
+	var reordered []tree.Path
+	for _, list := range l.Orders.with(r.attempt.lists, status.Verdict{}).lacking(c.orders.misplaced.all()) {
+		switch {
+		case k.unknown.Has(list):
+		case tree.Covered(r.settings.Ignore, list):
+			l.Orders = l.Orders.with([]tree.Path{list}, verdictIgnored)
+		default:
+			reordered = append(reordered, list)
+		}
+	}
+	if news.Empty() && len(reordered) == 0 {
+		return
+	}
+	l.Orders = l.Orders.with(reordered, verdictReordered)
+	l.Verdicts = l.Verdicts.Merge(news)
+	if lost := withCause(news, status.Removed).Leaves(k.acknowledged); !lost.Empty() {
+		// A write-only value does not come back with its entry.
+		k.acknowledged = k.acknowledged.Minus(lost)
+		k.derive()
+	}
+	if t := r.tally(news.Leaves(c.gap), leafset.Set{}, reordered); t.Unapplied > 0 {
+		r.find(Finding{Cause: CauseDrift, Tally: t.among(leafset.Of(r.dispatched))})
+	}
+}
+
+// drifted returns the verdicts on the leaves that have drifted, and the lists that have.
+func (r *Reconciler) drifted() (status.Map, []tree.Path) {
+	leaves := status.MapOf(r.comparison.drift.drifted.Of(driftedRule, r.ledger.Verdicts.Tree()))
+	return leaves, r.ledger.Orders.where(func(v status.Verdict) bool { return v.Cause.IsDrift() })
+}
+
+var driftedRule = &tree.Rule{Inputs: 1, Marks: true, Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
+	return in[0].If(status.Of(in[0]).Cause.IsDrift())
+}}
+
+// repairs paces the repair of drift.
+type repairs struct {
+	due, last time.Time
+	pause     time.Duration
+}
+
+// repair starts to put back what has drifted, or returns when it will.
+func (r *Reconciler) repair(now time.Time, spared leafset.Set) (wake time.Time) {
+	if r.settings.Drift != RepairDrift {
+		return time.Time{}
+	}
+	pace := &r.background.repairs
+	verdicts, lists := r.drifted()
+	leaves := verdicts.Leaves(r.comparison.gap).Minus(spared)
+	if leaves.Empty() && len(lists) == 0 {
+		pace.due = time.Time{}
+		return time.Time{}
+	}
+	if pace.due.IsZero() {
+		pace.pause = min(max(2*pace.pause, minRepairPause), maxRepairPause)
+		if pace.last.IsZero() || now.Sub(pace.last) > repairMemory+pace.pause {
+			pace.pause = 0
+		}
+		pace.due = now.Add(pace.pause)
+	}
+	if now.Before(pace.due) {
+		return pace.due
+	}
+	pace.due = time.Time{}
+	pace.last = now
+	r.start(attempt{purpose: forRepair, cause: causeRepair, covered: leaves, writes: leaves, lists: lists})
+	return time.Time{}
+}
+
+// Drift stands for the drift at one moment. It is comparable.
+type Drift struct{ verdicts, config *tree.Node }
+
+// Drift returns the drift that there is to adopt, and whether there is any.
+func (r *Reconciler) Drift() (Drift, bool) {
+	if r.settings.Drift != AdoptDrift || !r.known.link.Up {
+		return Drift{}, false
+	}
+	verdicts, lists := r.drifted()
+	return Drift{verdicts.Tree(), r.known.config}, !verdicts.Empty() || len(lists) > 0
+}
+
+// Adoptions returns the edits that make dispatched agree with what others have changed.
+// An absence is never adopted, so a device that loses its configuration costs no intent.
+func (r *Reconciler) Adoptions() []tree.Edit {
+	k := &r.known
+	verdicts, lists := r.drifted()
+	var edits []tree.Edit
+	for p, v := range verdicts.All() {
+		if v.Cause != status.Changed || leafset.IsStructural(p) || k.unknown.Has(p) {
+			continue
+		}
+		value := k.config.LeafAt(p).Value
+		inEffect := leafset.Of(k.effective).Holds(p, value)
+		if inEffect && !leafset.Of(r.dispatched).Holds(p, value) && !r.settings.Secrets.IsConcealed(p, value) {
+			edits = append(edits, tree.Edit{Op: tree.Replace, Path: slices.Clone(p), Value: value})
+		}
+	}
+	for _, p := range lists {
+		if !k.unknown.Has(p) {
+			edits = append(edits, tree.Edit{Op: tree.Reorder, Path: p, Order: arranged(r.dispatched.At(p).Keys(), k.config.At(p))})
+		}
+	}
+	return edits
+}

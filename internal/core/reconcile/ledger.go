@@ -1,0 +1,127 @@
+package reconcile
+
+import (
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/secrets"
+	"github.com/opstate/opstate/internal/core/status"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// A Ledger is the account of what the gateway has put on a device, and has still to.
+//
+// Ownership goes by value (G2). A value on the device is the gateway's if it is
+// the dispatched one, or is in Sent or Superseded. Any other is someone else's.
+//
+// A change adds to the ledger when it begins or is rolled back, and an attempt
+// when it sends and judges. Only evidence takes away: see resolver.
+type Ledger struct {
+	// PendingWrites has the dispatched leaves that the device has yet to show in
+	// effect. Another value there is no drift.
+	PendingWrites leafset.Set
+	// PendingDeletes has what is to be removed from the device. Once the device
+	// has been read, each of its leaves is in Sent or Superseded.
+	PendingDeletes leafset.Set
+	// Restores has the values that a rollback or a revert has still to put back.
+	// It shares no leaf with PendingDeletes, and comes before PendingWrites.
+	Restores leafset.Set
+
+	// Sent has the last value sent for each leaf, while that is pending, or until the device has shown it
+	// or its removal. It may be on the device whatever a read has shown (G4). A
+	// value that the device never shows stays here for as long as it is intended.
+	Sent leafset.Set
+	// Superseded has the gateway's earlier values that the device may still hold,
+	// and those of others that a prune has made the gateway's to remove.
+	Superseded leafset.Set
+	// Displaced has others' values that were overwritten after the change that
+	// wrote the leaf had ended, as on a reconnection. A revert puts them back.
+	Displaced leafset.Set
+	// DeviceEntries has the entries that the device had, or may have had, before
+	// the gateway wrote in them. Only a prune removes one.
+	DeviceEntries leafset.Entries
+
+	// Verdicts says why leaves are not applied. What is pending and has none is still to be sent.
+	Verdicts status.Map
+	// Orders has the user-ordered lists whose order the device lacks, or may lack.
+	Orders Orders
+	// Prunes has the prunes that wait for the device to be read.
+	Prunes []Prune
+}
+
+// A Prune removes, for change Seq, others' configuration under some patterns.
+type Prune struct {
+	Seq   uint64
+	Scope []tree.Path
+}
+
+// theirs returns the part of present, which is on the device, that the gateway did not put there.
+func (l *Ledger) theirs(present leafset.Set, dispatched *tree.Node, writeOnly func(leafset.Set) leafset.Set) leafset.Set {
+	rest := present.Unlike(dispatched).Unlike(l.Sent.Tree()).Unlike(l.Superseded.Tree()).Unlike(l.PendingDeletes.Tree())
+	// What the device shows for a write-only leaf cannot be compared.
+	return rest.Minus(writeOnly(rest).Intersect(l.Sent))
+}
+
+// retarget accounts for dispatched going from one tree to another, on a device last known to have config.
+// It returns what has left dispatched.
+func (l *Ledger) retarget(from, to, config *tree.Node) (removed leafset.Set) {
+	outdated := leafset.Changed(to, from)
+	neverApplied := outdated.Intersect(l.PendingWrites).Unlike(config)
+	l.Superseded = l.Superseded.Union(outdated.Minus(neverApplied))
+
+	removed = leafset.Removed(from, to)
+	l.PendingDeletes = l.PendingDeletes.Union(removed.Minus(l.Restores))
+	l.Displaced = l.Displaced.Minus(removed)
+	l.dropVerdicts(removed, to)
+	return removed
+}
+
+// dropVerdicts drops those on some leaves that are not dispatched. The keys of an entry that is keep theirs.
+func (l *Ledger) dropVerdicts(leaves leafset.Set, dispatched *tree.Node) {
+	stale := l.Verdicts.Within(leaves).Filter(func(p tree.Path, _ status.Verdict) bool {
+		return !dispatched.Contains(leafset.DataPath(p))
+	})
+	l.Verdicts = l.Verdicts.Minus(stale)
+}
+
+// write makes some dispatched leaves pending, in place of whatever else was to become of them.
+func (l *Ledger) write(leaves leafset.Set) {
+	l.PendingWrites = l.PendingWrites.Union(leaves)
+	l.PendingDeletes = l.PendingDeletes.Minus(leaves)
+	l.Restores = l.Restores.Minus(leaves)
+	l.Verdicts = l.Verdicts.Outside(leaves)
+}
+
+// keepOwning is for dispatched leaves that are about to be pending again. Those
+// that were applied are on the device, though a pending write otherwise is not until it is sent.
+func (l *Ledger) keepOwning(leaves leafset.Set) {
+	l.Sent = l.Sent.Union(leaves.Minus(l.PendingWrites))
+}
+
+// restore has values put back, in place of the removal of what is there.
+func (l *Ledger) restore(values leafset.Set) {
+	l.Restores = l.Restores.Union(values)
+	l.PendingDeletes = l.PendingDeletes.Minus(values)
+}
+
+// send notes values that are about to go to a device that has config.
+func (l *Ledger) send(values leafset.Set, config *tree.Node) {
+	earlier := values.ValuesIn(l.Sent.Tree())
+	l.Superseded = l.Superseded.Union(earlier.Like(config))
+	l.Sent = l.Sent.Union(values)
+}
+
+// forget notes that the device no longer holds anything of the gateway's at some leaves.
+func (l *Ledger) forget(leaves leafset.Set) {
+	l.Sent = l.Sent.Minus(leaves)
+	l.Superseded = l.Superseded.Minus(leaves)
+}
+
+// Format1Ledger completes the pending writes, deletes and restores of a format 1
+// store. That did not record what was sent, so all that is pending may have been.
+func Format1Ledger(l Ledger, dispatched *tree.Node, policy secrets.Policy) Ledger {
+	l.PendingWrites = l.PendingWrites.ValuesIn(dispatched)
+	l.Restores = l.Restores.Minus(policy.ConcealedIn(l.Restores))
+	l.Superseded = l.PendingDeletes
+	l.Sent = l.PendingDeletes.Union(l.PendingWrites).Union(policy.WriteOnlyIn(leafset.Of(dispatched)))
+	l.PendingDeletes = l.PendingDeletes.Minus(l.Restores)
+	return l
+}

@@ -1,0 +1,241 @@
+package reconcile
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/status"
+	"github.com/opstate/opstate/internal/device"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// An Order is a user-ordered list whose entries the device has, or may have, in another order than dispatched.
+type Order struct {
+	Path tree.Path
+	// Verdict says why. Without one, the order is still to be sent.
+	Verdict status.Verdict
+}
+
+// Orders holds lists by the text of their paths. It is replaced, and never altered.
+type Orders map[string]Order
+
+func (o Orders) with(lists []tree.Path, v status.Verdict) Orders {
+	if len(lists) == 0 {
+		return o
+	}
+	next := make(Orders, len(o)+len(lists))
+	maps.Copy(next, o)
+	for _, p := range lists {
+		next[p.String()] = Order{p, v}
+	}
+	return next
+}
+
+// lacking returns those of some lists that o does not have.
+func (o Orders) lacking(lists []tree.Path) []tree.Path {
+	return slices.DeleteFunc(slices.Clone(lists), func(p tree.Path) bool {
+		_, has := o[p.String()]
+		return has
+	})
+}
+
+// where returns, in order, the lists whose verdict passes.
+func (o Orders) where(pass func(status.Verdict) bool) []tree.Path {
+	var lists []tree.Path
+	for _, name := range slices.Sorted(maps.Keys(o)) {
+		if pass(o[name].Verdict) {
+			lists = append(lists, o[name].Path)
+		}
+	}
+	return lists
+}
+
+func (o Orders) all() []tree.Path { return o.where(func(status.Verdict) bool { return true }) }
+
+func (o Orders) unjudged() []tree.Path {
+	return o.where(func(v status.Verdict) bool { return !v.Exists() })
+}
+
+// distinct returns each list once, and an outer one before those in it.
+func distinct(lists []tree.Path) []tree.Path {
+	if len(lists) < 2 {
+		return lists
+	}
+	lists = Orders{}.with(lists, status.Verdict{}).all()
+	slices.SortStableFunc(lists, func(a, b tree.Path) int { return len(a) - len(b) })
+	return lists
+}
+
+// arranged returns keys, with those that model has in its order among themselves. The others keep their places.
+func arranged(keys []tree.Key, model *tree.Node) []tree.Key {
+	present := make(map[tree.Key]bool, len(keys))
+	for _, key := range keys {
+		present[key] = true
+	}
+	order := slices.DeleteFunc(model.Keys(), func(key tree.Key) bool { return !present[key] })
+	keys = slices.Clone(keys)
+	for i, key := range keys {
+		if model.Entry(key) != nil {
+			keys[i] = order[0]
+			order = order[1:]
+		}
+	}
+	return keys
+}
+
+// inOrder reports whether the entries that two lists share are in the same order in both.
+func inOrder(list, model *tree.Node) bool {
+	if list == model || list.Len() < 2 || model.Len() < 2 {
+		return true
+	}
+	keys := list.Keys()
+	return slices.Equal(keys, arranged(keys, model))
+}
+
+// An orderWatch keeps track of the lists that the device has in another order than dispatched.
+type orderWatch struct {
+	dispatched, config *tree.Node
+	misplaced          Orders
+}
+
+// follow looks at the lists that have changed, and returns those that are newly out of order.
+func (w *orderWatch) follow(dispatched, config *tree.Node) (news []tree.Path) {
+	var mended []string
+	check := func(p tree.Path, _, _ *tree.Node) {
+		ordered := inOrder(config.At(p), dispatched.At(p))
+		if ordered && len(w.misplaced) == 0 {
+			return
+		}
+		_, known := w.misplaced[p.String()]
+		if ordered && known {
+			mended = append(mended, p.String())
+		} else if !ordered && !known {
+			news = append(news, slices.Clone(p))
+		}
+	}
+	tree.ChangedOrderedLists(w.dispatched, dispatched, check)
+	tree.ChangedOrderedLists(w.config, config, check)
+	w.dispatched = dispatched
+	w.config = config
+	w.misplaced = w.misplaced.with(news, status.Verdict{})
+	if len(mended) > 0 {
+		w.misplaced = maps.Clone(w.misplaced)
+		for _, name := range mended {
+			delete(w.misplaced, name)
+		}
+	}
+	return news
+}
+
+// doubtStreamedOrder has a list read if only the stream says that it is out of order.
+func (r *Reconciler) doubtStreamedOrder(report device.Report) {
+	for _, list := range r.comparison.orders.follow(r.dispatched, r.known.config) {
+		if !r.settings.Traits.Exact && !tree.Covered(report.Read, list) {
+			r.known.invalidate(r.firstEntries([]tree.Path{list}))
+			r.known.hasNews = true
+		}
+	}
+}
+
+// resolveOrders strikes the lists that are known to be in order.
+func (r *Reconciler) resolveOrders() {
+	orders := r.ledger.Orders
+	isResolved := func(name string, o Order) bool {
+		_, misplaced := r.comparison.orders.misplaced[name]
+		return !misplaced && !r.known.unknown.Has(o.Path)
+	}
+	for name, order := range orders {
+		if isResolved(name, order) {
+			r.ledger.Orders = maps.Clone(orders)
+			maps.DeleteFunc(r.ledger.Orders, isResolved)
+			return
+		}
+	}
+}
+
+// reorderedBy returns the lists whose order a change alters, or names while it is wrong.
+func (r *Reconciler) reorderedBy(im Impact, from *tree.Node) []tree.Path {
+	var lists []tree.Path
+	tree.ChangedOrderedLists(from, im.Intended, func(p tree.Path, was, now *tree.Node) {
+		// Entries that the device had first may be in another order than that in which they are written.
+		adopted := now.Len() > 1 && !inOrder(r.known.config.At(p), now) && inOrder(r.known.config.At(p), was)
+		if tree.Reordered(was, now) || adopted || (now.Len() > max(was.Len(), 1) && !r.settings.Traits.Exact) {
+			lists = append(lists, slices.Clone(p))
+		}
+	})
+	for _, p := range r.ledger.Orders.all() {
+		if tree.Covered(im.Cleared, p) || tree.Covered(im.Moved, p) {
+			lists = append(lists, p)
+		}
+	}
+	return distinct(lists)
+}
+
+// listsThatGrow returns the lists to which some writes add an entry, where the device has others.
+func (r *Reconciler) listsThatGrow(writes leafset.Set) []tree.Path {
+	var lists []tree.Path
+	tree.ChangedOrderedLists(nil, writes.Tree(), func(p tree.Path, _, written *tree.Node) {
+		present := r.known.config.At(p)
+		if present != nil && slices.ContainsFunc(written.Keys(), func(key tree.Key) bool { return present.Entry(key) == nil }) {
+			lists = append(lists, slices.Clone(p))
+		}
+	})
+	return lists
+}
+
+// firstEntries returns a set that has something of each list, by which its order is unknown.
+func (r *Reconciler) firstEntries(lists []tree.Path) leafset.Set {
+	e := tree.NewEditor()
+	var root *tree.Node
+	for _, p := range lists {
+		for key := range r.dispatched.At(p).Entries() {
+			root = e.Graft(root, p.Entry(key), e.NewEntry(p.Last().Schema, key))
+			break
+		}
+	}
+	return leafset.Of(root)
+}
+
+// orderModel returns the list whose order the attempt gives to the one at p.
+func (r *Reconciler) orderModel(p tree.Path) *tree.Node {
+	if model := r.attempt.orderModel.At(p); model != nil {
+		return model
+	}
+	return r.dispatched.At(p)
+}
+
+// listsOutOfOrder returns the attempt's lists that are not known to be in order.
+func (r *Reconciler) listsOutOfOrder() []tree.Path {
+	return slices.DeleteFunc(slices.Clone(r.attempt.lists), func(p tree.Path) bool {
+		return r.known.link.Up && !r.known.unknown.Has(p) && inOrder(r.known.config.At(p), r.orderModel(p))
+	})
+}
+
+// misplacedEntries gives each order's verdict to the entries that are out of place.
+func (r *Reconciler) misplacedEntries(orders Orders) status.Map {
+	var verdicts status.Map
+	for _, order := range orders {
+		v := order.Verdict
+		if v.Cause == status.Ignored {
+			continue
+		}
+		if !v.Exists() {
+			v = r.otherwise()
+		}
+		model := r.dispatched.At(order.Path)
+		have := r.known.config.At(order.Path).Keys()
+		var entries []tree.Path
+		for i, key := range arranged(have, model) {
+			if key != have[i] {
+				entries = append(entries, order.Path.Entry(key))
+			}
+		}
+		if len(entries) == 0 && model.Len() > 1 && (!r.known.link.Up || r.known.unknown.Has(order.Path)) {
+			// The order may be wrong for all that is known.
+			entries = []tree.Path{order.Path.Entry(model.Keys()[0])}
+		}
+		verdicts = verdicts.Merge(status.OnEntries(entries, v))
+	}
+	return verdicts
+}

@@ -1,0 +1,145 @@
+package reconcile
+
+import (
+	"slices"
+
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// maxPlaces bounds the paths of one read.
+const maxPlaces = 16
+
+// placesBefore returns what the attempt has to read before it sends.
+func (r *Reconciler) placesBefore() []tree.Path {
+	a := &r.attempt
+	if r.settings.Traits.Exact {
+		return nil
+	}
+	at := placeSet{paths: r.places(r.known.unknown.Intersect(a.scope().Union(r.firstEntries(a.lists))))}
+	for _, prune := range a.prunes {
+		for _, p := range r.placesUnder(prune.Scope) {
+			if !tree.Covered(r.known.report.Followed, p) || r.known.hearsay.Has(p) {
+				at.add(p)
+			}
+		}
+	}
+	return at.paths
+}
+
+// placesUnder returns paths without wildcards that cover some patterns.
+func (r *Reconciler) placesUnder(patterns []tree.Path) []tree.Path {
+	var at placeSet
+	for _, p := range patterns {
+		if len(p) > 0 {
+			at.addPattern(p)
+			continue
+		}
+		// Few devices have all that the model has, so the root is the parts that this one has given.
+		for _, part := range r.known.report.Complete {
+			at.addPattern(part)
+		}
+	}
+	return at.paths
+}
+
+// places returns a few paths whose reading tells all about some leaves, and the entries around them.
+func (r *Reconciler) places(leaves leafset.Set) []tree.Path {
+	finder := placeFinder{lists: r.comparison.orders.misplaced.with(slices.Concat(r.attempt.lists, r.ledger.Orders.all()), Order{}.Verdict)}
+	finder.node(nil, leaves.Tree(), r.known.config, r.dispatched)
+	return finder.paths
+}
+
+type placeFinder struct {
+	placeSet
+	lists Orders // whose order matters
+}
+
+func (f *placeFinder) node(p tree.Path, leaves, config, dispatched *tree.Node) {
+	// An entry that comes or goes is read whole, for what others may have in it.
+	if leaves.IsEntryOrPresence() && (config == nil || dispatched == nil || leaves.HasOnlyKeys()) {
+		f.add(p)
+		return
+	}
+	for s := range leaves.Leaves() {
+		if !s.IsKey() {
+			f.addParent(p.Child(s))
+		}
+	}
+	for child := range leaves.Children() {
+		s := child.Schema()
+		at := p.Child(s)
+		// Writing one case of a choice removes the others, which lie beside it.
+		if s.Case != nil || (s.UserOrdered && len(f.lists.lacking([]tree.Path{at})) == 0) {
+			f.addParent(at)
+			continue
+		}
+		f.node(at, child, config.Child(s), dispatched.Child(s))
+	}
+	if leaves.IsList() {
+		for key, entry := range leaves.Entries() {
+			f.node(p.Entry(key), entry, config.Entry(key), dispatched.Entry(key))
+		}
+	}
+}
+
+// A placeSet is a few paths that together cover all that were added.
+type placeSet struct {
+	paths []tree.Path
+	depth int // that paths are cut to, once there were too many
+}
+
+// addParent adds the node that holds the one at p.
+func (s *placeSet) addParent(p tree.Path) {
+	if len(p) > 1 {
+		p = p.Parent()
+	}
+	s.add(p)
+}
+
+// addPattern adds the longest path that covers all that a pattern matches.
+func (s *placeSet) addPattern(p tree.Path) {
+	for len(p) > 1 && p.Wild() {
+		p = p.Parent()
+	}
+	switch {
+	case len(p) == 0:
+	case p.Wild():
+		s.add(tree.Path{{Schema: p[0].Schema}})
+	case p.AtValue():
+		s.addParent(p)
+	default:
+		s.add(p)
+	}
+}
+
+func (s *placeSet) add(p tree.Path) {
+	if s.depth > 0 && len(p) > s.depth {
+		p = p[:s.depth]
+	}
+	if tree.Covered(s.paths, p) {
+		return
+	}
+	p = slices.Clone(p)
+	s.paths = append(slices.DeleteFunc(s.paths, p.Covers), p)
+	if len(s.paths) > maxPlaces {
+		s.widen()
+	}
+}
+
+// widen goes one level up, or from the entries of a top-level list to the list.
+func (s *placeSet) widen() {
+	all := s.paths
+	deepest := len(slices.MaxFunc(all, func(a, b tree.Path) int { return len(a) - len(b) }))
+	if deepest == 1 && !slices.ContainsFunc(all, func(p tree.Path) bool { return p[0].Keyed }) {
+		return
+	}
+	s.paths = nil
+	s.depth = max(deepest-1, 1)
+	for _, p := range all {
+		if deepest == 1 {
+			p = tree.Path{{Schema: p[0].Schema}}
+		}
+		s.add(p)
+	}
+}

@@ -1,0 +1,144 @@
+package reconcile
+
+import (
+	"slices"
+
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/status"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// A push is the edits that an attempt sends, and what they mean.
+type push struct {
+	edits []tree.Edit
+
+	writes, deletes, restores leafset.Set
+	// rivals has what the writes take off the device by being in another case of a choice.
+	rivals leafset.Set
+	// rewritten has the entries that are removed and written again to move them, as they were.
+	rewritten leafset.Set
+	reordered []tree.Path
+	// refusedOrders is the lists that cannot be put in order without harm.
+	refusedOrders []Order
+}
+
+// plan returns the push for the attempt. It holds only what is dispatched or being restored (G3).
+func (r *Reconciler) plan() push {
+	a := &r.attempt
+	l := &r.ledger
+	k := &r.known
+	allowed := func(leaves leafset.Set) leafset.Set { return leaves.Minus(a.verdicts.Leaves(leaves)) }
+
+	writes, _ := r.outstanding()
+	var p push
+	p.writes = allowed(writes).Minus(l.Restores).Minus(l.PendingDeletes.Intersect(writes).Filter(isValue)).ValuesIn(r.dispatched)
+	p.restores = allowed(l.Restores.Intersect(a.withdrawals))
+	deletes := allowed(l.PendingDeletes.Intersect(a.withdrawals))
+
+	unknown := deletes.Intersect(k.unknown)
+	removal := leafset.Removal{
+		Drop: deletes.Tree(),
+		Ours: l.PendingDeletes.Tree(),
+		// A value that was sent may be there though the device has never shown it (G4).
+		Present: leafset.Of(k.config).Union(deletes.Intersect(l.Sent).Minus(leafset.Of(k.config))).Union(unknown).Tree(),
+		Kept:    [...]*tree.Node{r.dispatched, l.Restores.Tree(), l.DeviceEntries.Tree(), r.entriesNotToRemove(unknown)},
+		Excused: isUnset,
+	}
+	if !deletes.Empty() {
+		p.edits = removal.Edits(nil)
+		p.deletes = deletes.Under(pathsOf(p.edits))
+	}
+
+	data := p.writes.Union(p.restores)
+	p.rivals = data.Rivals(k.config).Minus(p.deletes)
+	moves := r.arrange(&p, data.Tree())
+	p.edits = append(p.edits, r.merges(moves.data)...)
+	p.edits = append(p.edits, moves.reorders...)
+	return p
+}
+
+func isValue(p tree.Path, _ schema.Value) bool { return !leafset.IsStructural(p) }
+
+// entriesNotToRemove returns the entries that may hold, unseen, what others have written.
+func (r *Reconciler) entriesNotToRemove(unknown leafset.Set) *tree.Node {
+	if r.attempt.purpose != forUndo || r.open.configBefore == nil {
+		return unknown.Tree()
+	}
+	// The rest did not exist a moment ago, when the change was sent.
+	return unknown.ValuesIn(r.open.configBefore).Tree()
+}
+
+func pathsOf(edits []tree.Edit) []tree.Path {
+	paths := make([]tree.Path, len(edits))
+	for i, ed := range edits {
+		paths[i] = ed.Path
+	}
+	return paths
+}
+
+// merges returns the edits that write data.
+func (r *Reconciler) merges(data *tree.Node) []tree.Edit {
+	var edits []tree.Edit
+	if r.settings.Traits.MovesEntries {
+		// For any other device the order of the edits is the order of the entries.
+		for _, p := range r.attempt.sequence {
+			if part := data.Select(p); part != nil {
+				edits = append(edits, tree.Edit{Op: tree.Merge, Node: part})
+				data = tree.Onto(tree.Without, data, part)
+			}
+		}
+	}
+	for child := range data.Children() {
+		edits = append(edits, tree.Edit{Op: tree.Merge, Path: tree.Path{{Schema: child.Schema()}}, Node: child})
+	}
+	for leaf, value := range data.Leaves() {
+		edits = append(edits, tree.Edit{Op: tree.Merge, Path: tree.Path{{Schema: leaf}}, Value: value.Value})
+	}
+	return edits
+}
+
+// prune makes others' configuration under the attempt's prunes the gateway's to remove.
+func (r *Reconciler) prune() {
+	a := &r.attempt
+	l := &r.ledger
+	for _, prune := range a.prunes {
+		unread := slices.IndexFunc(r.placesUnder(prune.Scope), func(p tree.Path) bool { return tree.Covered(a.unread, p) })
+		if unread >= 0 && a.purpose != forChange {
+			continue // it is tried again
+		}
+		l.Prunes = slices.DeleteFunc(slices.Clone(l.Prunes), func(other Prune) bool { return other.Seq == prune.Seq })
+		if unread >= 0 {
+			a.explain(a.unread[:1], leafset.Set{}, status.Verdict{Cause: status.Unreadable, Reason: reasonUnreadable})
+			continue
+		}
+		theirs := r.claimForPrune(prune.Scope)
+		a.withdrawals = a.withdrawals.Union(theirs)
+		if a.purpose == forChange {
+			r.open.Saved = r.open.Saved.Union(theirs)
+			r.open.Touched = r.open.Touched.Union(theirs)
+		} else if !theirs.Empty() {
+			r.find(Finding{Pruned: map[uint64]leafset.Set{prune.Seq: theirs}})
+		}
+	}
+	if len(a.prunes) > 0 {
+		r.compare()
+	}
+}
+
+func (r *Reconciler) claimForPrune(scope []tree.Path) leafset.Set {
+	l := &r.ledger
+	present := leafset.Of(r.known.config).Under(scope).Minus(leafset.Of(r.dispatched)).Minus(l.Restores)
+	if ignore := r.settings.Ignore; len(ignore) > 0 {
+		present = present.Filter(func(p tree.Path, _ schema.Value) bool { return !tree.Covered(ignore, p) })
+	}
+	// The entries above the scope stay.
+	above := leafset.Entries{}.Add(present, present.ValuesIn(r.dispatched).Union(present.ValuesIn(l.PendingDeletes.Tree())))
+	theirs := l.theirs(present, r.dispatched, r.settings.Secrets.WriteOnlyIn).Union(present.Filter(func(p tree.Path, _ schema.Value) bool {
+		return leafset.IsStructural(p) && leafset.IsMark(l.DeviceEntries.Tree().LeafAt(p))
+	}))
+	l.DeviceEntries = l.DeviceEntries.Union(above).Outside(scope)
+	l.Superseded = l.Superseded.Union(theirs)
+	l.PendingDeletes = l.PendingDeletes.Union(theirs)
+	return theirs
+}

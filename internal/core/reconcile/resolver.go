@@ -1,0 +1,255 @@
+package reconcile
+
+import (
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/status"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// A resolver strikes from the ledger what the evidence has settled. Each rule
+// has a memo, so a pass costs what has changed since the last.
+//
+// No rule concludes anything about a leaf that is unknown (G1).
+type resolver struct {
+	sentRule, disownedRule *tree.Rule
+	unproven leafset.Unifier
+
+	memo struct {
+		dispatched, unwritten, writes, accepted, withdrawn, superseded, disowned, restores, deletes, staying, sent, entries, verdicts tree.Memo
+	}
+}
+
+func newResolver(isWriteOnly func(tree.Path) bool) resolver {
+	return resolver{sentRule: sentRule(isWriteOnly), disownedRule: disownedRule(isWriteOnly)}
+}
+
+func sift(m *tree.Memo, rule *tree.Rule, set leafset.Set, others ...*tree.Node) leafset.Set {
+	in := tree.Inputs{set.Tree()}
+	copy(in[1:], others)
+	return leafset.Of(m.Sift(rule, in[:]...))
+}
+
+// followIntent strikes what dispatched alone has settled. It needs no device.
+func (v *resolver) followIntent(l *Ledger, dispatched *tree.Node) {
+	l.PendingWrites = sift(&v.memo.dispatched, tree.Pick, l.PendingWrites, dispatched)
+	l.PendingDeletes = sift(&v.memo.staying, stayingRule, l.PendingDeletes, dispatched, l.Restores.Tree(), l.DeviceEntries.Tree())
+}
+
+// resolveWithdrawals strikes the deletes and restores that are done, or no longer the gateway's to do.
+func (v *resolver) resolveWithdrawals(l *Ledger, k *knowledge, dispatched *tree.Node) {
+	m := &v.memo
+	config := k.config
+	unknown := k.unknown.Tree()
+
+	done := leafset.Of(m.withdrawn.Of(withdrawnRule, k.withdrawn.Tree(), config, unknown, l.Restores.Tree()))
+	k.withdrawn = k.withdrawn.Minus(done)
+	l.Sent = l.Sent.Minus(done)
+	l.Superseded = l.Superseded.Minus(done.Minus(l.Restores))
+	l.Superseded = sift(&m.superseded, supersededRule, l.Superseded, config, unknown, dispatched, l.Restores.Tree())
+
+	withdrawing := l.PendingDeletes.Union(l.Restores).Tree()
+	disowned := m.disowned.Of(v.disownedRule, l.Sent.Tree(), withdrawing, config, unknown, l.Superseded.Tree())
+	l.Sent = l.Sent.Minus(leafset.Of(disowned))
+
+	l.Restores = sift(&m.restores, restoresRule, l.Restores, config, unknown, l.Sent.Tree(), l.Superseded.Tree())
+	l.PendingDeletes = sift(&m.deletes, deletesRule, l.PendingDeletes, config, unknown, l.Sent.Tree(), l.Superseded.Tree())
+	entries := m.entries.Sift(entriesRule, l.DeviceEntries.Tree(), config, unknown, dispatched, l.PendingDeletes.Tree())
+	l.DeviceEntries = leafset.EntriesOf(entries)
+}
+
+// resolveWrites strikes the writes that are applied.
+func (v *resolver) resolveWrites(l *Ledger, k *knowledge, dispatched *tree.Node, gap leafset.Set) {
+	unknown := k.unknown.Tree()
+	unwritten := v.memo.unwritten.Of(unwrittenRule, l.PendingWrites.Tree(), k.config, k.accepted.Tree())
+	unproven := v.unproven.Union(k.unknown, leafset.Of(unwritten))
+	l.PendingWrites = sift(&v.memo.writes, writesRule, l.PendingWrites, gap.Tree(), unproven.Tree(), k.config, k.effective)
+	k.accepted = sift(&v.memo.accepted, acceptedRule, k.accepted, l.PendingWrites.Tree())
+	l.Sent = sift(&v.memo.sent, v.sentRule, l.Sent, k.config, unknown, dispatched, l.PendingWrites.Tree())
+}
+
+// resolveVerdicts strikes the verdicts on what is no longer wrong.
+func (v *resolver) resolveVerdicts(l *Ledger, k *knowledge, gap, pending leafset.Set) {
+	l.Verdicts = status.MapOf(v.memo.verdicts.Sift(verdictsRule, l.Verdicts.Tree(), gap.Tree(), pending.Tree(), k.unknown.Tree()))
+}
+
+// stayingRule keeps an entry out of the pending deletes if it has to stay on the device.
+var stayingRule = &tree.Rule{
+	Inputs: 4, Within: 1,
+	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf { return in[0] },
+	Keep: func(in tree.Inputs) bool {
+		dispatched, restores, deviceEntries := in[1], in[2], in[3]
+		return dispatched == nil && restores == nil && deviceEntries == nil
+	},
+}
+
+// withdrawnRule finds the acknowledged deletes and restores that the device shows done.
+var withdrawnRule = &tree.Rule{
+	Inputs: 4, Within: 1,
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+		withdrawn, config, unknown, restore := in[0], in[1], in[2], in[3]
+		if restore.Exists() {
+			return withdrawn.If(!unknown.Exists() && same(p, config, restore))
+		}
+		// Some devices show the default of a leaf that is not set.
+		return withdrawn.If(!unknown.Exists() && (!config.Exists() || isDefault(p, config)))
+	},
+	Keep: func(in tree.Inputs) bool {
+		config, unknown, restore := in[1], in[2], in[3]
+		return unknown == nil && (config != nil) == (restore != nil)
+	},
+}
+
+// supersededRule keeps an earlier value while the device may hold it, or is to get it back.
+var supersededRule = &tree.Rule{
+	Inputs: 5, Within: 1,
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+		earlier, config, unknown, dispatched, restore := in[0], in[1], in[2], in[3], in[4]
+		held := same(p, earlier, config) && !same(p, earlier, dispatched)
+		return earlier.If(held || unknown.Exists() || same(p, earlier, restore))
+	},
+	Keep: func(tree.Inputs) bool { return false },
+}
+
+// disownedRule finds the sent values, about to be withdrawn, where a read shows someone else's instead (G2, G4).
+func disownedRule(isWriteOnly func(tree.Path) bool) *tree.Rule {
+	return &tree.Rule{
+		Inputs: 5, Within: 1,
+		Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return nil, in[1] == nil },
+		Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+			sent, withdrawing, config, unknown, earlier := in[0], in[1], in[2], in[3], in[4]
+			if !withdrawing.Exists() || unknown.Exists() || isWriteOnly(p) {
+				return tree.Leaf{}
+			}
+			return sent.If(isTheirs(p, config, sent, earlier))
+		},
+		Keep: func(tree.Inputs) bool { return false },
+	}
+}
+
+// isTheirs reports whether config is a value that someone else has written. A default is nobody's.
+func isTheirs(p tree.Path, config, sent, earlier tree.Leaf) bool {
+	return config.Exists() && !isDefault(p, config) && !same(p, config, sent) && !same(p, config, earlier)
+}
+
+// restoresRule keeps a restore until the value is back, or someone else has written a newer one.
+var restoresRule = &tree.Rule{
+	Inputs: 5, Within: 1,
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+		restore, config, unknown, sent, earlier := in[0], in[1], in[2], in[3], in[4]
+		if unknown.Exists() || sent.Exists() {
+			return restore
+		}
+		return restore.If(!same(p, restore, config) && !isTheirs(p, config, sent, earlier))
+	},
+	Keep: func(in tree.Inputs) bool {
+		config, unknown := in[1], in[2]
+		return config == nil || unknown != nil
+	},
+}
+
+// deletesRule keeps a delete while something of the gateway's may be there.
+var deletesRule = &tree.Rule{
+	Inputs: 5, Within: 1,
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+		deleted, sent, earlier := in[0], in[3], in[4]
+		return deleted.If(leafset.IsStructural(p) || sent.Exists() || earlier.Exists())
+	},
+	Keep: func(in tree.Inputs) bool {
+		config, unknown, sent := in[1], in[2], in[3]
+		switch {
+		case unknown != nil:
+			return true
+		case config == nil:
+			return sent != nil
+		default:
+			// An entry stays for what others have written in it.
+			return !leafset.HoldsMore(config, nil, isUnset)
+		}
+	},
+}
+
+// isUnset excuses a default that a device spells out.
+func isUnset(s *schema.Node, v schema.Value) bool { return s.Same(v, s.Default) }
+
+// entriesRule keeps a device's entry in mind while it exists and the gateway has anything in it.
+var entriesRule = &tree.Rule{
+	Inputs: 5, Within: 1, Marks: true,
+	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
+		mark, config, unknown, dispatched, deleted := in[0], in[1], in[2], in[3], in[4]
+		mayExist := config.Exists() || unknown.Exists()
+		return mark.If(leafset.IsMark(mark) && mayExist && (dispatched.Exists() || deleted.Exists()))
+	},
+}
+
+// unwrittenRule finds the writes that the device has neither shown in its configuration nor accepted.
+// A value in effect does not prove one of those: the hardware may have it by itself.
+var unwrittenRule = &tree.Rule{
+	Inputs: 3, Within: 1,
+	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) {
+		written, config, accepted := in[0], in[1], in[2]
+		if config == nil && accepted == nil {
+			return written, true
+		}
+		return nil, written == config || written == accepted
+	},
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+		written, config, accepted := in[0], in[1], in[2]
+		return written.If(!config.Exists() && !same(p, written, accepted))
+	},
+	Keep: func(in tree.Inputs) bool { return in[1] == nil && in[2] == nil },
+}
+
+// acceptedRule keeps an accepted write in mind while it is pending.
+var acceptedRule = &tree.Rule{
+	Inputs: 2, Within: 1,
+	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return nil, in[1] == nil },
+	Leaf:  func(p tree.Path, in *tree.Leaves) tree.Leaf { return in[0].If(same(p, in[0], in[1])) },
+}
+
+// writesRule keeps a write until the device is known to hold it.
+var writesRule = &tree.Rule{
+	Inputs: 5, Within: 1,
+	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) {
+		written, gap, unproven := in[0], in[1], in[2]
+		if gap == nil && unproven == nil {
+			return nil, true
+		}
+		return written, written == unproven
+	},
+	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
+		written, gap, unproven := in[0], in[1], in[2]
+		return written.If(gap.Exists() || unproven.Exists())
+	},
+	Keep: func(in tree.Inputs) bool {
+		gap, unproven, config, effective := in[1], in[2], in[3], in[4]
+		return unproven != nil || (gap != nil && (config == nil || effective == nil))
+	},
+}
+
+// sentRule keeps a sent value until it is applied and read back. It is the gateway's by being dispatched from then on.
+func sentRule(isWriteOnly func(tree.Path) bool) *tree.Rule {
+	return &tree.Rule{
+		Inputs: 5, Within: 1,
+		Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return in[0], in[1] == nil },
+		Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+			sent, config, unknown, dispatched, pending := in[0], in[1], in[2], in[3], in[4]
+			confirmed := same(p, sent, config) && same(p, sent, dispatched) && !unknown.Exists() && !pending.Exists()
+			return sent.If(!confirmed || isWriteOnly(p))
+		},
+		Keep: func(in tree.Inputs) bool {
+			config, unknown := in[1], in[2]
+			return config == nil || unknown != nil
+		},
+	}
+}
+
+// verdictsRule keeps a verdict while its leaf is wrong, or may still be.
+var verdictsRule = &tree.Rule{
+	Inputs: 4, Within: 1, Marks: true,
+	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
+		verdict, gap, pending, unknown := status.Of(in[0]), in[1], in[2], in[3]
+		mayStillHold := unknown.Exists() && verdict.Cause != status.Unchecked
+		return verdict.Mark().If(gap.Exists() || pending.Exists() || mayStillHold)
+	},
+}

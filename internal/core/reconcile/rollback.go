@@ -1,0 +1,109 @@
+package reconcile
+
+import (
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/status"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// RollBack takes the open change out of dispatched, and has the device put
+// back as it was (G2). Progress then tells of the rollback.
+func (r *Reconciler) RollBack() {
+	c := &r.open
+	during := r.ledger
+	r.dispatched = c.dispatchedBefore
+	r.ledger = c.ledgerBefore
+	// What the device has said of other leaves in the meantime stands.
+	l := &r.ledger
+	l.PendingWrites = l.PendingWrites.Union(during.PendingWrites.Minus(c.Touched))
+	l.Verdicts = l.Verdicts.Merge(during.Verdicts.Outside(c.Touched))
+
+	c.Progress = Progress{Touched: c.Touched, Saved: c.Saved, Sent: c.Sent}
+	c.rolledBack = true
+	r.undo(c.configBefore, c.written, c.removed)
+	r.startUndo(c.written.Union(c.removed), c.reordered)
+}
+
+// Recover accounts for a change that a crash interrupted: any part of it may be on the device (G4).
+// The change is then as if rolled back and not yet undone, and can Begin again or be Reopened.
+func (r *Reconciler) Recover(im Impact, saved leafset.Set) {
+	l := &r.ledger
+	removed := leafset.Removed(r.dispatched, im.Intended)
+	touched := im.Covered.Union(removed).Union(im.Restore)
+
+	applied := touched.ValuesIn(r.dispatched).Minus(l.PendingWrites)
+	applied = applied.Minus(withCause(l.Verdicts.Within(applied), status.Changed, status.Removed, status.Ignored).Leaves(applied))
+	before := touched.ValuesIn(l.Superseded.Tree()).Union(applied).Union(saved).Tree()
+
+	restored, _ := r.restorable(im.Restore.Minus(leafset.Of(im.Intended)))
+	written := im.Covered.Union(restored).Unlike(before)
+	r.open.Saved = saved
+	r.undo(before, written, removed.Union(saved).Minus(im.Covered).ValuesIn(before))
+	l.Orders = l.Orders.with(r.reorderedBy(im, r.dispatched), status.Verdict{})
+	r.open = openChange{}
+}
+
+// Reopen finishes the rollback of a change that a crash interrupted.
+func (r *Reconciler) Reopen(touched leafset.Set) {
+	r.open = openChange{isOpen: true, rolledBack: true, Progress: Progress{Touched: touched}}
+	r.startUndo(leafset.Set{}, nil)
+}
+
+// undo enters in the ledger what it takes to return to before, from a device
+// on which written may have been written and removed may have been removed.
+func (r *Reconciler) undo(before *tree.Node, written, removed leafset.Set) {
+	l := &r.ledger
+	moved := r.withoutNewerValues(written.Union(removed), written, before)
+	written = written.Intersect(moved)
+	was := moved.ValuesIn(before)
+
+	// A leaf that was applied is simply written again. That includes those that the device does not show.
+	intended := moved.ValuesIn(r.dispatched)
+	rewrite := intended.Like(before).Union(intended.Like(l.Sent.Tree()).Minus(l.PendingWrites))
+	// Any other goes back to what the device had, which is not what was intended.
+	restore, unrestorable := r.restorable(was.Minus(rewrite))
+	r.open.Unrestorable = unrestorable
+	ours := restore.Like(l.Sent.Tree())
+
+	l.Superseded = l.Superseded.Union(rewrite).Union(ours)
+	l.Sent = l.Sent.Union(written)
+	l.DeviceEntries = l.DeviceEntries.Add(r.open.Saved, r.open.Saved.ValuesIn(r.dispatched))
+	l.write(rewrite)
+	l.restore(restore)
+	l.PendingDeletes = l.PendingDeletes.Union(written.Minus(rewrite).Minus(restore))
+	r.known.withdrawn = r.known.withdrawn.Minus(moved)
+}
+
+// withoutNewerValues leaves out the leaves at which someone else has written since the change did.
+func (r *Reconciler) withoutNewerValues(moved, written leafset.Set, before *tree.Node) leafset.Set {
+	k := &r.known
+	if !k.link.Up {
+		return moved
+	}
+	newer := moved.ValuesIn(k.config).Unlike(written.Tree()).Unlike(before).Filter(func(p tree.Path, v schema.Value) bool {
+		if leafset.IsStructural(p) || r.settings.Secrets.IsWriteOnly(p) {
+			return false
+		}
+		return !k.unknown.Has(p) && !isUnset(p.Last().Schema, v)
+	})
+	// The entries around them stay in, since the change may have made those.
+	return moved.Minus(newer).Union(moved.Filter(func(p tree.Path, _ schema.Value) bool {
+		return leafset.IsStructural(p) && newer.Has(p) && !before.Contains(leafset.DataPath(p))
+	}))
+}
+
+// startUndo starts the attempt that sends a rollback.
+func (r *Reconciler) startUndo(moved leafset.Set, reordered []tree.Path) {
+	l := &r.ledger
+	c := &r.open
+	r.comparison.resolver.followIntent(l, r.dispatched)
+	withdrawing := c.Touched.Intersect(l.PendingDeletes).Union(c.Touched.Intersect(l.Restores))
+	// What had a verdict before the change, and was not moved by it, is not tried again.
+	writes := r.unjudgedWrites(l.PendingWrites.Intersect(c.Touched), l.Verdicts)
+	withdrawals := withdrawing.Intersect(moved).Union(unjudgedWithdrawals(withdrawing, l.Verdicts))
+	r.start(attempt{
+		purpose: forUndo, covered: writes, writes: writes, withdrawals: withdrawals,
+		lists: append(l.Orders.unjudged(), reordered...), orderModel: c.configBefore,
+	})
+}

@@ -1,0 +1,153 @@
+package adapter
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+	"github.com/opstate/opstate/southbound"
+	"github.com/opstate/opstate/translate"
+)
+
+// coverage is how much of a device's configuration one link has been told.
+type coverage struct {
+	areas []*area
+	// withoutDeletes is where the stream does not tell that something has gone.
+	withoutDeletes []tree.Path
+}
+
+// An area is one watched path.
+type area struct {
+	path     *gnmi.Path
+	patterns []tree.Path
+	// See southbound.Gaps.
+	unwatched, sampled bool
+
+	// answered says that a poll has given its configuration, and streamLeavesOut that this had more than the stream.
+	answered, streamLeavesOut bool
+}
+
+func newCoverage(root *schema.Node, watched []*gnmi.Path, gaps southbound.Gaps) (coverage, error) {
+	among := func(paths []*gnmi.Path, path *gnmi.Path) bool {
+		return slices.ContainsFunc(paths, func(other *gnmi.Path) bool { return other == path || proto.Equal(other, path) })
+	}
+	var c coverage
+	var seen []*gnmi.Path
+	for _, path := range slices.Concat(gaps.Unwatched, watched, gaps.Sampled) {
+		if among(seen, path) {
+			continue
+		}
+		seen = append(seen, path)
+		patterns, err := gnmiwire.Patterns(root, path)
+		if err != nil {
+			return c, fmt.Errorf("the driver asks for a poll of %v", err)
+		}
+		a := &area{path: path, patterns: patterns, unwatched: among(gaps.Unwatched, path), sampled: among(gaps.Sampled, path)}
+		c.areas = append(c.areas, a)
+		if a.unwatched || a.sampled {
+			c.withoutDeletes = append(c.withoutDeletes, patterns...)
+		}
+	}
+	return c, nil
+}
+
+// isStreamed reports whether the stream gives the area's configuration.
+func (a *area) isStreamed(in *intake) bool {
+	if a.unwatched || a.streamLeavesOut {
+		return false
+	}
+	if !a.answered {
+		// With no read to compare, a stream that has configuration elsewhere and none here is believed.
+		return in.streamsConfig(nil)
+	}
+	return !slices.ContainsFunc(a.patterns, func(p tree.Path) bool { return !in.streamsConfig(p) })
+}
+
+func (a *area) isFollowed(in *intake) bool { return !a.sampled && a.isStreamed(in) }
+
+// paths returns a Report's Complete and Followed.
+func (c *coverage) paths(in *intake) (complete, followed []tree.Path) {
+	for _, a := range c.areas {
+		if a.answered || a.isStreamed(in) {
+			complete = append(complete, a.patterns...)
+		}
+		// A driver may name a gap that is only part of a watched path.
+		hasGap := slices.ContainsFunc(c.withoutDeletes, func(gap tree.Path) bool { return tree.Covered(a.patterns, gap) })
+		if a.isFollowed(in) && !hasGap {
+			followed = append(followed, a.patterns...)
+		}
+	}
+	return complete, followed
+}
+
+// hasMoreLeaves reports whether read has a leaf that streamed lacks, keys aside.
+func hasMoreLeaves(read, streamed *tree.Node) bool {
+	return !tree.Without.Of(read, streamed).Walk(nil, func(p tree.Path, _ tree.Leaf) bool { return p.Last().Schema.Identifies })
+}
+
+// partialEntries is the list entries whose configuration has more than the model has a place for.
+type partialEntries struct {
+	// nodes has, by its text, the path of each node in which something was skipped.
+	nodes map[string]tree.Path
+	tree  *tree.Node
+}
+
+// take replaces what is known within an answer's patterns.
+func (e *partialEntries) take(root *schema.Node, a answer) {
+	nodes := map[string]tree.Path{}
+	for text, p := range e.nodes {
+		if !tree.Covered(a.inConfig, p) {
+			nodes[text] = p
+		}
+	}
+	for text := range a.strays {
+		for _, pattern := range nearestNodes(root, text, a.inConfig) {
+			nodes[pattern.String()] = pattern
+			if !a.config.Contains(pattern) || pattern.Wild() {
+				// Where a path does not say which entry it is in, it may be any.
+				for _, p := range matches(a.config, pattern.Instances()) {
+					nodes[p.String()] = p
+				}
+			}
+		}
+	}
+	if maps.EqualFunc(nodes, e.nodes, slices.Equal) {
+		return
+	}
+	e.nodes = nodes
+	e.tree = nil
+	editor := tree.NewEditor()
+	for _, p := range nodes {
+		for len(p) > 0 && !p.Last().Keyed && !p.Last().Schema.Presence {
+			p = p.Parent()
+		}
+		if len(p) > 0 && !p.Wild() && !e.tree.Contains(p) {
+			e.tree = editor.Graft(e.tree, p, emptyNode(editor, p.Last()))
+		}
+	}
+}
+
+func emptyNode(e tree.Editor, step tree.Step) *tree.Node {
+	if step.Keyed {
+		return e.NewEntry(step.Schema, step.Key)
+	}
+	return e.New(step.Schema)
+}
+
+// nearestNodes returns the patterns of the longest part of a path that the model has, or failing that, otherwise.
+func nearestNodes(root *schema.Node, text string, otherwise []tree.Path) []tree.Path {
+	path, err := translate.ParsePath(text)
+	for err == nil && len(path.GetElem()) > 0 {
+		if patterns, err := gnmiwire.Patterns(root, path); err == nil {
+			return patterns
+		}
+		path.Elem = path.GetElem()[:len(path.GetElem())-1]
+	}
+	return otherwise
+}
