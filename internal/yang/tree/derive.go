@@ -52,6 +52,9 @@ func (r *Rule) Derive(was, now Inputs, out *Node) *Node {
 	if was == now {
 		return out
 	}
+	if firstOf(now[:cmp.Or(r.Within, r.Inputs)]...) == nil {
+		return nil
+	}
 	d := derivers.Get().(*deriver)
 	defer d.release()
 	d.Rule, d.e, d.within = r, NewEditor(), cmp.Or(r.Within, r.Inputs)

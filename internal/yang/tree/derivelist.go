@@ -58,6 +58,9 @@ func (d *deriver) entries(l *listing, c *cursors, out *treap) *treap {
 		l.changed = l.changed || whole != out
 		return whole
 	}
+	if only := d.onlyKey(c, out); only != nil {
+		return d.oneEntry(l, c, only, out)
+	}
 	for i := range d.Inputs {
 		top = higher(higher(top, c[i][0].treap), c[i][1].treap)
 	}
@@ -75,6 +78,50 @@ func (d *deriver) entries(l *listing, c *cursors, out *treap) *treap {
 	fresh := treap{key: top.key, priority: top.priority, left: d.entries(l, &below, left)}
 	fresh.entry, fresh.rank = d.entry(l, top.key, &hits, last)
 	fresh.right = d.entries(l, &beyond, right)
+	return d.e.assemble(&fresh, last, hits[0][1], hits[1][1])
+}
+
+// onlyKey returns a node for the one key that the result can have in a range, or nil if it can have more.
+func (d *deriver) onlyKey(c *cursors, out *treap) *treap {
+	only := out
+	if out != nil && (out.left != nil || out.right != nil) {
+		return nil
+	}
+	for i := range d.within {
+		for _, t := range [...]*treap{c[i][0].treap, c[i][1].treap} {
+			if t == nil {
+				continue
+			}
+			if t.left != nil || t.right != nil || (only != nil && only.key != t.key) {
+				return nil
+			}
+			only = t
+		}
+	}
+	return only
+}
+
+// oneEntry is entries for a range in which only one key matters. Looking that up
+// in long lists costs far less than walking them in step.
+func (d *deriver) oneEntry(l *listing, c *cursors, only, last *treap) *treap {
+	var hits [maxInputs][2]*treap
+	var searched, found *treap
+	for side := range 2 {
+		for i := range d.Inputs {
+			switch t := c[i][side].treap; {
+			case side == 1 && t == c[i][0].treap:
+				hits[i][1] = hits[i][0]
+			case t != nil:
+				if t != searched {
+					searched = t
+					found = t.find(only.key)
+				}
+				hits[i][side] = found
+			}
+		}
+	}
+	fresh := treap{key: only.key, priority: only.priority}
+	fresh.entry, fresh.rank = d.entry(l, only.key, &hits, last)
 	return d.e.assemble(&fresh, last, hits[0][1], hits[1][1])
 }
 
