@@ -45,7 +45,7 @@ func (r *runner) publish(finished []*change.Record) {
 	if doubt, _, inDoubt := s.Doubt(); inDoubt {
 		blockers.InDoubt = &doubt
 	}
-	for _, prune := range view.Prunes {
+	for _, prune := range view.Ledger.Prunes {
 		blockers.Prunes = append(blockers.Prunes, prune.Scope...)
 	}
 	r.feed.Publish(feed.Configuration{
@@ -53,7 +53,7 @@ func (r *runner) publish(finished []*change.Record) {
 		Running: in.Running, Ephemeral: in.Ephemeral, Intended: in.Intended, Startup: in.Startup,
 		Candidate: in.Candidate(s.Device.LastSystem()),
 		Effective: view.Effective, Applied: view.Sides.Applied, System: view.System,
-		Learned: view.Learned, Builtin: view.Builtin, Earlier: view.Earlier,
+		Learned: view.Learned, Builtin: view.Builtin, Sent: view.Ledger.Sent, Superseded: view.Ledger.Superseded,
 		Held: s.Held, LastCommit: s.LastCommit, Blockers: blockers,
 		Unfinished: unfinished, Completed: s.Log.Completed, Attempts: s.Log.Attempts,
 	}, view.Sides, s.Log.LastStamp())

@@ -38,8 +38,8 @@ type Configuration struct {
 	// Learned is the part of Effective that came from a protocol such as DHCP.
 	// Builtin is the part that the hardware has whatever is written.
 	Learned, Builtin *tree.Node
-	// Earlier has the gateway's values that may be on the device, though they are not intended.
-	Earlier leafset.Set
+	// Sent and Superseded have the gateway's values that may be on the device, intended or not.
+	Sent, Superseded leafset.Set
 
 	// Held is set while a synchronous change is under way.
 	Held *change.Held
@@ -90,7 +90,8 @@ func (s *Snapshot) IsFromIntent(p tree.Path) bool {
 		return s.Applied.Contains(p)
 	}
 	v := s.Applied.LeafAt(p).Value
-	return leafset.Of(s.Intended).Holds(p, v) || leafset.Of(s.comparison.sides.Dispatched).Holds(p, v) || s.Earlier.Holds(p, v)
+	return leafset.Of(s.Intended).Holds(p, v) || leafset.Of(s.comparison.sides.Dispatched).Holds(p, v) ||
+		s.Sent.Holds(p, v) || s.Superseded.Holds(p, v)
 }
 
 // MissesEvents reports whether an event that came after the older snapshot is no longer in s.

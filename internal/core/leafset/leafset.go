@@ -69,7 +69,9 @@ var minusRule = &tree.Rule{
 		mayIdentify := s.Kind == schema.Container && s.Parent != nil && len(s.Parent.Keys) > 0
 		return nil, in[0] == in[1] && !mayIdentify
 	},
-	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf { return in[0].If(!in[1].Exists() || p.Last().Schema.Identifies) },
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+		return in[0].If(!in[1].Exists() || p.Last().Schema.Identifies)
+	},
 	Keep: tree.Without.Keep,
 }
 

@@ -244,7 +244,12 @@ func (r *Reconciler) enter(p push) {
 	a.before.config = k.config
 	a.before.effective = k.effective
 	a.before.sent = l.Sent
-	l.send(p.writes, k.config)
+	if a.purpose == forChange && k.isExactNow() {
+		// The change itself is on record, and the device's report will tell which of the rest to note.
+		l.send(p.writes.Intersect(l.Sent), k.config)
+	} else {
+		l.send(p.writes, k.config)
+	}
 
 	// Entries that are written again are checked like any other write, in case the device takes only part of the Set.
 	ours := p.rewritten.Like(r.dispatched)
@@ -264,6 +269,7 @@ func (r *Reconciler) enter(p push) {
 		k.effect.await()
 		k.derive()
 	}
+	r.comparison.gatherPending(l)
 	if a.purpose == forChange {
 		r.open.Sent = true
 		r.open.Touched = r.open.Touched.Union(p.rivals).Union(p.rewritten)

@@ -93,7 +93,7 @@ func (r *Reconciler) Begin(im Impact) {
 		l.Prunes = slices.DeleteFunc(slices.Clone(l.Prunes), func(p Prune) bool { return im.Undoes[0] <= p.Seq && p.Seq <= im.Undoes[1] })
 	}
 	restore = restore.Minus(leafset.Of(im.Intended))
-	r.noteDeviceEntries(im, from, restore)
+	r.noteDeviceEntries(from, im.Intended, restore)
 	restore, r.open.Unrestorable = r.restorable(restore)
 	l.restore(restore)
 
@@ -127,15 +127,15 @@ func (r *Reconciler) Begin(im Impact) {
 }
 
 // noteDeviceEntries notes the entries that a change writes in, which the device may have had before.
-func (r *Reconciler) noteDeviceEntries(im Impact, from *tree.Node, restore leafset.Set) {
+func (r *Reconciler) noteDeviceEntries(from, to *tree.Node, restore leafset.Set) {
 	l := &r.ledger
-	entered := im.Covered
+	entered := leafset.Removed(to, from)
 	if r.known.isExactNow() {
 		// Any other device has to be read first. The resolver then strikes those that it lacks.
 		entered = entered.Intersect(leafset.Of(r.known.config))
 	}
 	ours := entered.ValuesIn(from).Union(entered.ValuesIn(l.PendingDeletes.Tree()))
-	l.DeviceEntries = l.DeviceEntries.Add(entered, ours).Add(restore, leafset.Of(im.Intended))
+	l.DeviceEntries = l.DeviceEntries.Add(entered, ours).Add(restore, leafset.Of(to))
 }
 
 // restorable returns the values that can be put back, and the path of the first that cannot.
@@ -164,7 +164,7 @@ func (r *Reconciler) Retarget(intended *tree.Node, dropPrunes bool) {
 	l := &r.ledger
 	from := r.dispatched
 	changed := leafset.Changed(from, intended)
-	r.noteDeviceEntries(Impact{Intended: intended, Covered: changed}, from, leafset.Set{})
+	r.noteDeviceEntries(from, intended, leafset.Set{})
 	l.retarget(from, intended, r.known.config)
 	l.write(changed)
 	l.Orders = l.Orders.with(r.reorderedBy(Impact{Intended: intended}, from), status.Verdict{})

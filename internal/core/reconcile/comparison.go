@@ -40,12 +40,16 @@ func (r *Reconciler) compare() {
 	if k.link.Up {
 		c.resolver.resolveWrites(l, k, r.dispatched, c.gap)
 	}
-	c.pending = c.all.Union(l.PendingWrites, c.withdrawing.Union(l.PendingDeletes, l.Restores))
+	c.gatherPending(l)
 	c.orders.follow(r.dispatched, k.config)
 	if k.link.Up {
 		c.resolver.resolveVerdicts(l, k, c.gap, c.pending)
 		r.resolveOrders()
 	}
+}
+
+func (c *comparison) gatherPending(l *Ledger) {
+	c.pending = c.all.Union(l.PendingWrites, c.withdrawing.Union(l.PendingDeletes, l.Restores))
 }
 
 // gapRule is the test of whether a device holds a leaf (G1).
@@ -90,9 +94,8 @@ type View struct {
 	Effective, System *tree.Node
 	Learned, Builtin  *tree.Node
 	Sides             status.Sides
-	// Earlier has the gateway's values that are on the device and no longer intended.
-	Earlier leafset.Set
-	Prunes  []Prune
+	// Ledger says which other values are the gateway's, and which prunes wait.
+	Ledger Ledger
 }
 
 // View returns the device as of the last Next, against intended.
@@ -110,7 +113,7 @@ func (r *Reconciler) View(intended *tree.Node) View {
 			Intended: intended, Applied: applied, Dispatched: r.dispatched, Pending: c.pending,
 			Verdicts: r.ledger.Verdicts, Misplaced: r.misplacedEntries(r.ledger.Orders), Otherwise: r.otherwise(),
 		},
-		Earlier: r.ledger.Superseded.Union(r.ledger.Sent), Prunes: r.ledger.Prunes,
+		Ledger: r.ledger,
 	}
 }
 

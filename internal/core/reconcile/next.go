@@ -83,10 +83,6 @@ func (r *Reconciler) Next(now time.Time, upcoming Upcoming) Step {
 				continue
 			}
 		}
-		if step.Push != nil {
-			// Readers are to see the ledger with the push in it.
-			r.compare()
-		}
 		return step
 	}
 }

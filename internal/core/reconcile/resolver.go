@@ -13,10 +13,9 @@ import (
 // No rule concludes anything about a leaf that is unknown (G1).
 type resolver struct {
 	sentRule, disownedRule *tree.Rule
-	unproven leafset.Unifier
 
 	memo struct {
-		dispatched, unwritten, writes, accepted, withdrawn, superseded, disowned, restores, deletes, staying, sent, entries, verdicts tree.Memo
+		dispatched, writes, accepted, omitted, withdrawn, superseded, disowned, restores, deletes, staying, sent, entries, verdicts tree.Memo
 	}
 }
 
@@ -61,10 +60,14 @@ func (v *resolver) resolveWithdrawals(l *Ledger, k *knowledge, dispatched *tree.
 // resolveWrites strikes the writes that are applied.
 func (v *resolver) resolveWrites(l *Ledger, k *knowledge, dispatched *tree.Node, gap leafset.Set) {
 	unknown := k.unknown.Tree()
-	unwritten := v.memo.unwritten.Of(unwrittenRule, l.PendingWrites.Tree(), k.config, k.accepted.Tree())
-	unproven := v.unproven.Union(k.unknown, leafset.Of(unwritten))
-	l.PendingWrites = sift(&v.memo.writes, writesRule, l.PendingWrites, gap.Tree(), unproven.Tree(), k.config, k.effective)
-	k.accepted = sift(&v.memo.accepted, acceptedRule, k.accepted, l.PendingWrites.Tree())
+	l.PendingWrites = sift(&v.memo.writes, writesRule, l.PendingWrites, gap.Tree(), unknown, k.config, k.effective)
+	k.accepted = sift(&v.memo.accepted, acceptedRule, k.accepted, l.PendingWrites.Tree(), k.config)
+	// Some devices leave a value out of their configuration. That it is in effect proves a
+	// write only once that has been accepted, since the hardware may have the value by itself.
+	if omitted := leafset.Of(v.memo.omitted.Of(omittedRule, k.accepted.Tree(), gap.Tree(), unknown)); !omitted.Empty() {
+		l.PendingWrites = l.PendingWrites.Minus(omitted)
+		k.accepted = k.accepted.Minus(omitted)
+	}
 	l.Sent = sift(&v.memo.sent, v.sentRule, l.Sent, k.config, unknown, dispatched, l.PendingWrites.Tree())
 }
 
@@ -103,6 +106,10 @@ var withdrawnRule = &tree.Rule{
 // supersededRule keeps an earlier value while the device may hold it, or is to get it back.
 var supersededRule = &tree.Rule{
 	Inputs: 5, Within: 1,
+	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) {
+		config, unknown, dispatched, restore := in[1], in[2], in[3], in[4]
+		return nil, (config == nil || config == dispatched) && unknown == nil && restore == nil
+	},
 	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
 		earlier, config, unknown, dispatched, restore := in[0], in[1], in[2], in[3], in[4]
 		held := same(p, earlier, config) && !same(p, earlier, dispatched)
@@ -182,49 +189,45 @@ var entriesRule = &tree.Rule{
 	},
 }
 
-// unwrittenRule finds the writes that the device has neither shown in its configuration nor accepted.
-// A value in effect does not prove one of those: the hardware may have it by itself.
-var unwrittenRule = &tree.Rule{
-	Inputs: 3, Within: 1,
-	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) {
-		written, config, accepted := in[0], in[1], in[2]
-		if config == nil && accepted == nil {
-			return written, true
-		}
-		return nil, written == config || written == accepted
-	},
-	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
-		written, config, accepted := in[0], in[1], in[2]
-		return written.If(!config.Exists() && !same(p, written, accepted))
-	},
-	Keep: func(in tree.Inputs) bool { return in[1] == nil && in[2] == nil },
-}
-
-// acceptedRule keeps an accepted write in mind while it is pending.
-var acceptedRule = &tree.Rule{
-	Inputs: 2, Within: 1,
-	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return nil, in[1] == nil },
-	Leaf:  func(p tree.Path, in *tree.Leaves) tree.Leaf { return in[0].If(same(p, in[0], in[1])) },
-}
-
-// writesRule keeps a write until the device is known to hold it.
+// writesRule keeps a write until the device is known to hold it, in its configuration too.
 var writesRule = &tree.Rule{
 	Inputs: 5, Within: 1,
 	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) {
-		written, gap, unproven := in[0], in[1], in[2]
-		if gap == nil && unproven == nil {
-			return nil, true
+		written, gap, unknown, config, effective := in[0], in[1], in[2], in[3], in[4]
+		if config == nil || written == unknown {
+			return written, true
 		}
-		return written, written == unproven
+		return nil, gap == nil && unknown == nil && config == effective
 	},
 	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
-		written, gap, unproven := in[0], in[1], in[2]
-		return written.If(gap.Exists() || unproven.Exists())
+		written, gap, unknown, config := in[0], in[1], in[2], in[3]
+		return written.If(gap.Exists() || unknown.Exists() || !config.Exists())
 	},
 	Keep: func(in tree.Inputs) bool {
-		gap, unproven, config, effective := in[1], in[2], in[3], in[4]
-		return unproven != nil || (gap != nil && (config == nil || effective == nil))
+		gap, unknown, config, effective := in[1], in[2], in[3], in[4]
+		return unknown != nil || config == nil || (gap != nil && effective == nil)
 	},
+}
+
+// acceptedRule keeps an accepted write in mind while it is pending, and not in the configuration.
+var acceptedRule = &tree.Rule{
+	Inputs: 3, Within: 1,
+	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return nil, in[1] == nil },
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+		accepted, pending, config := in[0], in[1], in[2]
+		return accepted.If(same(p, accepted, pending) && !same(p, accepted, config))
+	},
+	Keep: func(in tree.Inputs) bool { return in[2] == nil },
+}
+
+// omittedRule finds the accepted writes that the device is known to hold.
+var omittedRule = &tree.Rule{
+	Inputs: 3, Within: 1,
+	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
+		accepted, gap, unknown := in[0], in[1], in[2]
+		return accepted.If(!gap.Exists() && !unknown.Exists())
+	},
+	Keep: func(in tree.Inputs) bool { return in[1] == nil && in[2] == nil },
 }
 
 // sentRule keeps a sent value until it is applied and read back. It is the gateway's by being dispatched from then on.

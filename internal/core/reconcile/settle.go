@@ -248,6 +248,8 @@ func (r *Reconciler) accountForPush() {
 	notWritten := unmoved(values, values.Unlike(k.config))
 	// An entry may have been made though none of its leaves was taken.
 	written := values.Minus(notWritten).Union(r.entriesMade(notWritten))
+	// What is applied needs no note in Sent, and what is not may lack one: see enter.
+	r.ledger.Sent = r.ledger.Sent.Union(a.sent.writes.Intersect(r.ledger.PendingWrites).Like(r.dispatched))
 	r.ledger.Sent = r.ledger.Sent.Minus(notWritten).Union(notWritten.Intersect(a.before.sent).ValuesIn(a.before.sent.Tree()))
 	if a.purpose != forChange {
 		return
