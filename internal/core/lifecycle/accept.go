@@ -106,7 +106,7 @@ func (s *State) Evaluate(c *intent.Change) error { return s.Intent.Evaluate(c, s
 // Preview returns what the device would be sent for an evaluated change, with secrets masked.
 func (s *State) Preview(c *intent.Change, sub Submission) []tree.Edit {
 	c.Record.Prune = sub.Prune
-	return s.settings.Secrets.MaskEdits(s.Device.Preview(impactOf(c)))
+	return s.settings.Secrets.MaskEdits(s.Device.Preview(c.Before.Intended, impactOf(c)))
 }
 
 // Accept lets an evaluated change into intended, and queues it.

@@ -17,7 +17,7 @@ type arrangement struct {
 }
 
 // arrange adds to p what it takes to leave each list in order once data is written.
-func (r *Reconciler) arrange(p *push, data *tree.Node) arrangement {
+func (r *planner) arrange(p *push, data *tree.Node) arrangement {
 	m := arrangement{data: data}
 	lists := r.attempt.orderVerdicts.lacking(r.attempt.lists)
 	tree.ChangedOrderedLists(nil, data, func(list tree.Path, _, written *tree.Node) {
@@ -54,7 +54,7 @@ func (r *Reconciler) arrange(p *push, data *tree.Node) arrangement {
 }
 
 // rewrite has some entries of a list removed and written again in order, since gNMI cannot move one.
-func (r *Reconciler) rewrite(p *push, m *arrangement, list tree.Path, keys []tree.Key) {
+func (r *planner) rewrite(p *push, m *arrangement, list tree.Path, keys []tree.Key) {
 	for _, key := range keys {
 		if why := r.whyNotRewritten(m, list.Entry(key)); why != "" {
 			reason := fmt.Sprintf("the new order needs %s removed and written again, and %s", list.Entry(key), why)
@@ -84,7 +84,7 @@ func (r *Reconciler) rewrite(p *push, m *arrangement, list tree.Path, keys []tre
 }
 
 // whyNotRewritten says why the gateway's copy of the entry at p may not be all of it, or returns "" (G2).
-func (r *Reconciler) whyNotRewritten(m *arrangement, p tree.Path) string {
+func (r *planner) whyNotRewritten(m *arrangement, p tree.Path) string {
 	k := &r.known
 	secrets := r.settings.Secrets
 	if !m.kept.Contains(p) {

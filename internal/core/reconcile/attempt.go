@@ -108,7 +108,7 @@ func (a *attempt) fail(reason string, turnedDown bool) {
 	}
 }
 
-func (r *Reconciler) start(a attempt) {
+func (r *attempter) start(a attempt) {
 	a.stage = preparing
 	a.lists = distinct(append(a.lists, r.listsThatGrow(a.scope())...))
 	r.attempt = a
@@ -116,14 +116,14 @@ func (r *Reconciler) start(a attempt) {
 }
 
 // doubtScope makes unknown what the attempt will touch and has to read first (G2).
-func (r *Reconciler) doubtScope() {
+func (r *attempter) doubtScope() {
 	r.known.doubt(r.attempt.scope())
 	// A stream says nothing of order.
 	r.known.invalidate(r.firstEntries(r.attempt.lists))
 }
 
 // advance returns the attempt's next step, or ends the attempt.
-func (r *Reconciler) advance(now time.Time) Step {
+func (r *attempter) advance(now time.Time) Step {
 	a := &r.attempt
 	switch {
 	case a.stage == settling:
@@ -147,7 +147,7 @@ func (r *Reconciler) advance(now time.Time) Step {
 }
 
 // send returns the attempt's push, or ends the attempt if there is nothing to send.
-func (r *Reconciler) send() Step {
+func (r *attempter) send() Step {
 	a := &r.attempt
 	r.refuseUnreadable()
 	r.prune()
@@ -180,7 +180,7 @@ func (r *Reconciler) send() Step {
 }
 
 // refuseUnreadable refuses to touch what is still unknown (G2).
-func (r *Reconciler) refuseUnreadable() {
+func (r *planner) refuseUnreadable() {
 	a := &r.attempt
 	l := &r.ledger
 	unknown := r.known.unknown
@@ -203,7 +203,7 @@ func (r *Reconciler) refuseUnreadable() {
 }
 
 // saveTheirs notes the values of others that a push overwrites or removes.
-func (r *Reconciler) saveTheirs(p push) {
+func (r *planner) saveTheirs(p push) {
 	a := &r.attempt
 	l := &r.ledger
 	c := &r.open
@@ -226,7 +226,7 @@ func (r *Reconciler) saveTheirs(p push) {
 
 // claimEntries takes over the device's entries that the change writes whole,
 // so that deleting one removes it. One that holds more than the model knows stays the device's.
-func (r *Reconciler) claimEntries() {
+func (r *planner) claimEntries() {
 	l := &r.ledger
 	for _, p := range r.attempt.subtrees {
 		if l.DeviceEntries.Tree().Contains(p) && !r.known.unknown.Has(p) {
@@ -236,7 +236,7 @@ func (r *Reconciler) claimEntries() {
 }
 
 // enter notes in the ledger a push that is about to be sent.
-func (r *Reconciler) enter(p push) {
+func (r *attempter) enter(p push) {
 	a := &r.attempt
 	l := &r.ledger
 	k := &r.known
@@ -277,7 +277,7 @@ func (r *Reconciler) enter(p push) {
 }
 
 // PushDone takes in the result of a step's Push.
-func (r *Reconciler) PushDone(now time.Time, err error) {
+func (r *attempter) PushDone(now time.Time, err error) {
 	a := &r.attempt
 	r.waitsFor = noStep
 	a.deadline = now.Add(r.settings.Traits.SettleTime)
@@ -300,11 +300,11 @@ func (r *Reconciler) PushDone(now time.Time, err error) {
 }
 
 // acknowledge notes the part of the push that the device has not refused.
-func (r *Reconciler) acknowledge() {
+func (r *attempter) acknowledge() {
 	a := &r.attempt
 	taken := func(sent leafset.Set) leafset.Set { return sent.Minus(a.verdicts.Leaves(sent)) }
 	deleted := taken(a.sent.deletes)
-	r.known.acknowledge(taken(a.sent.writes), deleted, taken(a.sent.restores))
+	r.known.acknowledge(taken(a.sent.writes), deleted, taken(a.sent.restores).Intersect(r.ledger.Restores))
 	// Nothing more will ever be known of a write-only leaf.
 	r.ledger.forget(r.settings.Secrets.WriteOnlyIn(deleted))
 }

@@ -127,7 +127,7 @@ func (r *Reconciler) Begin(im Impact) {
 }
 
 // noteDeviceEntries notes the entries that a change writes in, which the device may have had before.
-func (r *Reconciler) noteDeviceEntries(from, to *tree.Node, restore leafset.Set) {
+func (r *account) noteDeviceEntries(from, to *tree.Node, restore leafset.Set) {
 	l := &r.ledger
 	entered := leafset.Removed(to, from)
 	if r.known.isExactNow() {
@@ -139,13 +139,13 @@ func (r *Reconciler) noteDeviceEntries(from, to *tree.Node, restore leafset.Set)
 }
 
 // restorable returns the values that can be put back, and the path of the first that cannot.
-func (r *Reconciler) restorable(values leafset.Set) (leafset.Set, tree.Path) {
+func (r *account) restorable(values leafset.Set) (leafset.Set, tree.Path) {
 	hidden := r.settings.Secrets.ConcealedIn(values)
 	return values.Minus(hidden), hidden.First()
 }
 
 // adopt takes over the covered values that the device has in effect, and returns the rest.
-func (r *Reconciler) adopt(covered leafset.Set) leafset.Set {
+func (r *account) adopt(covered leafset.Set) leafset.Set {
 	l := &r.ledger
 	inEffect := covered.Like(r.known.effective)
 	// What the hardware has by itself, as a port's type, is in no configuration, and need not be written.
@@ -174,14 +174,15 @@ func (r *Reconciler) Retarget(intended *tree.Node, dropPrunes bool) {
 	r.dispatched = intended
 }
 
-// Preview returns what the device would be sent for a change, by what is known of it now.
-func (r Reconciler) Preview(im Impact) []tree.Edit {
+// Preview returns what the device would be sent for a change from before, by what is known of it now.
+func (r Reconciler) Preview(before *tree.Node, im Impact) []tree.Edit {
 	settings := *r.settings
 	settings.Traits.Exact = true
 	r.settings = &settings
 	r.known.settings = &settings
 	r.known.link = Link{Known: true, Up: true}
 	r.known.unknown = leafset.Set{}
+	r.Retarget(before, false)
 	r.Begin(im)
 	r.compare()
 	r.prune()

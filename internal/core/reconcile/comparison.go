@@ -28,7 +28,7 @@ func newComparison(s *Settings) comparison {
 }
 
 // compare brings the ledger and the comparison up to date with what is wanted and what is known.
-func (r *Reconciler) compare() {
+func (r *account) compare() {
 	c := &r.comparison
 	k := &r.known
 	l := &r.ledger
@@ -99,7 +99,7 @@ type View struct {
 }
 
 // View returns the device as of the last Next, against intended.
-func (r *Reconciler) View(intended *tree.Node) View {
+func (r *account) View(intended *tree.Node) View {
 	c := &r.comparison
 	k := &r.known
 	applied := c.applied.Of(appliedRule, k.effective, intended, r.dispatched, c.pending.Tree(), r.ledger.Verdicts.Tree())
@@ -118,7 +118,7 @@ func (r *Reconciler) View(intended *tree.Node) View {
 }
 
 // otherwise is the verdict on what is not applied and has none of its own.
-func (r *Reconciler) otherwise() status.Verdict {
+func (r *account) otherwise() status.Verdict {
 	if link := r.known.link; link.Known && !link.Up {
 		return status.Verdict{Cause: status.Unreachable, Reason: r.Unreachable()}
 	}
@@ -148,7 +148,7 @@ var appliedRule = &tree.Rule{
 
 // OwnConfig returns the part of system that is worth keeping as intent. What the device
 // merely learned or defaults to is not, and a hash is not the secret (G3).
-func (r *Reconciler) OwnConfig(system *tree.Node) leafset.Set {
+func (r *account) OwnConfig(system *tree.Node) leafset.Set {
 	k := &r.known
 	return leafset.Of(system).Filter(func(p tree.Path, v schema.Value) bool {
 		at := leafset.DataPath(p)

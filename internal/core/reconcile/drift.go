@@ -74,11 +74,12 @@ func isAboutDrift(c status.Cause) bool {
 }
 
 // markDrift gives a verdict to the drift that has none, or an outdated one.
-func (r *Reconciler) markDrift() {
+// The lists that an attempt is arranging are left to that.
+func (r *account) markDrift(arranging []tree.Path) {
 	k := &r.known
 	l := &r.ledger
 	c := &r.comparison
-	if !k.link.Up || r.background.catchUp {
+	if !k.link.Up || r.known.justConnected {
 		// What a device lacks when it connects is sent, and is no drift.
 		return
 	}
@@ -86,7 +87,7 @@ func (r *Reconciler) markDrift() {
 	news := status.MapOf(c.drift.news.Of(c.drift.rule, c.gap.Tree(), k.config, k.effective, explained.Tree(), l.Verdicts.Tree()))
 
 	var reordered []tree.Path
-	for _, list := range l.Orders.with(r.attempt.lists, status.Verdict{}).lacking(c.orders.misplaced.all()) {
+	for _, list := range l.Orders.with(arranging, status.Verdict{}).lacking(c.orders.misplaced.all()) {
 		switch {
 		case k.unknown.Has(list):
 		case tree.Covered(r.settings.Ignore, list):
@@ -111,7 +112,7 @@ func (r *Reconciler) markDrift() {
 }
 
 // drifted returns the verdicts on the leaves that have drifted, and the lists that have.
-func (r *Reconciler) drifted() (status.Map, []tree.Path) {
+func (r *account) drifted() (status.Map, []tree.Path) {
 	leaves := status.MapOf(r.comparison.drift.drifted.Of(driftedRule, r.ledger.Verdicts.Tree()))
 	return leaves, r.ledger.Orders.where(func(v status.Verdict) bool { return v.Cause.IsDrift() })
 }
@@ -158,7 +159,7 @@ func (r *Reconciler) repair(now time.Time, spared leafset.Set) (wake time.Time) 
 type Drift struct{ verdicts, config *tree.Node }
 
 // Drift returns the drift that there is to adopt, and whether there is any.
-func (r *Reconciler) Drift() (Drift, bool) {
+func (r *account) Drift() (Drift, bool) {
 	if r.settings.Drift != AdoptDrift || !r.known.link.Up {
 		return Drift{}, false
 	}
@@ -168,7 +169,7 @@ func (r *Reconciler) Drift() (Drift, bool) {
 
 // Adoptions returns the edits that make dispatched agree with what others have changed.
 // An absence is never adopted, so a device that loses its configuration costs no intent.
-func (r *Reconciler) Adoptions() []tree.Edit {
+func (r *account) Adoptions() []tree.Edit {
 	k := &r.known
 	verdicts, lists := r.drifted()
 	var edits []tree.Edit

@@ -16,6 +16,8 @@ import (
 type knowledge struct {
 	settings *Settings
 	link     Link
+	// justConnected says that the device has yet to be sent what it lacks, since the link came up.
+	justConnected bool
 	// report is the last one made while the link was up.
 	report device.Report
 
@@ -53,6 +55,7 @@ func newKnowledge(s *Settings, habits *Habits) knowledge {
 // connect takes in the first report of a link.
 func (k *knowledge) connect(report device.Report, dispatched *tree.Node, l Ledger) {
 	k.report = report
+	k.justConnected = true
 	k.withdrawn = leafset.Set{}
 	k.accepted = leafset.Set{}
 	if k.settings.Traits.Exact {

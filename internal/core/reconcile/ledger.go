@@ -63,11 +63,14 @@ func (l *Ledger) theirs(present leafset.Set, dispatched *tree.Node, writeOnly fu
 // retarget accounts for dispatched going from one tree to another, on a device last known to have config.
 // It returns what has left dispatched.
 func (l *Ledger) retarget(from, to, config *tree.Node) (removed leafset.Set) {
+	removed = leafset.Removed(from, to)
+	// An earlier value of the gateway's is not put back at a leaf that it no longer wants.
+	l.Restores = l.Restores.Minus(removed.ValuesIn(l.Restores.Tree()).Like(l.Superseded.Tree()))
+
 	outdated := leafset.Changed(to, from)
 	neverApplied := outdated.Intersect(l.PendingWrites).Unlike(config)
 	l.Superseded = l.Superseded.Union(outdated.Minus(neverApplied))
 
-	removed = leafset.Removed(from, to)
 	l.PendingDeletes = l.PendingDeletes.Union(removed.Minus(l.Restores))
 	l.Displaced = l.Displaced.Minus(removed)
 	l.dropVerdicts(removed, to)
@@ -86,7 +89,7 @@ func (l *Ledger) dropVerdicts(leaves leafset.Set, dispatched *tree.Node) {
 func (l *Ledger) write(leaves leafset.Set) {
 	l.PendingWrites = l.PendingWrites.Union(leaves)
 	l.PendingDeletes = l.PendingDeletes.Minus(leaves)
-	l.Restores = l.Restores.Minus(leaves)
+	l.Restores = l.Restores.Minus(leaves).Minus(leaves.Rivals(l.Restores.Tree()))
 	l.Verdicts = l.Verdicts.Outside(leaves)
 }
 

@@ -49,9 +49,7 @@ type Upcoming struct {
 
 // background is the state of the work that no change asks for.
 type background struct {
-	// catchUp says that the device has connected, and has yet to be sent what it lacks.
-	catchUp bool
-	// returned says that it had been away, which is an event even if it lacks nothing.
+	// returned says that the device had been away, which is an event even if it lacks nothing.
 	returned bool
 	// arrived says that hardware has come.
 	arrived bool
@@ -63,7 +61,7 @@ type background struct {
 }
 
 func (b *background) connected(returned bool) {
-	*b = background{catchUp: true, returned: b.returned || returned, repairs: b.repairs}
+	*b = background{returned: b.returned || returned, repairs: b.repairs}
 }
 
 // Next compares what is wanted with what is known, and returns what to do about it.
@@ -91,7 +89,7 @@ func (r *Reconciler) Next(now time.Time, upcoming Upcoming) Step {
 func (r *Reconciler) review() {
 	before := r.ledger.Verdicts
 	r.compare()
-	if r.attempt.stage == idle && !r.background.catchUp && !r.background.arrived {
+	if r.attempt.stage == idle && !r.known.justConnected && !r.background.arrived {
 		appliedLate := false
 		tree.DiffLeaves(before.Tree(), r.ledger.Verdicts.Tree(), func(_ tree.Path, c tree.LeafChange) {
 			appliedLate = appliedLate || (status.Of(c.Old).Cause.Status() == status.Waiting && !c.New.Exists())
@@ -100,7 +98,7 @@ func (r *Reconciler) review() {
 			r.find(Finding{Cause: causeAppliedLate, Tally: Tally{}.among(leafset.Set{})})
 		}
 	}
-	r.markDrift()
+	r.markDrift(r.attempt.lists)
 }
 
 // backgroundWork returns a read, starts an attempt, or says when there will be either to do.
@@ -118,7 +116,7 @@ func (r *Reconciler) backgroundWork(now time.Time, upcoming Upcoming) Step {
 	}
 	switch {
 	case r.open.isOpen:
-	case b.catchUp:
+	case r.known.justConnected:
 		r.catchUp(upcoming.Interrupted)
 	default:
 		if wake = Earlier(wake, r.sendPending(now, upcoming)); r.attempt.stage == idle {
@@ -145,7 +143,7 @@ func (r *Reconciler) doubts(upcoming Upcoming) (leafset.Set, time.Time) {
 		return leafset.Set{}, time.Time{}
 	case k.hasNews && !k.unknown.Empty():
 		return k.unknown, b.restUntil
-	case upcoming.Exists && !b.catchUp:
+	case upcoming.Exists && !r.known.justConnected:
 		// A read that has failed before must not hold up a change.
 		return leafset.Set{}, time.Time{}
 	default:
@@ -154,7 +152,7 @@ func (r *Reconciler) doubts(upcoming Upcoming) (leafset.Set, time.Time) {
 	}
 }
 
-func (r *Reconciler) read(places []tree.Path) Step {
+func (r *attempter) read(places []tree.Path) Step {
 	r.waitsFor = readStep
 	r.asked = places
 	return Step{Read: r.known.beginRead(places)}
@@ -183,7 +181,7 @@ func (r *Reconciler) ReadDone(now time.Time) {
 }
 
 // believeMirrors takes a mirror as proof of a write where the configuration cannot be read.
-func (r *Reconciler) believeMirrors(unread []tree.Path) {
+func (r *account) believeMirrors(unread []tree.Path) {
 	l := &r.ledger
 	k := &r.known
 	mirrored := l.PendingWrites.Under(unread).Like(l.Sent.Tree()).Like(k.report.Mirrors).Like(k.effective)
@@ -259,7 +257,7 @@ func (r *Reconciler) catchUp(spared leafset.Set) {
 			a.lists = append(a.lists, list)
 		}
 	}
-	b.catchUp = false
+	r.known.justConnected = false
 	b.returned = false
 	b.arrived = false
 	r.start(a)

@@ -129,7 +129,7 @@ func (w *orderWatch) follow(dispatched, config *tree.Node) (news []tree.Path) {
 }
 
 // doubtStreamedOrder has a list read if only the stream says that it is out of order.
-func (r *Reconciler) doubtStreamedOrder(report device.Report) {
+func (r *account) doubtStreamedOrder(report device.Report) {
 	for _, list := range r.comparison.orders.follow(r.dispatched, r.known.config) {
 		if !r.settings.Traits.Exact && !tree.Covered(report.Read, list) {
 			r.known.invalidate(r.firstEntries([]tree.Path{list}))
@@ -139,7 +139,7 @@ func (r *Reconciler) doubtStreamedOrder(report device.Report) {
 }
 
 // resolveOrders strikes the lists that are known to be in order.
-func (r *Reconciler) resolveOrders() {
+func (r *account) resolveOrders() {
 	orders := r.ledger.Orders
 	isResolved := func(name string, o Order) bool {
 		_, misplaced := r.comparison.orders.misplaced[name]
@@ -155,12 +155,11 @@ func (r *Reconciler) resolveOrders() {
 }
 
 // reorderedBy returns the lists whose order a change alters, or names while it is wrong.
-func (r *Reconciler) reorderedBy(im Impact, from *tree.Node) []tree.Path {
+func (r *account) reorderedBy(im Impact, from *tree.Node) []tree.Path {
 	var lists []tree.Path
 	tree.ChangedOrderedLists(from, im.Intended, func(p tree.Path, was, now *tree.Node) {
-		// Entries that the device had first may be in another order than that in which they are written.
-		adopted := now.Len() > 1 && !inOrder(r.known.config.At(p), now) && inOrder(r.known.config.At(p), was)
-		if tree.Reordered(was, now) || adopted || (now.Len() > max(was.Len(), 1) && !r.settings.Traits.Exact) {
+		// The device may have a new entry already, in another place.
+		if tree.Reordered(was, now) || (now.Len() > 1 && hasNewEntry(was, now)) {
 			lists = append(lists, slices.Clone(p))
 		}
 	})
@@ -172,8 +171,17 @@ func (r *Reconciler) reorderedBy(im Impact, from *tree.Node) []tree.Path {
 	return distinct(lists)
 }
 
+func hasNewEntry(was, now *tree.Node) bool {
+	for entry := range tree.ChangedEntries(was, now) {
+		if entry.Old == nil {
+			return true
+		}
+	}
+	return false
+}
+
 // listsThatGrow returns the lists to which some writes add an entry, where the device has others.
-func (r *Reconciler) listsThatGrow(writes leafset.Set) []tree.Path {
+func (r *account) listsThatGrow(writes leafset.Set) []tree.Path {
 	var lists []tree.Path
 	tree.ChangedOrderedLists(nil, writes.Tree(), func(p tree.Path, _, written *tree.Node) {
 		present := r.known.config.At(p)
@@ -185,7 +193,7 @@ func (r *Reconciler) listsThatGrow(writes leafset.Set) []tree.Path {
 }
 
 // firstEntries returns a set that has something of each list, by which its order is unknown.
-func (r *Reconciler) firstEntries(lists []tree.Path) leafset.Set {
+func (r *account) firstEntries(lists []tree.Path) leafset.Set {
 	e := tree.NewEditor()
 	var root *tree.Node
 	for _, p := range lists {
@@ -198,7 +206,7 @@ func (r *Reconciler) firstEntries(lists []tree.Path) leafset.Set {
 }
 
 // orderModel returns the list whose order the attempt gives to the one at p.
-func (r *Reconciler) orderModel(p tree.Path) *tree.Node {
+func (r *planner) orderModel(p tree.Path) *tree.Node {
 	if model := r.attempt.orderModel.At(p); model != nil {
 		return model
 	}
@@ -206,14 +214,14 @@ func (r *Reconciler) orderModel(p tree.Path) *tree.Node {
 }
 
 // listsOutOfOrder returns the attempt's lists that are not known to be in order.
-func (r *Reconciler) listsOutOfOrder() []tree.Path {
+func (r *planner) listsOutOfOrder() []tree.Path {
 	return slices.DeleteFunc(slices.Clone(r.attempt.lists), func(p tree.Path) bool {
 		return r.known.link.Up && !r.known.unknown.Has(p) && inOrder(r.known.config.At(p), r.orderModel(p))
 	})
 }
 
 // misplacedEntries gives each order's verdict to the entries that are out of place.
-func (r *Reconciler) misplacedEntries(orders Orders) status.Map {
+func (r *account) misplacedEntries(orders Orders) status.Map {
 	var verdicts status.Map
 	for _, order := range orders {
 		v := order.Verdict

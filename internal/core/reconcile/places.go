@@ -11,7 +11,7 @@ import (
 const maxPlaces = 16
 
 // placesBefore returns what the attempt has to read before it sends.
-func (r *Reconciler) placesBefore() []tree.Path {
+func (r *planner) placesBefore() []tree.Path {
 	a := &r.attempt
 	if r.settings.Traits.Exact {
 		return nil
@@ -28,7 +28,7 @@ func (r *Reconciler) placesBefore() []tree.Path {
 }
 
 // placesUnder returns paths without wildcards that cover some patterns.
-func (r *Reconciler) placesUnder(patterns []tree.Path) []tree.Path {
+func (r *account) placesUnder(patterns []tree.Path) []tree.Path {
 	var at placeSet
 	for _, p := range patterns {
 		if len(p) > 0 {
@@ -44,7 +44,7 @@ func (r *Reconciler) placesUnder(patterns []tree.Path) []tree.Path {
 }
 
 // places returns a few paths whose reading tells all about some leaves, and the entries around them.
-func (r *Reconciler) places(leaves leafset.Set) []tree.Path {
+func (r *planner) places(leaves leafset.Set) []tree.Path {
 	finder := placeFinder{lists: r.comparison.orders.misplaced.with(slices.Concat(r.attempt.lists, r.ledger.Orders.all()), Order{}.Verdict)}
 	finder.node(nil, leaves.Tree(), r.known.config, r.dispatched)
 	return finder.paths

@@ -24,7 +24,7 @@ type push struct {
 }
 
 // plan returns the push for the attempt. It holds only what is dispatched or being restored (G3).
-func (r *Reconciler) plan() push {
+func (r *planner) plan() push {
 	a := &r.attempt
 	l := &r.ledger
 	k := &r.known
@@ -61,7 +61,7 @@ func (r *Reconciler) plan() push {
 func isValue(p tree.Path, _ schema.Value) bool { return !leafset.IsStructural(p) }
 
 // entriesNotToRemove returns the entries that may hold, unseen, what others have written.
-func (r *Reconciler) entriesNotToRemove(unknown leafset.Set) *tree.Node {
+func (r *planner) entriesNotToRemove(unknown leafset.Set) *tree.Node {
 	if r.attempt.purpose != forUndo || r.open.configBefore == nil {
 		return unknown.Tree()
 	}
@@ -78,7 +78,7 @@ func pathsOf(edits []tree.Edit) []tree.Path {
 }
 
 // merges returns the edits that write data.
-func (r *Reconciler) merges(data *tree.Node) []tree.Edit {
+func (r *planner) merges(data *tree.Node) []tree.Edit {
 	var edits []tree.Edit
 	if r.settings.Traits.MovesEntries {
 		// For any other device the order of the edits is the order of the entries.
@@ -99,7 +99,7 @@ func (r *Reconciler) merges(data *tree.Node) []tree.Edit {
 }
 
 // prune makes others' configuration under the attempt's prunes the gateway's to remove.
-func (r *Reconciler) prune() {
+func (r *planner) prune() {
 	a := &r.attempt
 	l := &r.ledger
 	for _, prune := range a.prunes {
@@ -126,9 +126,12 @@ func (r *Reconciler) prune() {
 	}
 }
 
-func (r *Reconciler) claimForPrune(scope []tree.Path) leafset.Set {
+func (r *account) claimForPrune(scope []tree.Path) leafset.Set {
 	l := &r.ledger
-	present := leafset.Of(r.known.config).Under(scope).Minus(leafset.Of(r.dispatched)).Minus(l.Restores)
+	present := leafset.Of(r.known.config).Under(scope).Minus(leafset.Of(r.dispatched))
+	// What is still to be put back there is pruned too.
+	unrestored := l.Restores.Under(scope).Minus(leafset.Of(r.dispatched))
+	l.Restores = l.Restores.Minus(unrestored)
 	if ignore := r.settings.Ignore; len(ignore) > 0 {
 		present = present.Filter(func(p tree.Path, _ schema.Value) bool { return !tree.Covered(ignore, p) })
 	}
@@ -139,6 +142,6 @@ func (r *Reconciler) claimForPrune(scope []tree.Path) leafset.Set {
 	}))
 	l.DeviceEntries = l.DeviceEntries.Union(above).Outside(scope)
 	l.Superseded = l.Superseded.Union(theirs)
-	l.PendingDeletes = l.PendingDeletes.Union(theirs)
-	return theirs
+	l.PendingDeletes = l.PendingDeletes.Union(theirs).Union(unrestored)
+	return theirs.Union(unrestored)
 }

@@ -43,29 +43,45 @@ type Stored struct {
 }
 
 // A Reconciler is one target's state. A copy shares nothing that changes, so it can be tried out and dropped.
+//
+// It is built in layers, each of which sees only those beneath it. This one
+// opens and rolls back changes, and chooses the work that no change asks for.
 type Reconciler struct {
-	settings *Settings
+	attempter
+	background background
+}
 
+// An attempter takes one attempt from its first read to its verdicts.
+type attempter struct {
+	planner
+	// waitsFor is the step that the caller is doing, and asked its places if it is a read.
+	waitsFor stepKind
+	asked    []tree.Path
+}
+
+// A planner works out what an attempt is to read and to send.
+type planner struct {
+	account
+	attempt attempt
+	open    openChange
+}
+
+// An account is what is wanted, what is known and whose it is, and how those compare.
+type account struct {
+	settings *Settings
 	// dispatched is intended as of the last change that began. Queued changes are not in it.
 	dispatched *tree.Node
 	known      knowledge
 	ledger     Ledger
 	comparison comparison
 	lastSystem *tree.Node
-
-	open       openChange
-	attempt    attempt
-	background background
-	// waitsFor is the step that the caller is doing.
-	waitsFor stepKind
-	// asked is the places of the read that the caller is doing.
-	asked    []tree.Path
-	findings []Finding
+	findings   []Finding
 }
 
 // New returns a Reconciler that has not heard from its device.
 func New(s Settings, dispatched *tree.Node, stored Stored) Reconciler {
-	return Reconciler{
+	var r Reconciler
+	r.account = account{
 		settings:   &s,
 		dispatched: dispatched,
 		known:      newKnowledge(&s, stored.Habits),
@@ -73,6 +89,7 @@ func New(s Settings, dispatched *tree.Node, stored Stored) Reconciler {
 		lastSystem: stored.System,
 		comparison: newComparison(&s),
 	}
+	return r
 }
 
 // Stored returns what has to be in the store before the next push.
@@ -93,15 +110,15 @@ type Link struct {
 }
 
 // Link returns the state of the link.
-func (r *Reconciler) Link() Link { return r.known.link }
+func (r *account) Link() Link { return r.known.link }
 
 // Unreachable says that the target cannot be reached, and why.
-func (r *Reconciler) Unreachable() string {
+func (r *account) Unreachable() string {
 	return strings.TrimSuffix(fmt.Sprintf("target %s is unreachable: %s", r.settings.Target, r.known.link.Reason), ": ")
 }
 
 // LastSystem returns the system configuration as last known.
-func (r *Reconciler) LastSystem() *tree.Node { return r.lastSystem }
+func (r *account) LastSystem() *tree.Node { return r.lastSystem }
 
 // Report takes in what the device says.
 func (r *Reconciler) Report(report device.Report) {
@@ -132,7 +149,7 @@ func (r *Reconciler) retryWaiting() {
 }
 
 // takeVerdicts notes what the device says is refused or waits.
-func (r *Reconciler) takeVerdicts(verdicts []device.Verdict) {
+func (r *attempter) takeVerdicts(verdicts []device.Verdict) {
 	var unasked leafset.Set
 	for len(verdicts) > 0 {
 		// A missing card gives thousands with one reason.
@@ -193,10 +210,10 @@ const (
 	CauseDrift = "drift"
 )
 
-func (r *Reconciler) find(f Finding) { r.findings = append(slices.Clip(r.findings), f) }
+func (r *account) find(f Finding) { r.findings = append(slices.Clip(r.findings), f) }
 
 // TakeFindings returns the findings since the last call.
-func (r *Reconciler) TakeFindings() []Finding {
+func (r *account) TakeFindings() []Finding {
 	findings := r.findings
 	r.findings = nil
 	return findings
@@ -227,4 +244,4 @@ func withCause(verdicts status.Map, causes ...status.Cause) status.Map {
 }
 
 // Effective returns the configuration that the device has in effect.
-func (r *Reconciler) Effective() *tree.Node { return r.known.effective }
+func (r *account) Effective() *tree.Node { return r.known.effective }

@@ -128,7 +128,8 @@ func disownedRule(isWriteOnly func(tree.Path) bool) *tree.Rule {
 			if !withdrawing.Exists() || unknown.Exists() || isWriteOnly(p) {
 				return tree.Leaf{}
 			}
-			return sent.If(isTheirs(p, config, sent, earlier))
+			// The value to restore may only not have been overwritten yet.
+			return sent.If(isTheirs(p, config, sent, earlier) && !same(p, config, withdrawing))
 		},
 		Keep: func(tree.Inputs) bool { return false },
 	}

@@ -56,7 +56,8 @@ func (r *Reconciler) undo(before *tree.Node, written, removed leafset.Set) {
 	l := &r.ledger
 	moved := r.withoutNewerValues(written.Union(removed), written, before)
 	written = written.Intersect(moved)
-	was := moved.ValuesIn(before)
+	// What was to be deleted before the change is not put back.
+	was := moved.ValuesIn(before).Unlike(l.PendingDeletes.Tree())
 
 	// A leaf that was applied is simply written again. That includes those that the device does not show.
 	intended := moved.ValuesIn(r.dispatched)
@@ -76,7 +77,7 @@ func (r *Reconciler) undo(before *tree.Node, written, removed leafset.Set) {
 }
 
 // withoutNewerValues leaves out the leaves at which someone else has written since the change did.
-func (r *Reconciler) withoutNewerValues(moved, written leafset.Set, before *tree.Node) leafset.Set {
+func (r *account) withoutNewerValues(moved, written leafset.Set, before *tree.Node) leafset.Set {
 	k := &r.known
 	if !k.link.Up {
 		return moved

@@ -12,7 +12,7 @@ import (
 )
 
 // settle waits for the device to show a push: an acknowledgement is no proof (G1).
-func (r *Reconciler) settle(now time.Time) Step {
+func (r *attempter) settle(now time.Time) Step {
 	a := &r.attempt
 	exact := r.settings.Traits.Exact
 	switch {
@@ -35,7 +35,7 @@ func (r *Reconciler) settle(now time.Time) Step {
 	return Step{}
 }
 
-func (r *Reconciler) readBack(now time.Time) Step {
+func (r *attempter) readBack(now time.Time) Step {
 	a := &r.attempt
 	if a.hasRead {
 		// Only a read that is newer than the last can tell more.
@@ -49,7 +49,7 @@ func (r *Reconciler) readBack(now time.Time) Step {
 }
 
 // readBackDone takes in a read that was made after the push.
-func (r *Reconciler) readBackDone(now time.Time) {
+func (r *attempter) readBackDone(now time.Time) {
 	a := &r.attempt
 	// A slow device gets as long a rest as its answer took.
 	a.pause = max(min(2*a.pause, maxReread), firstReread, now.Sub(a.readAt))
@@ -64,7 +64,7 @@ func (r *Reconciler) readBackDone(now time.Time) {
 
 // resolveEmptiedEntries counts an entry's removal as done if the device shows
 // only defaults there now, as it does for a port that cannot be removed.
-func (r *Reconciler) resolveEmptiedEntries() {
+func (r *attempter) resolveEmptiedEntries() {
 	a := &r.attempt
 	k := &r.known
 	var emptied []tree.Path
@@ -85,7 +85,7 @@ func (r *Reconciler) resolveEmptiedEntries() {
 }
 
 // outstanding returns the attempt's writes and withdrawals that are not done.
-func (r *Reconciler) outstanding() (writes, withdrawals leafset.Set) {
+func (r *planner) outstanding() (writes, withdrawals leafset.Set) {
 	a := &r.attempt
 	l := &r.ledger
 	writes = a.writes.Intersect(l.PendingWrites)
@@ -96,7 +96,7 @@ func (r *Reconciler) outstanding() (writes, withdrawals leafset.Set) {
 }
 
 // unexplained returns what is outstanding, and has got no verdict in this attempt.
-func (r *Reconciler) unexplained() leafset.Set {
+func (r *attempter) unexplained() leafset.Set {
 	a := &r.attempt
 	writes, withdrawals := r.outstanding()
 	// A leaf that was applied may seem to have changed again since.
@@ -104,12 +104,12 @@ func (r *Reconciler) unexplained() leafset.Set {
 	return r.unjudgedWrites(writes.Union(doubted), a.verdicts).Union(unjudgedWithdrawals(withdrawals, a.verdicts))
 }
 
-func (r *Reconciler) isSettled() bool {
+func (r *attempter) isSettled() bool {
 	return r.unexplained().Empty() && len(r.attempt.orderVerdicts.lacking(r.listsOutOfOrder())) == 0
 }
 
 // unjudgedWrites returns the writes that have no verdict. An entry is one only for as long as the device lacks it.
-func (r *Reconciler) unjudgedWrites(writes leafset.Set, verdicts status.Map) leafset.Set {
+func (r *account) unjudgedWrites(writes leafset.Set, verdicts status.Map) leafset.Set {
 	return leafset.Of(unjudgedRule.Of(writes.Tree(), verdicts.Tree(), r.known.effective))
 }
 
@@ -133,7 +133,7 @@ var unjudgedRule = &tree.Rule{
 }
 
 // judgeOverdue gives its reading of what the device has not shown within the settle time.
-func (r *Reconciler) judgeOverdue() {
+func (r *attempter) judgeOverdue() {
 	a := &r.attempt
 	k := &r.known
 	if k.settings.Traits.Exact {
@@ -174,7 +174,7 @@ func (r *Reconciler) judgeOverdue() {
 }
 
 // siblingWasMirrored reports whether the device has applied, in this attempt, another leaf beside the one at p.
-func (r *Reconciler) siblingWasMirrored(p tree.Path) bool {
+func (r *attempter) siblingWasMirrored(p tree.Path) bool {
 	a := &r.attempt
 	at := p.Parent()
 	for sibling, leaf := range a.sent.writes.Tree().At(at).Leaves() {
@@ -191,7 +191,7 @@ func (r *Reconciler) siblingWasMirrored(p tree.Path) bool {
 }
 
 // thirdValue returns what the device has made of the leaf at p, if that is neither what it had nor what it was sent.
-func (r *Reconciler) thirdValue(p tree.Path, sent schema.Value) schema.Value {
+func (r *attempter) thirdValue(p tree.Path, sent schema.Value) schema.Value {
 	before := &r.attempt.before
 	s := p.Last().Schema
 	for _, shown := range []*tree.Node{r.known.config, r.known.effective} {
@@ -207,7 +207,7 @@ func (r *Reconciler) thirdValue(p tree.Path, sent schema.Value) schema.Value {
 }
 
 // finish ends the attempt.
-func (r *Reconciler) finish() {
+func (r *attempter) finish() {
 	a := &r.attempt
 	k := &r.known
 	if k.effect.awaiting && len(k.effect.habits.Mirrored) > 0 {
@@ -226,7 +226,7 @@ func (r *Reconciler) finish() {
 }
 
 // accountForPush notes which parts of the push may have taken effect.
-func (r *Reconciler) accountForPush() {
+func (r *attempter) accountForPush() {
 	a := &r.attempt
 	k := &r.known
 	// unmoved returns the leaves that the device is known to have left as they were.
@@ -265,7 +265,7 @@ func (r *Reconciler) accountForPush() {
 }
 
 // entriesMade returns the entries around some leaves that the device has, and lacked before the push.
-func (r *Reconciler) entriesMade(leaves leafset.Set) leafset.Set {
+func (r *attempter) entriesMade(leaves leafset.Set) leafset.Set {
 	return leaves.Filter(func(p tree.Path, _ schema.Value) bool {
 		at := leafset.DataPath(p)
 		return leafset.IsStructural(p) && r.known.config.Contains(at) && !r.attempt.before.config.Contains(at)
@@ -273,7 +273,7 @@ func (r *Reconciler) entriesMade(leaves leafset.Set) leafset.Set {
 }
 
 // judgeRest gives a verdict to all that is outstanding and has none.
-func (r *Reconciler) judgeRest() {
+func (r *attempter) judgeRest() {
 	a := &r.attempt
 	l := &r.ledger
 	writes, withdrawals := r.outstanding()
@@ -308,7 +308,7 @@ func (r *Reconciler) judgeRest() {
 }
 
 // unshown returns the verdict on something that the device has not shown.
-func (r *Reconciler) unshown(what string) status.Verdict {
+func (r *attempter) unshown(what string) status.Verdict {
 	switch traits := r.settings.Traits; {
 	case r.attempt.failure.Exists():
 		return r.attempt.failure
@@ -321,9 +321,9 @@ func (r *Reconciler) unshown(what string) status.Verdict {
 }
 
 // conclude hands the attempt's outcome to the open change, or makes it a finding.
-func (r *Reconciler) conclude() {
+func (r *attempter) conclude() {
 	a := &r.attempt
-	r.markDrift()
+	r.markDrift(a.lists)
 	t := r.tally(a.covered, a.withdrawals, a.lists).among(a.covered.Union(a.withdrawals))
 	refusal := a.refusal
 	if t.Failed != nil {

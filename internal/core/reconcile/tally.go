@@ -23,7 +23,7 @@ type Tally struct {
 }
 
 // tally compares some dispatched leaves, withdrawals and lists with the device, as the status does.
-func (r *Reconciler) tally(covered, withdrawals leafset.Set, lists []tree.Path) Tally {
+func (r *account) tally(covered, withdrawals leafset.Set, lists []tree.Path) Tally {
 	l := &r.ledger
 	k := &r.known
 	withdrawing := withdrawals.Intersect(l.PendingDeletes).Union(withdrawals.Intersect(l.Restores))
@@ -66,7 +66,7 @@ func (r *Reconciler) tally(covered, withdrawals leafset.Set, lists []tree.Path) 
 	return leaves
 }
 
-func (r *Reconciler) count(t *Tally, p tree.Path, v status.Verdict) {
+func (r *account) count(t *Tally, p tree.Path, v status.Verdict) {
 	waiting := v.Cause.Status() == status.Waiting
 	first := &t.Failed
 	if waiting {
