@@ -130,6 +130,6 @@ func (s *State) acceptOwn(c *intent.Change, now time.Time) {
 }
 
 // show notes that the default view now shows a change, or its undoing.
-func (s *State) show(r *change.Record) {
+func (s *pipeline) show(r *change.Record) {
 	s.LastCommit = change.LastCommit{Count: s.LastCommit.Count + 1, SyncID: r.SyncID, ConfirmID: r.ConfirmID}
 }

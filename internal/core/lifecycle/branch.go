@@ -26,15 +26,15 @@ type branch struct {
 }
 
 // Prepare notes that a transaction has the target's turn, or with the zero Ref, that it has no longer.
-func (s *State) Prepare(ref txn.Ref) { s.prepared = ref }
+func (s *pipeline) Prepare(ref txn.Ref) { s.prepared = ref }
 
 // isHead reports whether the first change is a transaction's.
-func (s *State) isHead(ref txn.Ref) bool {
+func (s *pipeline) isHead(ref txn.Ref) bool {
 	return len(s.Intent.Queue) > 0 && txn.RefOf(s.Intent.Queue[0].Record) == ref
 }
 
 // Vote says whether a transaction's change has been tried, and if not all of it is applied, why.
-func (s *State) Vote(ref txn.Ref) (tried bool, against error) {
+func (s *pipeline) Vote(ref txn.Ref) (tried bool, against error) {
 	if !s.isHead(ref) || s.head.stage != awaitingDecision {
 		return false, nil
 	}
@@ -49,7 +49,7 @@ func (s *State) Vote(ref txn.Ref) (tried bool, against error) {
 
 // Decide tells a transaction's change how that has ended: committed, or aborted for a cause.
 // On the leader, the transaction has committed once the Image is stored.
-func (s *State) Decide(ref txn.Ref, abort *fault.Error) {
+func (s *pipeline) Decide(ref txn.Ref, abort *fault.Error) {
 	b := &s.head.branch
 	if !s.isHead(ref) || b.decided {
 		return
@@ -63,22 +63,24 @@ func (s *State) Decide(ref txn.Ref, abort *fault.Error) {
 }
 
 // Abandon has a transaction's change end as the leader has decided.
-func (s *State) Abandon(ref txn.Ref) {
+func (s *pipeline) Abandon(ref txn.Ref) {
 	if s.isHead(ref) {
 		s.head.branch.abandoned = true
 	}
 }
 
-func (s *State) hasCommitted(ref txn.Ref) bool { return s.Decisions.Committed(ref, s.Find(ref.SyncID)) }
+func (s *pipeline) hasCommitted(ref txn.Ref) bool {
+	return s.Decisions.Committed(ref, s.Find(ref.SyncID))
+}
 
 // Committed answers for a transaction that this target leads. It is not known while its coordinator can still commit it.
-func (s *State) Committed(ref txn.Ref) (committed, known bool) {
+func (s *pipeline) Committed(ref txn.Ref) (committed, known bool) {
 	committed = s.hasCommitted(ref)
 	return committed, committed || s.prepared != ref
 }
 
 // Doubt returns the transaction that the target waits to hear of from its leader, if any (G5).
-func (s *State) Doubt() (change.Doubt, txn.Ref, bool) {
+func (s *pipeline) Doubt() (change.Doubt, txn.Ref, bool) {
 	if !s.head.branch.inDoubt {
 		return change.Doubt{}, txn.Ref{}, false
 	}
@@ -86,7 +88,7 @@ func (s *State) Doubt() (change.Doubt, txn.Ref, bool) {
 }
 
 // Learn tells an abandoned change what its leader has stored.
-func (s *State) Learn(ref txn.Ref, committed bool) {
+func (s *pipeline) Learn(ref txn.Ref, committed bool) {
 	if committed {
 		s.Decide(ref, nil)
 	} else {
@@ -95,7 +97,7 @@ func (s *State) Learn(ref txn.Ref, committed bool) {
 }
 
 // AskDone takes in the result of a step's Ask.
-func (s *State) AskDone(now time.Time, ref txn.Ref, committed bool, err error) {
+func (s *pipeline) AskDone(now time.Time, ref txn.Ref, committed bool, err error) {
 	if !s.isHead(ref) {
 		return
 	}
@@ -113,7 +115,7 @@ func (s *State) AskDone(now time.Time, ref txn.Ref, committed bool, err error) {
 }
 
 // learnDecision reports whether the first change's transaction is decided, and if not, what to do about that.
-func (s *State) learnDecision(now time.Time) (step Step, decided bool) {
+func (s *pipeline) learnDecision(now time.Time) (step Step, decided bool) {
 	b := &s.head.branch
 	ref := txn.RefOf(s.Intent.Queue[0].Record)
 	switch {
@@ -137,7 +139,7 @@ func (s *State) learnDecision(now time.Time) (step Step, decided bool) {
 }
 
 // endBranch acts on the decision, for a change that has been tried.
-func (s *State) endBranch() {
+func (s *pipeline) endBranch() {
 	if abort := s.head.branch.abort; abort != nil {
 		s.rollBack(abort)
 		return
@@ -147,7 +149,7 @@ func (s *State) endBranch() {
 }
 
 // resumeBranch acts on the decision, for a change that a crash interrupted.
-func (s *State) resumeBranch() {
+func (s *pipeline) resumeBranch() {
 	if abort := s.head.branch.abort; abort != nil {
 		s.withdrawHead(abort)
 		return
@@ -155,7 +157,7 @@ func (s *State) resumeBranch() {
 	s.noteCommitted()
 }
 
-func (s *State) noteCommitted() {
+func (s *pipeline) noteCommitted() {
 	s.Intent.Amend(0, func(c *intent.Change) {
 		c.Record.Committed = true
 		// It is too late to roll back.

@@ -53,7 +53,7 @@ func impactOf(c *intent.Change) reconcile.Impact {
 	return im
 }
 
-func (s *State) upcoming() reconcile.Upcoming {
+func (s *pipeline) upcoming() reconcile.Upcoming {
 	if len(s.Intent.Queue) == 0 || s.head.stage != notBegun {
 		return reconcile.Upcoming{}
 	}
@@ -65,7 +65,7 @@ func (s *State) upcoming() reconcile.Upcoming {
 }
 
 // followHead copies to the first change what has to be stored before it is sent.
-func (s *State) followHead() {
+func (s *pipeline) followHead() {
 	if s.head.stage != applying {
 		return
 	}
@@ -87,7 +87,7 @@ func (s *State) followHead() {
 }
 
 // advanceHead takes the first change one stage on, or says what that waits for.
-func (s *State) advanceHead(now time.Time) (step Step, moved bool) {
+func (s *pipeline) advanceHead(now time.Time) (step Step, moved bool) {
 	h := &s.head
 	switch h.stage {
 	case notBegun:
@@ -115,7 +115,7 @@ func (s *State) advanceHead(now time.Time) (step Step, moved bool) {
 	return Step{}, false
 }
 
-func (s *State) begin(now time.Time) (step Step, moved bool) {
+func (s *pipeline) begin(now time.Time) (step Step, moved bool) {
 	h := &s.head
 	c := s.Intent.Queue[0]
 	r := c.Record
@@ -159,13 +159,13 @@ func (s *State) begin(now time.Time) (step Step, moved bool) {
 }
 
 // NotSent says that a Push that NeedsStore was not sent, because the store has failed.
-func (s *State) NotSent(now time.Time, cause error) {
+func (s *pipeline) NotSent(now time.Time, cause error) {
 	s.head.storeFault = fault.From(cause)
 	s.Device.PushDone(now, fmt.Errorf("%w, because the store failed", reconcile.ErrNotSent))
 }
 
 // failure returns why the first change has failed, if it has.
-func (s *State) failure() *fault.Error {
+func (s *pipeline) failure() *fault.Error {
 	c := s.Intent.Queue[0]
 	p := s.head.applied
 	if failure := cmp.Or(s.head.storeFault, p.Refusal); failure != nil {
@@ -180,7 +180,7 @@ func (s *State) failure() *fault.Error {
 }
 
 // conclude acts on how the first change's attempt went.
-func (s *State) conclude() {
+func (s *pipeline) conclude() {
 	h := &s.head
 	r := s.Intent.Queue[0].Record
 	failure := s.failure()
@@ -198,13 +198,13 @@ func (s *State) conclude() {
 }
 
 // rollBack restores intended, and then the device.
-func (s *State) rollBack(cause *fault.Error) {
+func (s *pipeline) rollBack(cause *fault.Error) {
 	s.withdrawHead(cause)
 	s.Device.RollBack()
 	s.head.stage = undoing
 }
 
-func (s *State) withdrawHead(cause *fault.Error) {
+func (s *pipeline) withdrawHead(cause *fault.Error) {
 	s.Intent.RollBack(cause, s.Device.LastSystem())
 	if s.Held == nil {
 		s.show(s.Intent.Queue[0].Record)
@@ -212,7 +212,7 @@ func (s *State) withdrawHead(cause *fault.Error) {
 }
 
 // reportRollback adds to the first change's error how far its rollback has come.
-func (s *State) reportRollback(p reconcile.Progress) {
+func (s *pipeline) reportRollback(p reconcile.Progress) {
 	var shortfall string
 	switch waiting := p.Tally.Waiting; {
 	case !p.Reached && waiting != nil:
@@ -238,7 +238,7 @@ func unrestorable(p reconcile.Progress) string {
 }
 
 // Complete completes the first change, with its two events, and returns its record.
-func (s *State) Complete(now time.Time) *change.Record {
+func (s *pipeline) Complete(now time.Time) *change.Record {
 	p := s.head.applied
 	r := s.Intent.Queue[0].Record
 	result := cmp.Or(p.Tally.Result, change.ApplyFailed)
@@ -277,7 +277,7 @@ func (s *State) Complete(now time.Time) *change.Record {
 }
 
 // warning says why the first change is not all applied though nothing refused it, or returns "" (G1).
-func (s *State) warning() string {
+func (s *pipeline) warning() string {
 	c := s.Intent.Queue[0]
 	p := s.head.applied
 	t := p.Tally

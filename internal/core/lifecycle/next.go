@@ -112,7 +112,7 @@ func (s *State) logFindings(now time.Time) {
 	}
 }
 
-func (s *State) logAttempt(a *change.Attempt, t reconcile.Tally, now time.Time) {
+func (s *pipeline) logAttempt(a *change.Attempt, t reconcile.Tally, now time.Time) {
 	a.Destination = datastore.Operational
 	a.Objects = t.Objects
 	a.Omitted = t.Unapplied - len(t.Objects)

@@ -34,7 +34,21 @@ type Settings struct {
 
 // State is all that is known of one target. A copy can be tried out and dropped, as long as Complete is not called.
 type State struct {
+	pipeline
 	Admission admission.Admission
+
+	// unadopted is the drift that was last tried for adoption, the intended that it was tried on, and why that failed.
+	unadopted struct {
+		drift    reconcile.Drift
+		intended *tree.Node
+		reason   string
+	}
+	// pruned is a part of the Image that the store has yet to take.
+	pruned map[uint64]leafset.Set
+}
+
+// A pipeline takes accepted changes to their end, one at a time.
+type pipeline struct {
 	Intent    intent.Intent
 	Device    reconcile.Reconciler
 	Log       eventlog.Log
@@ -49,16 +63,8 @@ type State struct {
 	head     head
 	// prepared is the transaction that has this target's turn, if any.
 	prepared txn.Ref
-	// unadopted is the drift that was last found not to be valid, and the intended that it was tried on.
-	unadopted struct {
-		drift    reconcile.Drift
-		intended *tree.Node
-		reason   string
-	}
-
-	// finished and pruned are the parts of the Image that the store has yet to take.
+	// finished has the complete changes that the store has yet to take.
 	finished []*intent.Change
-	pruned   map[uint64]leafset.Set
 	notices  []Notice
 }
 
@@ -115,11 +121,13 @@ type Loaded struct {
 // Start returns the state in which a target begins. Its Image has to be stored before its first step.
 func Start(settings Settings, l Loaded, now time.Time) State {
 	s := State{
-		settings:  &settings,
 		Admission: admission.Admission{Elections: l.Elections},
-		Intent:    intent.New(settings.Model, settings.Secrets, l.Running, l.Ephemeral, l.Startup),
-		Log:       eventlog.New(l.Completed, l.Attempts, now),
-		Decisions: l.Decisions,
+		pipeline: pipeline{
+			settings:  &settings,
+			Intent:    intent.New(settings.Model, settings.Secrets, l.Running, l.Ephemeral, l.Startup),
+			Log:       eventlog.New(l.Completed, l.Attempts, now),
+			Decisions: l.Decisions,
+		},
 	}
 	in := &s.Intent
 	in.Requeue(l.Unfinished)
@@ -168,7 +176,7 @@ func (s *State) recoverHead() {
 }
 
 // Find returns the record of the change that has a sync-id, or nil.
-func (s *State) Find(syncID string) *change.Record {
+func (s *pipeline) Find(syncID string) *change.Record {
 	if c := s.Intent.Find(syncID); c != nil {
 		return c.Record
 	}
@@ -192,7 +200,7 @@ type Notice struct {
 	Reason  string
 }
 
-func (s *State) notify(message, reason string) {
+func (s *pipeline) notify(message, reason string) {
 	s.notices = append(slices.Clip(s.notices), Notice{message, reason})
 }
 
