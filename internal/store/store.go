@@ -1,5 +1,5 @@
 // Package store owns durability: an ordered key-value space for each target,
-// written in atomic batches. What the keys and values mean is the engine's
+// written in atomic batches. What the keys and values mean is the journal's
 // business; the packages beneath this one keep them on disk or in etcd.
 package store
 

@@ -1,8 +1,8 @@
 // Package netconf owns NETCONF: the SSH transport, both framings, and the
-// operations, each of which it turns into a call on a target's engine or views.
+// operations, each of which it turns into a call on a target or its views.
 //
 // It is a wire form only: locks, confirmed commits and all other rules are the
-// engine's. It may import fleet and all below it.
+// core's. It may import fleet and all below it.
 package netconf
 
 import (

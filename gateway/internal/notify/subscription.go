@@ -16,7 +16,7 @@ import (
 type Subscription struct {
 	target *core.Target
 	seen   *feed.Snapshot
-	wake   chan struct{} // capacity 1, so the engine never waits
+	wake   chan struct{} // capacity 1, so the core never waits
 	// Close must be called when the subscription is no longer read.
 	Close func()
 }

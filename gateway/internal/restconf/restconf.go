@@ -1,7 +1,7 @@
 // Package restconf serves RESTCONF (RFC 8040) with the datastore resources of
 // RFC 8527 and YANG Patch (RFC 8072), in JSON and XML.
 //
-// It is a wire form only: each write is one engine request, and each read
+// It is a wire form only: each write is one request to the core, and each read
 // encodes a view. It owns the URLs, media types, entity-tags and statuses.
 package restconf
 

@@ -1,11 +1,11 @@
-// Package view owns what each origin shows. It turns an engine snapshot into a
+// Package view owns what each origin shows. It turns a snapshot into a
 // plain tree, with defaults, mirrors, status and secrets as the reader should
 // see them, so that a protocol only has to encode a tree or diff two.
 //
 // A view is derived when it is first read and from then on only where its
 // inputs changed, so an origin that nobody reads costs nothing.
 //
-// It may import engine and below, and knows no wire format.
+// It may import core and below, and knows no wire format.
 package view
 
 import (

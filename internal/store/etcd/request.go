@@ -26,7 +26,7 @@ var refusals = []error{
 	rpctypes.ErrRequestTooLarge, rpctypes.ErrPermissionDenied, rpctypes.ErrLeaseNotFound,
 }
 
-// lostError is store.ErrLost to the engine, and a fault to the client.
+// lostError is store.ErrLost to the core, and a fault to the client.
 type lostError struct{ fault *fault.Error }
 
 func (e lostError) Error() string   { return e.fault.Error() }

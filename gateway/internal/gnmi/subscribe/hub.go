@@ -290,7 +290,7 @@ func (h *hub) encode(g *group, from position) *step {
 
 // inbox holds the revisions that a hub has yet to handle.
 type inbox struct {
-	wake chan struct{} // capacity 1, so the engine never waits
+	wake chan struct{} // capacity 1, so the core never waits
 
 	mu        sync.Mutex
 	revisions []*feed.Snapshot
