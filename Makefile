@@ -72,3 +72,8 @@ ROUNDS ?= 200
 .PHONY: crash
 crash:
 	OPSTATE_TEST_SEED=$$(date +%s) go test ./gateway -count=1 -timeout=1h -v -run '^TestCrash$$' -crash.rounds=$(ROUNDS)
+
+# Disable statements of the core one at a time, and see which the tests miss. Flags go in ARGS, such as ARGS='-n 60 -seed 2'.
+.PHONY: mutate
+mutate:
+	go run ./internal/testing/mutate $(ARGS)
