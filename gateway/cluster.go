@@ -69,6 +69,9 @@ func (g *Gateway) join(ctx context.Context, first roster) error {
 		return err
 	}
 	g.store = shared
+	if err := shared.Upgrade(ctx); err != nil {
+		return err
+	}
 	node, err := cluster.New(cluster.Config{Store: shared, Address: address, Lease: c.Lease, Open: g.openGranted, Log: g.log})
 	if err != nil {
 		return err

@@ -19,16 +19,15 @@ import (
 // A backup is its magic, a version byte, the pairs, and a SHA-256 of all that.
 // A pair is its target, key and value, each preceded by its length as a uvarint.
 const (
-	backupMagic   = "opstate backup\n"
-	backupVersion = 1
-	backupHeader  = len(backupMagic) + 1
+	backupMagic  = "opstate backup\n"
+	backupHeader = len(backupMagic) + 1
 )
 
 // Backup writes one consistent state of s to w, in a form that any store can restore.
 func Backup(ctx context.Context, s Store, w io.Writer) error {
 	sum := sha256.New()
 	out := bufio.NewWriterSize(io.MultiWriter(w, sum), 64<<10)
-	if _, err := out.Write(append([]byte(backupMagic), backupVersion)); err != nil {
+	if _, err := out.Write(append([]byte(backupMagic), Format)); err != nil {
 		return err
 	}
 	err := s.Dump(ctx, func(target string, p Pair) error {
@@ -108,8 +107,8 @@ func verifyBackup(f io.ReaderAt, size int64) (*io.SectionReader, error) {
 	if _, err := f.ReadAt(header, 0); err != nil || !bytes.HasPrefix(header, []byte(backupMagic)) {
 		return nil, fault.New(fault.Invalid, "this is not an opstate backup").WithFix("give a file that opstate backup wrote")
 	}
-	if version := header[len(backupMagic)]; version > backupVersion {
-		return nil, fault.New(fault.Unsupported, "the backup has format %d, newer than this program's %d", version, backupVersion).
+	if version := header[len(backupMagic)]; version > Format {
+		return nil, fault.New(fault.Unsupported, "the backup has format %d, newer than this program's %d", version, Format).
 			WithFix("restore it with a newer opstate")
 	}
 	end := size - sha256.Size

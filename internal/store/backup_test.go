@@ -54,7 +54,7 @@ func TestRestoreSaysWhy(t *testing.T) {
 	sound := string(backup(t, "a"))
 	for reason, file := range map[string]string{
 		"not an opstate backup": "targets:\n  lab1: {driver: sim}\n",
-		"format 2, newer":       strings.Replace(sound, "\n\x01", "\n\x02", 1),
+		"format 3, newer":       strings.Replace(sound, "\n\x02", "\n\x03", 1),
 		"damaged or cut short":  sound + "\n",
 	} {
 		if err := store.Restore(t.Context(), empty(t), strings.NewReader(file)); err == nil || !strings.Contains(err.Error(), reason) {

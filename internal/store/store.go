@@ -10,6 +10,11 @@ import (
 	"slices"
 )
 
+// Format is the version of all that is stored: the spaces, and the stores and backups that hold them.
+// A store of one format may still hold spaces of an earlier one, and never of a later one:
+// a program looks only at the store's version before it trusts what is in the spaces.
+const Format = 2
+
 // ErrLost means that this process may no longer write a space, or cannot tell
 // whether its last write took effect. Its user must stop, and load again.
 var ErrLost = errors.New("this node no longer holds the target's store")

@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	nodesArea  = etcd.ClusterArea + "nodes/"
+	nodesArea  = etcd.NodesArea
 	startedKey = "started"
 	openedArea = "opened/"
 

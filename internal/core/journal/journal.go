@@ -12,6 +12,7 @@ import (
 	"encoding/json"
 	"maps"
 	"slices"
+	"strconv"
 
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/intent"
@@ -39,7 +40,7 @@ const (
 	formatKey    = "format"    // the version of all this, which format 1 lacks
 )
 
-const format = "2"
+var format = strconv.Itoa(store.Format)
 
 // seqKey writes seq in 16 hexadecimal digits, so that keys sort by it.
 func seqKey(prefix string, seq uint64) string {

@@ -92,9 +92,7 @@ func TestDamageIsRefused(t *testing.T) {
 func TestEditedDatabaseIsRefused(t *testing.T) {
 	sound, _ := sample(t)
 	for reason, edit := range map[string]func(*bbolt.Tx) error{
-		"format 2, newer": func(tx *bbolt.Tx) error {
-			return tx.Bucket(metaBucket).Put(formatKey, seal(formatKey, order.AppendUint32(nil, format+1)))
-		},
+		"format 3, newer":         func(tx *bbolt.Tx) error { return writeFormat(tx, 3) },
 		"pairs are missing":       func(tx *bbolt.Tx) error { return tx.Bucket(pairsBucket).Delete([]byte("t\x00key7")) },
 		"not an opstate database": func(tx *bbolt.Tx) error { return tx.DeleteBucket(metaBucket) },
 	} {

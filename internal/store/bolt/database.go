@@ -8,11 +8,9 @@ import (
 	"iter"
 
 	"go.etcd.io/bbolt"
-)
 
-// format is the version of everything in the directory. Every version keeps
-// it under formatKey, so that an older program can tell a newer store.
-const format = 1
+	"github.com/opstate/opstate/internal/store"
+)
 
 var (
 	metaBucket  = []byte("meta")
@@ -45,6 +43,20 @@ func unseal(key, sealed []byte) ([]byte, error) {
 
 func checksum(key, value []byte) uint32 {
 	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, value)
+}
+
+// readFormat returns the version of everything in the directory. Every version keeps
+// it under formatKey, so that an older program can tell a newer store.
+func readFormat(tx *bbolt.Tx) (uint32, error) {
+	b, err := unseal(formatKey, tx.Bucket(metaBucket).Get(formatKey))
+	if err != nil {
+		return 0, err
+	}
+	return order.Uint32(b), nil
+}
+
+func writeFormat(tx *bbolt.Tx, format uint32) error {
+	return tx.Bucket(metaBucket).Put(formatKey, seal(formatKey, order.AppendUint32(nil, format)))
 }
 
 func readState(tx *bbolt.Tx) (state, error) {
@@ -87,11 +99,10 @@ func createDatabase(path string, id storeID) error {
 		if _, err := tx.CreateBucket(pairsBucket); err != nil {
 			return err
 		}
-		meta, err := tx.CreateBucket(metaBucket)
-		if err != nil {
+		if _, err := tx.CreateBucket(metaBucket); err != nil {
 			return err
 		}
-		if err := meta.Put(formatKey, seal(formatKey, order.AppendUint32(nil, format))); err != nil {
+		if err := writeFormat(tx, store.Format); err != nil {
 			return err
 		}
 		return state{id: id}.write(tx)

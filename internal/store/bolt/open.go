@@ -14,7 +14,10 @@ import (
 	"syscall"
 	"time"
 
+	"go.etcd.io/bbolt"
+
 	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/store"
 )
 
 const (
@@ -96,7 +99,27 @@ func (s *Store) open(dir string) error {
 	if err := s.values.sweep(slices.AppendSeq(slices.Clone(s.active.garbage), maps.Values(s.files))); err != nil {
 		return err
 	}
-	s.db, err = openDatabase(database, info.Size())
+	if s.db, err = openDatabase(database, info.Size()); err != nil {
+		return err
+	}
+	return s.db.View(func(tx *bbolt.Tx) error {
+		format, err := readFormat(tx)
+		s.outdated.Store(format < store.Format)
+		return err
+	})
+}
+
+// upgrade durably gives the store the present format, so that an earlier release refuses it from then on.
+// That waits for the first write: a store that has only been read still works with the release that made it.
+func (s *Store) upgrade() error {
+	if !s.outdated.Load() {
+		return nil
+	}
+	// Writers that come at once each do this, and none goes on before it is on disk.
+	err := s.db.Update(func(tx *bbolt.Tx) error { return writeFormat(tx, store.Format) })
+	if err == nil {
+		s.outdated.Store(false)
+	}
 	return err
 }
 

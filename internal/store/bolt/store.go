@@ -14,6 +14,7 @@ import (
 	"errors"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -28,6 +29,7 @@ type Store struct {
 	db         *bbolt.DB
 	values     *valueDir
 	background sync.WaitGroup
+	outdated   atomic.Bool // the database still names an earlier format
 
 	// mu guards the fields below. It is released while the journal is flushed
 	// and during a checkpoint; changed is broadcast when either ends.
@@ -176,7 +178,10 @@ func (sp space) Write(ctx context.Context, b store.Batch) error {
 		return err
 	}
 	w := &write{entries: make([]entry, len(b.Pairs))}
-	err := sp.prepare(w, b.Pairs)
+	err := sp.store.upgrade()
+	if err == nil {
+		err = sp.prepare(w, b.Pairs)
+	}
 	if err == nil {
 		err = sp.store.commit(w, b.Lazy)
 	}

@@ -10,13 +10,15 @@ import (
 	"time"
 
 	"go.etcd.io/bbolt"
+
+	"github.com/opstate/opstate/internal/store"
 )
 
 // newerFormat is the format of a store that a later version wrote.
 type newerFormat uint32
 
 func (f newerFormat) Error() string {
-	return fmt.Sprintf("it has format %d, newer than this program's %d", uint32(f), format)
+	return fmt.Sprintf("it has format %d, newer than this program's %d", uint32(f), store.Format)
 }
 
 // verifyDatabase reads all of a database without changing it, and visits its entries.
@@ -50,16 +52,15 @@ func verifyDatabase(path string, size int64, visit func(entry)) (st state, err e
 }
 
 func verifyContent(tx *bbolt.Tx, visit func(entry)) (state, error) {
-	meta := tx.Bucket(metaBucket)
-	if meta == nil {
+	if tx.Bucket(metaBucket) == nil {
 		return state{}, errors.New("it is not an opstate database")
 	}
-	version, err := unseal(formatKey, meta.Get(formatKey))
+	format, err := readFormat(tx)
 	if err != nil {
 		return state{}, err
 	}
-	if v := order.Uint32(version); v > format {
-		return state{}, newerFormat(v)
+	if format > store.Format {
+		return state{}, newerFormat(format)
 	}
 	st, err := readState(tx)
 	if err != nil {

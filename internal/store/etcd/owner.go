@@ -9,6 +9,8 @@ import (
 const (
 	// ClusterArea is the prefix of the keys that say who runs what.
 	ClusterArea = "cluster/"
+	// NodesArea, followed by a node's address, is the key that is there while the node runs.
+	NodesArea = ClusterArea + "nodes/"
 	// OwnersArea, followed by a target's name, is the key that names its owner.
 	OwnersArea = ClusterArea + "owners/"
 )

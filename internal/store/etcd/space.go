@@ -49,6 +49,9 @@ func (sp *space) Write(ctx context.Context, b store.Batch) error {
 	if err := b.Check(sp.target); err != nil || len(b.Pairs) == 0 {
 		return err
 	}
+	if err := sp.store.Upgrade(ctx); err != nil {
+		return err
+	}
 	err := sp.write(ctx, b.Pairs)
 	if err != nil {
 		sp.large = nil

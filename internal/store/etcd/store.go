@@ -3,7 +3,7 @@
 //
 // Under a prefix, with T for a target and K for one of its keys:
 //
-//	format            the version of this layout
+//	format            the version of this layout, and of what is in the spaces
 //	cluster/owners/T  the owner, under its lease; the revision of this key is the fence
 //	data/T␀K          a cell: a value, or where to find its chunks
 //	chunks/T␀ID/N     the pieces of a large value
@@ -16,11 +16,11 @@ import (
 	"errors"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/client/v3/namespace"
 
-	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
 )
 
@@ -28,9 +28,6 @@ import (
 const DefaultPrefix = "/opstate/"
 
 const (
-	format    = "1"
-	formatKey = "format"
-
 	dataArea      = "data/"
 	chunksArea    = "chunks/"
 	stagedArea    = "staged/"
@@ -40,13 +37,14 @@ const (
 // Store is a store.Store in etcd. A space may be written while this store
 // has claimed its target, or, if it never has, while no one owns the target.
 type Store struct {
-	client *clientv3.Client
+	client   *clientv3.Client
+	outdated atomic.Bool // etcd was last seen to name format 1
 
 	mu     sync.Mutex
 	fences map[string]int64 // by target; kept after a release, so that late writes fail
 }
 
-// Open connects to etcd, and refuses a store of another format.
+// Open connects to etcd, and refuses a store of a newer format.
 func Open(ctx context.Context, c Config) (*Store, error) {
 	client, err := c.dial()
 	if err != nil {
@@ -57,31 +55,12 @@ func Open(ctx context.Context, c Config) (*Store, error) {
 		prefix = strings.TrimSuffix(c.Prefix, "/") + "/"
 	}
 	client.KV, client.Watcher = namespace.NewKV(client.KV, prefix), namespace.NewWatcher(client.Watcher, prefix)
-	if err := c.checkFormat(ctx, client); err != nil {
+	s := &Store{client: client, fences: map[string]int64{}}
+	if err := s.checkFormat(ctx, c); err != nil {
 		_ = client.Close() // err says more
 		return nil, err
 	}
-	return &Store{client: client, fences: map[string]int64{}}, nil
-}
-
-func (c Config) checkFormat(ctx context.Context, client *clientv3.Client) error {
-	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
-	defer cancel()
-	resp, err := client.Txn(ctx).
-		If(clientv3.Compare(clientv3.CreateRevision(formatKey), "=", 0)).
-		Then(clientv3.OpPut(formatKey, format)).
-		Else(clientv3.OpGet(formatKey)).Commit()
-	if err != nil {
-		return c.unusable(err)
-	}
-	if resp.Succeeded {
-		return nil
-	}
-	if found := string(resp.Responses[0].GetResponseRange().Kvs[0].Value); found != format {
-		return fault.New(fault.Unsupported, "the store in etcd has format %q, and this program knows only %s", found, format).
-			WithFix("run a newer opstate")
-	}
-	return nil
+	return s, nil
 }
 
 // Client returns the connection, confined to the store's prefix.

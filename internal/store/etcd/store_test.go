@@ -228,11 +228,49 @@ func TestEtcdAway(t *testing.T) {
 
 func TestOtherFormatIsRefused(t *testing.T) {
 	server := etcdtest.Start(t)
-	_, err := open(t, server, "").client.Put(t.Context(), formatKey, "2")
+	_, err := open(t, server, "").client.Put(t.Context(), formatKey, "3")
 	must(t, err)
 	if _, err := Open(t.Context(), Config{Endpoints: []string{server.Address}}); !fault.Is(err, fault.Unsupported) {
 		t.Errorf("got %v", err)
 	}
+}
+
+func TestFormat1IsUpgradedOnceItsNodesHaveStopped(t *testing.T) {
+	server, ctx := etcdtest.Start(t), t.Context()
+	client := open(t, server, "").client
+	put := func(key, value string) {
+		_, err := client.Put(ctx, key, value)
+		must(t, err)
+	}
+	wantFormat := func(want string) {
+		t.Helper()
+		resp, err := client.Get(ctx, formatKey)
+		must(t, err)
+		if got := string(resp.Kvs[0].Value); got != want {
+			t.Errorf("the store has format %s, want %s", got, want)
+		}
+	}
+	wantFormat("2")
+	put(formatKey, "1")
+	put(NodesArea+"old:57400", "{}")
+
+	first, second, want := open(t, server, ""), open(t, server, ""), storetest.Content{}
+	for _, err := range []error{first.Upgrade(ctx), first.Space("t").Write(ctx, storetest.Put("k", []byte("v")))} {
+		if !fault.Is(err, fault.Precondition) || !strings.Contains(err.Error(), "old:57400") {
+			t.Errorf("beside an earlier node: got %v", err)
+		}
+	}
+	_, err := client.Delete(ctx, NodesArea+"old:57400")
+	must(t, err)
+	want.Check(t, open(t, server, ""))
+	wantFormat("1")
+
+	want.Write(t, first, "t", storetest.Put("k", []byte("v")))
+	wantFormat("2")
+	// The node that has upgraded the store does not keep out one that started beside it.
+	put(NodesArea+"new:57400", "{}")
+	must(t, second.Upgrade(ctx))
+	want.Check(t, second)
 }
 
 func TestTLSAndCredentials(t *testing.T) {
