@@ -61,7 +61,7 @@ func TestStoresOfEveryFormatOpen(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	for _, format := range []string{"v1"} {
+	for _, format := range []string{"v1", "v2"} {
 		t.Run(format, func(t *testing.T) {
 			dir := t.TempDir()
 			archive, err := zip.OpenReader("testdata/stores/" + format + ".zip")

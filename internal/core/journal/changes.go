@@ -19,6 +19,8 @@ import (
 // maxBodies bounds the bytes kept for reverting complete changes.
 const maxBodies = 64 << 20
 
+var errBodyDropped = errors.New("its details have made room for those of later changes")
+
 // storedRecord is a record, and the size of its body.
 type storedRecord struct {
 	*change.Record
@@ -138,7 +140,7 @@ func (s *storedChanges) dropOld(b *batch, first uint64) {
 func (j *Journal) Body(ctx context.Context, seq uint64, misfit func(*fault.Error)) (intent.Body, error) {
 	data, err := j.get(ctx, seqKey(bodyKeys, seq))
 	if err == nil && data == nil {
-		err = errors.New("its details have made room for those of later changes")
+		err = errBodyDropped
 	}
 	saved, errSaved := j.get(ctx, seqKey(savedKeys, seq))
 	if err = errors.Join(err, errSaved); err != nil {

@@ -36,7 +36,7 @@ type Loaded struct {
 func Open(ctx context.Context, space store.Space, root *schema.Node) (*Journal, Loaded, error) {
 	j := &Journal{space: space, root: root}
 	var l Loaded
-	for _, load := range []func(context.Context, *Loaded) error{j.loadFormat, j.loadTrees, j.loadChanges, j.loadEvents, j.loadValues, j.loadCommit} {
+	for _, load := range []func(context.Context, *Loaded) error{j.loadFormat, j.loadTrees, j.loadChanges, j.loadEvents, j.loadValues, j.loadCommit, j.recallFormat1Values} {
 		if err := load(ctx, &l); err != nil {
 			return nil, Loaded{}, err
 		}
