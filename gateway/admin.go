@@ -46,39 +46,42 @@ func (a admin) removed(ctx context.Context) ([]string, error) {
 }
 
 func (a admin) Purge(ctx context.Context, req *opstatev1.PurgeRequest) (*opstatev1.PurgeResponse, error) {
-	return &opstatev1.PurgeResponse{}, gnmiwire.Status(a.purge(ctx, req.GetTarget()))
+	settled, err := a.purge(ctx, req.GetTarget())
+	return &opstatev1.PurgeResponse{Settled: settled}, gnmiwire.Status(err)
 }
 
-func (a admin) purge(ctx context.Context, target string) error {
+func (a admin) purge(ctx context.Context, target string) (settled []string, err error) {
 	id := access.FromContext(ctx)
 	if err := id.CheckWrite(target); err != nil {
-		return err
+		return nil, err
 	}
 	a.g.mu.Lock() // so that no reload brings the target back meanwhile
 	defer a.g.mu.Unlock()
 	if a.g.roster.targets[target] != nil {
-		return fault.New(fault.Precondition, "target %q is still configured", target).
+		return nil, fault.New(fault.Precondition, "target %q is still configured", target).
 			WithFix("take it out of the configuration file and send the gateway SIGHUP first")
 	}
-	switch stored, err := a.g.store.Targets(ctx); {
-	case err != nil:
-		return err
-	case !slices.Contains(stored, target):
-		return fault.New(fault.NotFound, "nothing is stored for a target %q", target).WithFix("opstate status lists the removed ones")
+	stored, err := a.g.store.Targets(ctx)
+	if err != nil {
+		return nil, err
 	}
 	// Its decisions go with it, so the targets that wait for one hear first (G6).
+	// That is also the way out for one that was not served when the leader was purged.
 	decisions, err := journal.Decisions(ctx, a.g.store.Space(target))
-	if err == nil {
-		err = a.g.fleet.Settle(ctx, target, decisions)
-	}
 	if err != nil {
-		return err
+		return nil, err
+	}
+	if settled, err = a.g.fleet.Settle(ctx, target, decisions); err != nil {
+		return nil, err
+	}
+	if len(settled) == 0 && !slices.Contains(stored, target) {
+		return nil, fault.New(fault.NotFound, "nothing is stored for a target %q", target).WithFix("opstate status lists the removed ones")
 	}
 	if err := a.g.store.Purge(ctx, target); err != nil {
-		return err
+		return nil, err
 	}
-	a.g.log.Info("purged", "target", target, "user", id.User, "host", id.Host)
-	return nil
+	a.g.log.Info("purged", "target", target, "user", id.User, "host", id.Host, "settled", settled)
+	return slices.DeleteFunc(settled, func(name string) bool { return id.CheckRead(name) != nil }), nil
 }
 
 // Backup needs the right to write everything, since it holds every secret unmasked.

@@ -66,6 +66,8 @@ func (t *Target) Prepare(p Part) (*Branch, error) {
 		b.turn = turn
 		b.change = c
 		t.state.Prepare(b.ref)
+		// It holds up this target for as long as it waits for the turns of the others (G5).
+		turn.show(req.Submission)
 	}
 	return b, nil
 }
@@ -163,14 +165,15 @@ func (t *Target) Committed(_ context.Context, ref txn.Ref) (bool, error) {
 }
 
 // Settle ends the transaction that the target is in doubt of, if leader led it, by that leader's stored decisions (G6).
-func (t *Target) Settle(leader string, decisions txn.Decisions) error {
+// It reports whether there was one.
+func (t *Target) Settle(leader string, decisions txn.Decisions) (bool, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	_, ref, inDoubt := t.state.Doubt()
 	if !inDoubt || ref.Leader != leader {
-		return t.stopped()
+		return false, t.stopped()
 	}
-	return t.store(func(s *lifecycle.State) error {
+	return true, t.store(func(s *lifecycle.State) error {
 		s.Learn(ref, decisions.Committed(ref, nil))
 		return nil
 	})

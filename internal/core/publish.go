@@ -46,7 +46,7 @@ func (r *runner) publish(finished []*change.Record) {
 		blockers.InDoubt = &doubt
 	}
 	for _, prune := range view.Ledger.Prunes {
-		blockers.Prunes = append(blockers.Prunes, prune.Scope...)
+		blockers.Prunes = append(blockers.Prunes, feed.Prune{Seq: prune.Seq, Scope: prune.Scope})
 	}
 	r.feed.Publish(feed.Configuration{
 		Reachable: view.Link.Up, Reason: view.Link.Reason, Reported: r.reported,

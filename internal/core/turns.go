@@ -20,8 +20,8 @@ type turn struct {
 }
 
 // takeTurn waits until a write is first in line, and with drain, until the queue is empty.
-// sub, if set, is what the log shows of it meanwhile (G5). Unless it fails, end must follow.
-func (r *runner) takeTurn(sub *lifecycle.Submission, drain bool) (*turn, error) {
+// sub is what the log shows of it meanwhile (G5). Unless it fails, end must follow.
+func (r *runner) takeTurn(sub lifecycle.Submission, drain bool) (*turn, error) {
 	if err := cmp.Or(r.stopped(), r.state.CheckRoom()); err != nil {
 		return nil, err
 	}
@@ -30,11 +30,7 @@ func (r *runner) takeTurn(sub *lifecycle.Submission, drain bool) (*turn, error) 
 	if line.First() == t.ticket && r.state.MayProceed(drain) {
 		return t, nil
 	}
-	if sub != nil {
-		t.shown = true
-		line.Show(t.ticket, r.state.Waiting(*sub, time.Now()))
-		r.publish(nil)
-	}
+	t.show(sub)
 	if line.First() != t.ticket {
 		first := make(chan struct{})
 		r.turns[t.ticket] = first
@@ -51,6 +47,15 @@ func (r *runner) takeTurn(sub *lifecycle.Submission, drain bool) (*turn, error) 
 		return nil, err
 	}
 	return t, nil
+}
+
+// show has the log show the write as queued, until it is stored or its turn ends.
+func (t *turn) show(sub lifecycle.Submission) {
+	if !t.shown {
+		t.shown = true
+		t.state.Admission.Show(t.ticket, t.state.Waiting(sub, time.Now()))
+		t.publish(nil)
+	}
 }
 
 // end lets the next write have its turn.
@@ -109,7 +114,7 @@ func (r *runner) admit(req request) (t *turn, c *intent.Change, first *change.Re
 	if first, err = r.precheck(req); first != nil || err != nil {
 		return nil, nil, first, err
 	}
-	if t, err = r.takeTurn(&req.Submission, req.drain || !req.Async); err != nil {
+	if t, err = r.takeTurn(req.Submission, req.drain || !req.Async); err != nil {
 		return nil, nil, nil, err
 	}
 	// Much may have happened while it waited.

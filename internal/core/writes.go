@@ -32,7 +32,7 @@ func (t *Target) SetIf(_ context.Context, r change.Request, check func(*feed.Sna
 		if err := cmp.Or(t.stopped(), t.arbitrate(r.Election, r.DryRun)); err != nil || len(r.Candidate) == 0 {
 			return okUnless(err)
 		}
-		return t.writeInTurn(r.Options, false, func(s *lifecycle.State) error {
+		return t.writeInTurn(change.OpSet, datastore.Candidate, r.Options, false, func(s *lifecycle.State) error {
 			if err := check(t.Snapshot()); err != nil {
 				return err
 			}
@@ -59,13 +59,15 @@ func okUnless(err error) (change.Outcome, error) {
 }
 
 // writeInTurn makes a write that is no change, once its turn has come, and with drain, once the queue is empty.
-func (t *Target) writeInTurn(o change.Options, drain bool, write func(*lifecycle.State) error) (change.Outcome, error) {
+func (t *Target) writeInTurn(operation string, dst datastore.Name, o change.Options, drain bool, write func(*lifecycle.State) error) (change.Outcome, error) {
 	if o.DryRun {
 		t.await(func() bool { return t.state.MayProceed(false) })
 		trial := t.state
 		return okUnless(cmp.Or(t.stopped(), write(&trial)))
 	}
-	turn, err := t.takeTurn(nil, drain)
+	// Its sync-id and app-tag have no effect and are not checked, so the log shows it under an id of its own.
+	shown := change.Options{Caller: o.Caller, SyncID: change.NewID()}
+	turn, err := t.takeTurn(lifecycle.Submission{Options: shown, Operation: operation, Staging: dst}, drain)
 	if err != nil {
 		return change.Outcome{}, err
 	}
@@ -90,7 +92,7 @@ func (t *Target) Commit(_ context.Context, o change.Options) (change.Outcome, er
 func (t *Target) Discard(caller change.Caller) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	_, err := t.writeInTurn(change.Options{}, false, func(s *lifecycle.State) error {
+	_, err := t.writeInTurn(change.OpDiscard, datastore.Candidate, change.Options{Caller: caller}, false, func(s *lifecycle.State) error {
 		s.Intent.Discard()
 		return s.Admission.CheckLock(datastore.Candidate, caller)
 	})
@@ -145,7 +147,7 @@ func (t *Target) overwrite(src, dst datastore.Name, o change.Options, id change.
 	case datastore.Candidate, datastore.Startup:
 		// A copy must not keep a change that may yet be rolled back (G7).
 		drain := dst == datastore.Startup || (src != datastore.Running && src != dst)
-		return t.writeInTurn(o, drain, func(s *lifecycle.State) error {
+		return t.writeInTurn(change.OpCopy, dst, o, drain, func(s *lifecycle.State) error {
 			edits, err := content(s)
 			if err = cmp.Or(s.Admission.CheckLock(dst, o.Caller), err); err != nil {
 				return err

@@ -22,6 +22,7 @@ const (
 const (
 	OpSet            = "set"
 	OpCommit         = "commit"
+	OpDiscard        = "discard" // shown only while it waits for its turn
 	OpCopy           = "copy"
 	OpRevert         = "revert"
 	OpTransaction    = "transaction"
@@ -172,6 +173,12 @@ type LastCommit struct {
 // A Doubt is a transaction whose outcome a target has yet to learn from the leader.
 type Doubt struct {
 	SyncID, Leader string
+	User           string // who asked for it
 	Since          time.Time
 	Reason         string // why the leader has not answered, if it has been asked
+}
+
+// WayOut tells an operator how to end the doubt (G6).
+func (d Doubt) WayOut() string {
+	return "serve target " + d.Leader + " again, or if it is gone for good, settle the transaction with `opstate purge " + d.Leader + "`"
 }

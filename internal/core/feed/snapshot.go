@@ -1,6 +1,7 @@
 package feed
 
 import (
+	"slices"
 	"sync"
 
 	"github.com/opstate/opstate/internal/core/change"
@@ -62,8 +63,48 @@ type Blockers struct {
 	Locks      map[datastore.Name]change.Lock
 	// InDoubt is the transaction whose leader has yet to say how it ended, if any.
 	InDoubt *change.Doubt
-	// Prunes is the patterns under which others' configuration is to be removed once the device can be read.
-	Prunes []tree.Path
+	Prunes  []Prune
+}
+
+// A Prune is a change's removal of others' configuration, which waits until the device can be read.
+type Prune struct {
+	Seq   uint64      // of the change
+	Scope []tree.Path // patterns
+}
+
+// Paths returns the scope in gNMI's string form.
+func (p Prune) Paths() []string {
+	var paths []string
+	for _, path := range p.Scope {
+		paths = append(paths, path.String())
+	}
+	return paths
+}
+
+// Change returns the record that has a number, or nil if the log no longer has it.
+func (s *Snapshot) Change(seq uint64) *change.Record {
+	for _, records := range [][]*change.Record{s.Unfinished, s.Completed} {
+		if n := len(records); n > 0 && records[0].Seq <= seq && seq <= records[n-1].Seq {
+			return records[seq-records[0].Seq]
+		}
+	}
+	return nil
+}
+
+// Line returns the writes that wait for their turn, first in line first. It leaves out one whose
+// sync-id a change or an earlier write has: that is a retry, or is going to be refused.
+func (s *Snapshot) Line() []*change.Record {
+	if len(s.Waiting) == 0 {
+		return nil
+	}
+	first := make(map[string]*change.Record, len(s.Waiting))
+	for _, r := range slices.Backward(s.Waiting) {
+		first[r.SyncID] = r
+	}
+	for _, r := range slices.Concat(s.Completed, s.Unfinished) {
+		delete(first, r.SyncID)
+	}
+	return slices.DeleteFunc(slices.Clone(s.Waiting), func(r *change.Record) bool { return first[r.SyncID] != r })
 }
 
 // Written returns a datastore that operators write, or nil for any other.

@@ -30,7 +30,7 @@ type Branch interface {
 type Remote interface {
 	Prepare(ctx context.Context, target string, p core.Part) (Branch, error)
 	Committed(ctx context.Context, ref txn.Ref) (bool, error)
-	Settle(ctx context.Context, target, leader string, decisions txn.Decisions) error
+	Settle(ctx context.Context, target, leader string, decisions txn.Decisions) (bool, error)
 }
 
 // SetRemote makes the fleet part of a cluster.
@@ -55,8 +55,7 @@ func (f *Fleet) reach(name string) (*Target, Remote, error) {
 func (f *Fleet) Committed(ctx context.Context, ref txn.Ref) (bool, error) {
 	switch t, remote, err := f.reach(ref.Leader); {
 	case fault.Is(err, fault.NotFound):
-		return false, fault.New(fault.NotFound, "target %s is not served", ref.Leader).
-			WithFix("serve it again, or settle the transaction with `opstate purge %s`", ref.Leader)
+		return false, fault.New(fault.NotFound, "target %s is not served", ref.Leader)
 	case err != nil:
 		return false, err
 	case remote != nil:
@@ -67,20 +66,25 @@ func (f *Fleet) Committed(ctx context.Context, ref txn.Ref) (bool, error) {
 }
 
 // Settle ends, on every target, the transaction that a retired leader has left in doubt.
-func (f *Fleet) Settle(ctx context.Context, leader string, decisions txn.Decisions) error {
+// It returns the targets that had one.
+func (f *Fleet) Settle(ctx context.Context, leader string, decisions txn.Decisions) (settled []string, err error) {
 	for _, name := range f.Names() {
+		var inDoubt bool
 		t, remote, err := f.reach(name)
 		switch {
 		case remote != nil:
-			err = remote.Settle(ctx, name, leader, decisions)
+			inDoubt, err = remote.Settle(ctx, name, leader, decisions)
 		case err == nil:
-			err = t.Settle(leader, decisions)
+			inDoubt, err = t.Settle(leader, decisions)
 		}
 		if err != nil {
-			return fault.From(err).WithFix("it may wait for a decision of %s, so try again when target %s is served", leader, name)
+			return settled, fault.From(err).WithFix("it may wait for a decision of %s, so try again when target %s is served", leader, name)
+		}
+		if inDoubt {
+			settled = append(settled, name)
 		}
 	}
-	return nil
+	return settled, nil
 }
 
 func (f *Fleet) prepare(ctx context.Context, name string, p core.Part) (Branch, error) {

@@ -20,6 +20,8 @@ type Submission struct {
 	Operation string
 	// Transaction is set if it is part of one across targets.
 	Transaction txn.Ref
+	// Staging is the candidate or startup, for a write that goes only there and so never becomes a change.
+	Staging datastore.Name
 }
 
 // Precheck refuses what can be refused without looking at the edits. If the
@@ -77,7 +79,7 @@ func (s *State) MayProceed(drain bool) bool {
 
 // Waiting returns what the log shows of a submission that waits for its turn.
 func (s *State) Waiting(sub Submission, now time.Time) *change.Record {
-	r := &change.Record{Operation: sub.Operation, Source: datastore.Running, Destination: datastore.Running}
+	r := &change.Record{Operation: sub.Operation, Destination: sub.Staging}
 	s.fillIn(r, sub, now)
 	return r
 }

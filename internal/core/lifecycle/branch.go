@@ -108,9 +108,10 @@ func (s *pipeline) AskDone(now time.Time, ref txn.Ref, committed bool, err error
 		return
 	}
 	b.askAt = now.Add(askAgainAfter)
-	if b.doubt.Reason != err.Error() {
-		b.doubt.Reason = err.Error()
-		s.notify("waiting for the leader "+ref.Leader+" of transaction "+ref.SyncID, err.Error())
+	// The error's own fix is for a client, such as to try again.
+	if reason := fault.From(err).Problem; b.doubt.Reason != reason {
+		b.doubt.Reason = reason
+		s.notify("waiting for the leader "+ref.Leader+" of transaction "+ref.SyncID, reason+"; "+b.doubt.WayOut())
 	}
 }
 
@@ -126,7 +127,7 @@ func (s *pipeline) learnDecision(now time.Time) (step Step, decided bool) {
 		return Step{}, true
 	case !b.inDoubt:
 		b.inDoubt = true
-		b.doubt = change.Doubt{SyncID: ref.SyncID, Leader: ref.Leader, Since: now}
+		b.doubt = change.Doubt{SyncID: ref.SyncID, Leader: ref.Leader, User: s.Intent.Queue[0].Record.Caller.User, Since: now}
 	}
 	if b.asking {
 		return Step{}, false

@@ -55,10 +55,11 @@ func statusAnnotations(t *core.Target, s *feed.Snapshot, spec Spec, p tree.Path)
 		})
 	}
 	switch {
+	case !s.Intended.Contains(p):
+		// Also if the device has never shown it (G4).
+		add("cfg-changing", "deleting")
 	case !s.Applied.Contains(p):
 		add("cfg-changing", "creating")
-	case !s.Intended.Contains(p):
-		add("cfg-changing", "deleting")
 	default:
 		add("cfg-changing", "changing")
 	}
@@ -67,7 +68,9 @@ func statusAnnotations(t *core.Target, s *feed.Snapshot, spec Spec, p tree.Path)
 	if spec.Origin == AppliedCfgOnly {
 		name, other = "new-value", s.Intended
 	}
-	if p.AtValue() && other.Contains(p) {
+	// The key of an entry that is out of order has a verdict, and no other value.
+	misplaced := p.AtValue() && p.Last().Schema.IsKey() && s.Intended.Contains(p) && s.Applied.Contains(p)
+	if p.AtValue() && other.Contains(p) && !misplaced {
 		if spec.Masked {
 			other = t.Masking().Of(other.Select(p))
 		}

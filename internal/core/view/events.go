@@ -35,7 +35,7 @@ var EventSchema = sync.OnceValue(func() *schema.Schema {
 
 // eventTree derives origin opstate.
 type eventTree struct {
-	last feed.Configuration // only its records
+	last feed.Configuration // only its records and blockers
 	root *tree.Node
 	e    tree.Editor
 	// waiting has the writes that root shows as waiting for their turn.
@@ -55,9 +55,16 @@ func (t *eventTree) of(s *feed.Snapshot) *tree.Node {
 	changeSeq := func(r *change.Record) uint64 { return r.Seq }
 	attemptSeq := func(a *change.Attempt) uint64 { return a.Seq }
 
+	line := t.waiting
+	// Telemetry leaves these as they are.
+	if s.Blockers != t.last.Blockers {
+		line = s.Line()
+		t.setBlockers(s)
+	}
+
 	// What goes, goes first: a sync-id that has left the log may be in use again.
 	for _, r := range t.waiting {
-		if !slices.Contains(s.Waiting, r) {
+		if !slices.Contains(line, r) {
 			t.remove(transactions, r.SyncID)
 		}
 	}
@@ -86,27 +93,17 @@ func (t *eventTree) of(s *feed.Snapshot) *tree.Node {
 			t.addTransaction(r)
 		}
 	}
-	t.addWaiting(s.Waiting)
+	for _, r := range line {
+		if !slices.Contains(t.waiting, r) {
+			t.addTransaction(r)
+		}
+	}
+	t.waiting = line
 	for _, a := range missing(s.Attempts, t.last.Attempts, attemptSeq) {
 		t.addAttempt(a)
 	}
-	t.last = feed.Configuration{Completed: s.Completed, Unfinished: s.Unfinished, Attempts: s.Attempts}
+	t.last = feed.Configuration{Completed: s.Completed, Unfinished: s.Unfinished, Attempts: s.Attempts, Blockers: s.Blockers}
 	return t.root
-}
-
-// addWaiting shows the writes that wait for their turn (G5), but for one that repeats a sync-id that is there.
-func (t *eventTree) addWaiting(records []*change.Record) {
-	shown := t.waiting
-	t.waiting = nil
-	for _, r := range records {
-		switch stored := t.root.At(entryPath(transactions, r.SyncID)); {
-		case stored == nil:
-			t.addTransaction(r)
-		case !slices.Contains(shown, r) || stored.Has(stored.Schema().Child("seq")):
-			continue
-		}
-		t.waiting = append(t.waiting, r)
-	}
 }
 
 // missing returns the items of a that b lacks. Both are numbered without gaps.
@@ -121,18 +118,17 @@ func missing[T any](a, b []T, seq func(T) uint64) []T {
 
 func (t *eventTree) addTransaction(r *change.Record) {
 	t.update(entryPath(transactions, r.SyncID), 0, func(n *record) {
-		n.set("seq", tree.Leaf{Value: number(r.Seq)}.If(r.Seq != 0).Value)
+		// What a write will do is not known until its turn has come.
+		if r.Seq != 0 {
+			n.set("seq", number(r.Seq))
+			n.set("changed-leaves", count(r.Changed))
+		}
 		n.set("status", enum(string(r.Phase)))
 		n.set("operation", schema.Text(r.Operation))
 		n.source(r.Caller, r.AppTag, r.Source, r.Destination)
 		n.set("received", number(uint64(r.Received)))
 		n.set("completed", tree.Leaf{Value: number(uint64(r.Completed))}.If(r.Completed != 0).Value)
-		n.set("changed-leaves", count(r.Changed))
-		edits := make([]schema.Value, len(r.Edits))
-		for i, edit := range r.Edits {
-			edits[i] = schema.Text(edit)
-		}
-		n.set("edit", schema.Pack(edits))
+		n.set("edit", texts(r.Edits))
 		n.outcome(r)
 	})
 }
@@ -195,13 +191,17 @@ func (n *record) set(name string, v schema.Value) {
 	n.node = n.e.SetValue(n.node, n.node.Schema().Child(name), v, n.time)
 }
 
-func (n *record) source(c change.Caller, appTag string, src, dst datastore.Name) {
+func (n *record) caller(c change.Caller) {
 	n.set("username", optional(c.User))
 	n.set("source-host", optional(c.Host))
 	n.set("session-id", count(int(c.Session)))
+}
+
+func (n *record) source(c change.Caller, appTag string, src, dst datastore.Name) {
+	n.caller(c)
 	n.set("app-tag", optional(appTag))
-	n.set("src-ds", schema.Text(string(src)))
-	n.set("dst-ds", schema.Text(string(dst)))
+	n.set("src-ds", optional(string(src)))
+	n.set("dst-ds", optional(string(dst)))
 }
 
 func (n *record) outcome(r *change.Record) {
@@ -223,6 +223,14 @@ func optional(text string) schema.Value {
 		return schema.Value{}
 	}
 	return schema.Text(text)
+}
+
+func texts(all []string) schema.Value {
+	values := make([]schema.Value, len(all))
+	for i, text := range all {
+		values[i] = schema.Text(text)
+	}
+	return schema.Pack(values)
 }
 
 func enum(name string) schema.Value { return schema.Value{Kind: schema.Enum, Str: name} }

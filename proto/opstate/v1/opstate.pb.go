@@ -10,6 +10,7 @@ import (
 	gnmi "github.com/openconfig/gnmi/proto/gnmi"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -906,7 +907,9 @@ type Target struct {
 	Waiting    uint64 `protobuf:"varint,6,opt,name=waiting,proto3" json:"waiting,omitempty"`
 	Failed     uint64 `protobuf:"varint,7,opt,name=failed,proto3" json:"failed,omitempty"`
 	// The address of the node that drives the target. Empty outside a cluster.
-	Owner         string `protobuf:"bytes,8,opt,name=owner,proto3" json:"owner,omitempty"`
+	Owner string `protobuf:"bytes,8,opt,name=owner,proto3" json:"owner,omitempty"`
+	// What will act later, or holds others up. Unset if nothing does.
+	Blockers      *Blockers `protobuf:"bytes,9,opt,name=blockers,proto3" json:"blockers,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -997,6 +1000,513 @@ func (x *Target) GetOwner() string {
 	return ""
 }
 
+func (x *Target) GetBlockers() *Blockers {
+	if x != nil {
+		return x.Blockers
+	}
+	return nil
+}
+
+// Blockers is what opstate:/blockers has, and the writes that are not complete.
+type Blockers struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The number of writes that are applying or queued.
+	Unfinished uint64 `protobuf:"varint,1,opt,name=unfinished,proto3" json:"unfinished,omitempty"`
+	// The first 20 of them, in the order of their turns.
+	Writes          []*UnfinishedWrite `protobuf:"bytes,2,rep,name=writes,proto3" json:"writes,omitempty"`
+	ConfirmedCommit *ConfirmedCommit   `protobuf:"bytes,3,opt,name=confirmed_commit,json=confirmedCommit,proto3" json:"confirmed_commit,omitempty"`
+	// In the order of their datastores' names.
+	Locks              []*Lock             `protobuf:"bytes,4,rep,name=locks,proto3" json:"locks,omitempty"`
+	TransactionInDoubt *TransactionInDoubt `protobuf:"bytes,5,opt,name=transaction_in_doubt,json=transactionInDoubt,proto3" json:"transaction_in_doubt,omitempty"`
+	Prunes             []*PendingPrune     `protobuf:"bytes,6,rep,name=prunes,proto3" json:"prunes,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
+}
+
+func (x *Blockers) Reset() {
+	*x = Blockers{}
+	mi := &file_opstate_v1_opstate_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Blockers) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Blockers) ProtoMessage() {}
+
+func (x *Blockers) ProtoReflect() protoreflect.Message {
+	mi := &file_opstate_v1_opstate_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Blockers.ProtoReflect.Descriptor instead.
+func (*Blockers) Descriptor() ([]byte, []int) {
+	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *Blockers) GetUnfinished() uint64 {
+	if x != nil {
+		return x.Unfinished
+	}
+	return 0
+}
+
+func (x *Blockers) GetWrites() []*UnfinishedWrite {
+	if x != nil {
+		return x.Writes
+	}
+	return nil
+}
+
+func (x *Blockers) GetConfirmedCommit() *ConfirmedCommit {
+	if x != nil {
+		return x.ConfirmedCommit
+	}
+	return nil
+}
+
+func (x *Blockers) GetLocks() []*Lock {
+	if x != nil {
+		return x.Locks
+	}
+	return nil
+}
+
+func (x *Blockers) GetTransactionInDoubt() *TransactionInDoubt {
+	if x != nil {
+		return x.TransactionInDoubt
+	}
+	return nil
+}
+
+func (x *Blockers) GetPrunes() []*PendingPrune {
+	if x != nil {
+		return x.Prunes
+	}
+	return nil
+}
+
+// UnfinishedWrite is a change that is not complete, or a write that waits for its turn.
+type UnfinishedWrite struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	SyncId string                 `protobuf:"bytes,1,opt,name=sync_id,json=syncId,proto3" json:"sync_id,omitempty"`
+	// As in the log: queued or applying.
+	Status    string                 `protobuf:"bytes,2,opt,name=status,proto3" json:"status,omitempty"`
+	Operation string                 `protobuf:"bytes,3,opt,name=operation,proto3" json:"operation,omitempty"`
+	Username  string                 `protobuf:"bytes,4,opt,name=username,proto3" json:"username,omitempty"`
+	Since     *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=since,proto3" json:"since,omitempty"`
+	// False while it waits for its turn. It may then still be refused, and does not survive a restart.
+	Stored        bool `protobuf:"varint,6,opt,name=stored,proto3" json:"stored,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UnfinishedWrite) Reset() {
+	*x = UnfinishedWrite{}
+	mi := &file_opstate_v1_opstate_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UnfinishedWrite) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UnfinishedWrite) ProtoMessage() {}
+
+func (x *UnfinishedWrite) ProtoReflect() protoreflect.Message {
+	mi := &file_opstate_v1_opstate_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UnfinishedWrite.ProtoReflect.Descriptor instead.
+func (*UnfinishedWrite) Descriptor() ([]byte, []int) {
+	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *UnfinishedWrite) GetSyncId() string {
+	if x != nil {
+		return x.SyncId
+	}
+	return ""
+}
+
+func (x *UnfinishedWrite) GetStatus() string {
+	if x != nil {
+		return x.Status
+	}
+	return ""
+}
+
+func (x *UnfinishedWrite) GetOperation() string {
+	if x != nil {
+		return x.Operation
+	}
+	return ""
+}
+
+func (x *UnfinishedWrite) GetUsername() string {
+	if x != nil {
+		return x.Username
+	}
+	return ""
+}
+
+func (x *UnfinishedWrite) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *UnfinishedWrite) GetStored() bool {
+	if x != nil {
+		return x.Stored
+	}
+	return false
+}
+
+// ConfirmedCommit is a commit that is undone unless it is confirmed.
+// Its id is not given out, since that lets one confirm it.
+type ConfirmedCommit struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Of the change that began it. Like since, it is unset once the log no longer has that.
+	SyncId   string `protobuf:"bytes,1,opt,name=sync_id,json=syncId,proto3" json:"sync_id,omitempty"`
+	Username string `protobuf:"bytes,2,opt,name=username,proto3" json:"username,omitempty"`
+	// NETCONF's, and 0 in the other protocols or after a restart.
+	SessionId uint32 `protobuf:"varint,3,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
+	// If false, it is also undone when that session ends.
+	Persistent    bool                   `protobuf:"varint,4,opt,name=persistent,proto3" json:"persistent,omitempty"`
+	Since         *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=since,proto3" json:"since,omitempty"`
+	Until         *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=until,proto3" json:"until,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ConfirmedCommit) Reset() {
+	*x = ConfirmedCommit{}
+	mi := &file_opstate_v1_opstate_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ConfirmedCommit) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ConfirmedCommit) ProtoMessage() {}
+
+func (x *ConfirmedCommit) ProtoReflect() protoreflect.Message {
+	mi := &file_opstate_v1_opstate_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ConfirmedCommit.ProtoReflect.Descriptor instead.
+func (*ConfirmedCommit) Descriptor() ([]byte, []int) {
+	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *ConfirmedCommit) GetSyncId() string {
+	if x != nil {
+		return x.SyncId
+	}
+	return ""
+}
+
+func (x *ConfirmedCommit) GetUsername() string {
+	if x != nil {
+		return x.Username
+	}
+	return ""
+}
+
+func (x *ConfirmedCommit) GetSessionId() uint32 {
+	if x != nil {
+		return x.SessionId
+	}
+	return 0
+}
+
+func (x *ConfirmedCommit) GetPersistent() bool {
+	if x != nil {
+		return x.Persistent
+	}
+	return false
+}
+
+func (x *ConfirmedCommit) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *ConfirmedCommit) GetUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Until
+	}
+	return nil
+}
+
+// Lock is a NETCONF lock. It lasts until its session unlocks or ends.
+type Lock struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Datastore     string                 `protobuf:"bytes,1,opt,name=datastore,proto3" json:"datastore,omitempty"`
+	Username      string                 `protobuf:"bytes,2,opt,name=username,proto3" json:"username,omitempty"`
+	SourceHost    string                 `protobuf:"bytes,3,opt,name=source_host,json=sourceHost,proto3" json:"source_host,omitempty"`
+	SessionId     uint32                 `protobuf:"varint,4,opt,name=session_id,json=sessionId,proto3" json:"session_id,omitempty"`
+	Since         *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=since,proto3" json:"since,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Lock) Reset() {
+	*x = Lock{}
+	mi := &file_opstate_v1_opstate_proto_msgTypes[19]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Lock) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Lock) ProtoMessage() {}
+
+func (x *Lock) ProtoReflect() protoreflect.Message {
+	mi := &file_opstate_v1_opstate_proto_msgTypes[19]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Lock.ProtoReflect.Descriptor instead.
+func (*Lock) Descriptor() ([]byte, []int) {
+	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{19}
+}
+
+func (x *Lock) GetDatastore() string {
+	if x != nil {
+		return x.Datastore
+	}
+	return ""
+}
+
+func (x *Lock) GetUsername() string {
+	if x != nil {
+		return x.Username
+	}
+	return ""
+}
+
+func (x *Lock) GetSourceHost() string {
+	if x != nil {
+		return x.SourceHost
+	}
+	return ""
+}
+
+func (x *Lock) GetSessionId() uint32 {
+	if x != nil {
+		return x.SessionId
+	}
+	return 0
+}
+
+func (x *Lock) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+// TransactionInDoubt is an interrupted transaction whose leader has yet to say how it ended.
+type TransactionInDoubt struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	SyncId   string                 `protobuf:"bytes,1,opt,name=sync_id,json=syncId,proto3" json:"sync_id,omitempty"`
+	Username string                 `protobuf:"bytes,2,opt,name=username,proto3" json:"username,omitempty"`
+	// The target that stores the decision.
+	Leader string                 `protobuf:"bytes,3,opt,name=leader,proto3" json:"leader,omitempty"`
+	Since  *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=since,proto3" json:"since,omitempty"`
+	// Why the leader has not answered.
+	Reason string `protobuf:"bytes,5,opt,name=reason,proto3" json:"reason,omitempty"`
+	// What an operator can do.
+	WayOut        string `protobuf:"bytes,6,opt,name=way_out,json=wayOut,proto3" json:"way_out,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TransactionInDoubt) Reset() {
+	*x = TransactionInDoubt{}
+	mi := &file_opstate_v1_opstate_proto_msgTypes[20]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TransactionInDoubt) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TransactionInDoubt) ProtoMessage() {}
+
+func (x *TransactionInDoubt) ProtoReflect() protoreflect.Message {
+	mi := &file_opstate_v1_opstate_proto_msgTypes[20]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TransactionInDoubt.ProtoReflect.Descriptor instead.
+func (*TransactionInDoubt) Descriptor() ([]byte, []int) {
+	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{20}
+}
+
+func (x *TransactionInDoubt) GetSyncId() string {
+	if x != nil {
+		return x.SyncId
+	}
+	return ""
+}
+
+func (x *TransactionInDoubt) GetUsername() string {
+	if x != nil {
+		return x.Username
+	}
+	return ""
+}
+
+func (x *TransactionInDoubt) GetLeader() string {
+	if x != nil {
+		return x.Leader
+	}
+	return ""
+}
+
+func (x *TransactionInDoubt) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *TransactionInDoubt) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *TransactionInDoubt) GetWayOut() string {
+	if x != nil {
+		return x.WayOut
+	}
+	return ""
+}
+
+// PendingPrune is a removal of the device's own configuration that waits until the device can be read.
+type PendingPrune struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Like username and since, it is unset once the log no longer has the change.
+	SyncId   string                 `protobuf:"bytes,1,opt,name=sync_id,json=syncId,proto3" json:"sync_id,omitempty"`
+	Username string                 `protobuf:"bytes,2,opt,name=username,proto3" json:"username,omitempty"`
+	Since    *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=since,proto3" json:"since,omitempty"`
+	// In gNMI's string form.
+	Paths         []string `protobuf:"bytes,4,rep,name=paths,proto3" json:"paths,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *PendingPrune) Reset() {
+	*x = PendingPrune{}
+	mi := &file_opstate_v1_opstate_proto_msgTypes[21]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *PendingPrune) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*PendingPrune) ProtoMessage() {}
+
+func (x *PendingPrune) ProtoReflect() protoreflect.Message {
+	mi := &file_opstate_v1_opstate_proto_msgTypes[21]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use PendingPrune.ProtoReflect.Descriptor instead.
+func (*PendingPrune) Descriptor() ([]byte, []int) {
+	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{21}
+}
+
+func (x *PendingPrune) GetSyncId() string {
+	if x != nil {
+		return x.SyncId
+	}
+	return ""
+}
+
+func (x *PendingPrune) GetUsername() string {
+	if x != nil {
+		return x.Username
+	}
+	return ""
+}
+
+func (x *PendingPrune) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *PendingPrune) GetPaths() []string {
+	if x != nil {
+		return x.Paths
+	}
+	return nil
+}
+
 // Node is one gateway of a cluster.
 type Node struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1010,7 +1520,7 @@ type Node struct {
 
 func (x *Node) Reset() {
 	*x = Node{}
-	mi := &file_opstate_v1_opstate_proto_msgTypes[16]
+	mi := &file_opstate_v1_opstate_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1022,7 +1532,7 @@ func (x *Node) String() string {
 func (*Node) ProtoMessage() {}
 
 func (x *Node) ProtoReflect() protoreflect.Message {
-	mi := &file_opstate_v1_opstate_proto_msgTypes[16]
+	mi := &file_opstate_v1_opstate_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1035,7 +1545,7 @@ func (x *Node) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Node.ProtoReflect.Descriptor instead.
 func (*Node) Descriptor() ([]byte, []int) {
-	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{16}
+	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Node) GetAddress() string {
@@ -1061,7 +1571,7 @@ type PurgeRequest struct {
 
 func (x *PurgeRequest) Reset() {
 	*x = PurgeRequest{}
-	mi := &file_opstate_v1_opstate_proto_msgTypes[17]
+	mi := &file_opstate_v1_opstate_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1073,7 +1583,7 @@ func (x *PurgeRequest) String() string {
 func (*PurgeRequest) ProtoMessage() {}
 
 func (x *PurgeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_opstate_v1_opstate_proto_msgTypes[17]
+	mi := &file_opstate_v1_opstate_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1086,7 +1596,7 @@ func (x *PurgeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PurgeRequest.ProtoReflect.Descriptor instead.
 func (*PurgeRequest) Descriptor() ([]byte, []int) {
-	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{17}
+	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *PurgeRequest) GetTarget() string {
@@ -1097,14 +1607,16 @@ func (x *PurgeRequest) GetTarget() string {
 }
 
 type PurgeResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The targets on which a transaction in doubt was settled, of those that the caller may read.
+	Settled       []string `protobuf:"bytes,1,rep,name=settled,proto3" json:"settled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *PurgeResponse) Reset() {
 	*x = PurgeResponse{}
-	mi := &file_opstate_v1_opstate_proto_msgTypes[18]
+	mi := &file_opstate_v1_opstate_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1116,7 +1628,7 @@ func (x *PurgeResponse) String() string {
 func (*PurgeResponse) ProtoMessage() {}
 
 func (x *PurgeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_opstate_v1_opstate_proto_msgTypes[18]
+	mi := &file_opstate_v1_opstate_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1129,7 +1641,14 @@ func (x *PurgeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PurgeResponse.ProtoReflect.Descriptor instead.
 func (*PurgeResponse) Descriptor() ([]byte, []int) {
-	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{18}
+	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{24}
+}
+
+func (x *PurgeResponse) GetSettled() []string {
+	if x != nil {
+		return x.Settled
+	}
+	return nil
 }
 
 type BackupRequest struct {
@@ -1140,7 +1659,7 @@ type BackupRequest struct {
 
 func (x *BackupRequest) Reset() {
 	*x = BackupRequest{}
-	mi := &file_opstate_v1_opstate_proto_msgTypes[19]
+	mi := &file_opstate_v1_opstate_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1152,7 +1671,7 @@ func (x *BackupRequest) String() string {
 func (*BackupRequest) ProtoMessage() {}
 
 func (x *BackupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_opstate_v1_opstate_proto_msgTypes[19]
+	mi := &file_opstate_v1_opstate_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1165,7 +1684,7 @@ func (x *BackupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupRequest.ProtoReflect.Descriptor instead.
 func (*BackupRequest) Descriptor() ([]byte, []int) {
-	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{19}
+	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{25}
 }
 
 type BackupResponse struct {
@@ -1178,7 +1697,7 @@ type BackupResponse struct {
 
 func (x *BackupResponse) Reset() {
 	*x = BackupResponse{}
-	mi := &file_opstate_v1_opstate_proto_msgTypes[20]
+	mi := &file_opstate_v1_opstate_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1190,7 +1709,7 @@ func (x *BackupResponse) String() string {
 func (*BackupResponse) ProtoMessage() {}
 
 func (x *BackupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_opstate_v1_opstate_proto_msgTypes[20]
+	mi := &file_opstate_v1_opstate_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1203,7 +1722,7 @@ func (x *BackupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use BackupResponse.ProtoReflect.Descriptor instead.
 func (*BackupResponse) Descriptor() ([]byte, []int) {
-	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{20}
+	return file_opstate_v1_opstate_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *BackupResponse) GetData() []byte {
@@ -1218,7 +1737,7 @@ var File_opstate_v1_opstate_proto protoreflect.FileDescriptor
 const file_opstate_v1_opstate_proto_rawDesc = "" +
 	"\n" +
 	"\x18opstate/v1/opstate.proto\x12\n" +
-	"opstate.v1\x1a0github.com/openconfig/gnmi/proto/gnmi/gnmi.proto\x1a\x1aopstate/v1/extension.proto\"\xaf\x01\n" +
+	"opstate.v1\x1a0github.com/openconfig/gnmi/proto/gnmi/gnmi.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1aopstate/v1/extension.proto\"\xaf\x01\n" +
 	"\vDiffRequest\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\tR\x06source\x12 \n" +
@@ -1273,7 +1792,7 @@ const file_opstate_v1_opstate_proto_rawDesc = "" +
 	"\x0fTargetsResponse\x12,\n" +
 	"\atargets\x18\x01 \x03(\v2\x12.opstate.v1.TargetR\atargets\x12&\n" +
 	"\x05nodes\x18\x02 \x03(\v2\x10.opstate.v1.NodeR\x05nodes\x12\x18\n" +
-	"\aremoved\x18\x03 \x03(\tR\aremoved\"\xd9\x01\n" +
+	"\aremoved\x18\x03 \x03(\tR\aremoved\"\x8b\x02\n" +
 	"\x06Target\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1c\n" +
 	"\treachable\x18\x02 \x01(\bR\treachable\x12\x16\n" +
@@ -1283,13 +1802,61 @@ const file_opstate_v1_opstate_proto_rawDesc = "" +
 	"inProgress\x12\x18\n" +
 	"\awaiting\x18\x06 \x01(\x04R\awaiting\x12\x16\n" +
 	"\x06failed\x18\a \x01(\x04R\x06failed\x12\x14\n" +
-	"\x05owner\x18\b \x01(\tR\x05owner\"4\n" +
+	"\x05owner\x18\b \x01(\tR\x05owner\x120\n" +
+	"\bblockers\x18\t \x01(\v2\x14.opstate.v1.BlockersR\bblockers\"\xd3\x02\n" +
+	"\bBlockers\x12\x1e\n" +
+	"\n" +
+	"unfinished\x18\x01 \x01(\x04R\n" +
+	"unfinished\x123\n" +
+	"\x06writes\x18\x02 \x03(\v2\x1b.opstate.v1.UnfinishedWriteR\x06writes\x12F\n" +
+	"\x10confirmed_commit\x18\x03 \x01(\v2\x1b.opstate.v1.ConfirmedCommitR\x0fconfirmedCommit\x12&\n" +
+	"\x05locks\x18\x04 \x03(\v2\x10.opstate.v1.LockR\x05locks\x12P\n" +
+	"\x14transaction_in_doubt\x18\x05 \x01(\v2\x1e.opstate.v1.TransactionInDoubtR\x12transactionInDoubt\x120\n" +
+	"\x06prunes\x18\x06 \x03(\v2\x18.opstate.v1.PendingPruneR\x06prunes\"\xc6\x01\n" +
+	"\x0fUnfinishedWrite\x12\x17\n" +
+	"\async_id\x18\x01 \x01(\tR\x06syncId\x12\x16\n" +
+	"\x06status\x18\x02 \x01(\tR\x06status\x12\x1c\n" +
+	"\toperation\x18\x03 \x01(\tR\toperation\x12\x1a\n" +
+	"\busername\x18\x04 \x01(\tR\busername\x120\n" +
+	"\x05since\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x12\x16\n" +
+	"\x06stored\x18\x06 \x01(\bR\x06stored\"\xe9\x01\n" +
+	"\x0fConfirmedCommit\x12\x17\n" +
+	"\async_id\x18\x01 \x01(\tR\x06syncId\x12\x1a\n" +
+	"\busername\x18\x02 \x01(\tR\busername\x12\x1d\n" +
+	"\n" +
+	"session_id\x18\x03 \x01(\rR\tsessionId\x12\x1e\n" +
+	"\n" +
+	"persistent\x18\x04 \x01(\bR\n" +
+	"persistent\x120\n" +
+	"\x05since\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x120\n" +
+	"\x05until\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\"\xb2\x01\n" +
+	"\x04Lock\x12\x1c\n" +
+	"\tdatastore\x18\x01 \x01(\tR\tdatastore\x12\x1a\n" +
+	"\busername\x18\x02 \x01(\tR\busername\x12\x1f\n" +
+	"\vsource_host\x18\x03 \x01(\tR\n" +
+	"sourceHost\x12\x1d\n" +
+	"\n" +
+	"session_id\x18\x04 \x01(\rR\tsessionId\x120\n" +
+	"\x05since\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\"\xc4\x01\n" +
+	"\x12TransactionInDoubt\x12\x17\n" +
+	"\async_id\x18\x01 \x01(\tR\x06syncId\x12\x1a\n" +
+	"\busername\x18\x02 \x01(\tR\busername\x12\x16\n" +
+	"\x06leader\x18\x03 \x01(\tR\x06leader\x120\n" +
+	"\x05since\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x12\x16\n" +
+	"\x06reason\x18\x05 \x01(\tR\x06reason\x12\x17\n" +
+	"\away_out\x18\x06 \x01(\tR\x06wayOut\"\x8b\x01\n" +
+	"\fPendingPrune\x12\x17\n" +
+	"\async_id\x18\x01 \x01(\tR\x06syncId\x12\x1a\n" +
+	"\busername\x18\x02 \x01(\tR\busername\x120\n" +
+	"\x05since\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x12\x14\n" +
+	"\x05paths\x18\x04 \x03(\tR\x05paths\"4\n" +
 	"\x04Node\x12\x18\n" +
 	"\aaddress\x18\x01 \x01(\tR\aaddress\x12\x12\n" +
 	"\x04self\x18\x02 \x01(\bR\x04self\"&\n" +
 	"\fPurgeRequest\x12\x16\n" +
-	"\x06target\x18\x01 \x01(\tR\x06target\"\x0f\n" +
-	"\rPurgeResponse\"\x0f\n" +
+	"\x06target\x18\x01 \x01(\tR\x06target\")\n" +
+	"\rPurgeResponse\x12\x18\n" +
+	"\asettled\x18\x01 \x03(\tR\asettled\"\x0f\n" +
 	"\rBackupRequest\"$\n" +
 	"\x0eBackupResponse\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data*\x90\x01\n" +
@@ -1324,80 +1891,99 @@ func file_opstate_v1_opstate_proto_rawDescGZIP() []byte {
 }
 
 var file_opstate_v1_opstate_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_opstate_v1_opstate_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
+var file_opstate_v1_opstate_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
 var file_opstate_v1_opstate_proto_goTypes = []any{
-	(DiffFormat)(0),          // 0: opstate.v1.DiffFormat
-	(*DiffRequest)(nil),      // 1: opstate.v1.DiffRequest
-	(*DiffResponse)(nil),     // 2: opstate.v1.DiffResponse
-	(*LeafDiff)(nil),         // 3: opstate.v1.LeafDiff
-	(*CommitRequest)(nil),    // 4: opstate.v1.CommitRequest
-	(*CommitResponse)(nil),   // 5: opstate.v1.CommitResponse
-	(*DiscardRequest)(nil),   // 6: opstate.v1.DiscardRequest
-	(*DiscardResponse)(nil),  // 7: opstate.v1.DiscardResponse
-	(*CopyRequest)(nil),      // 8: opstate.v1.CopyRequest
-	(*CopyResponse)(nil),     // 9: opstate.v1.CopyResponse
-	(*RevertRequest)(nil),    // 10: opstate.v1.RevertRequest
-	(*RevertResponse)(nil),   // 11: opstate.v1.RevertResponse
-	(*TransactRequest)(nil),  // 12: opstate.v1.TransactRequest
-	(*TransactResponse)(nil), // 13: opstate.v1.TransactResponse
-	(*TargetsRequest)(nil),   // 14: opstate.v1.TargetsRequest
-	(*TargetsResponse)(nil),  // 15: opstate.v1.TargetsResponse
-	(*Target)(nil),           // 16: opstate.v1.Target
-	(*Node)(nil),             // 17: opstate.v1.Node
-	(*PurgeRequest)(nil),     // 18: opstate.v1.PurgeRequest
-	(*PurgeResponse)(nil),    // 19: opstate.v1.PurgeResponse
-	(*BackupRequest)(nil),    // 20: opstate.v1.BackupRequest
-	(*BackupResponse)(nil),   // 21: opstate.v1.BackupResponse
-	nil,                      // 22: opstate.v1.TransactResponse.OutcomesEntry
-	(*gnmi.Path)(nil),        // 23: gnmi.Path
-	(*gnmi.SetRequest)(nil),  // 24: gnmi.SetRequest
-	(*gnmi.TypedValue)(nil),  // 25: gnmi.TypedValue
-	(*Options)(nil),          // 26: opstate.v1.Options
-	(*Outcome)(nil),          // 27: opstate.v1.Outcome
+	(DiffFormat)(0),               // 0: opstate.v1.DiffFormat
+	(*DiffRequest)(nil),           // 1: opstate.v1.DiffRequest
+	(*DiffResponse)(nil),          // 2: opstate.v1.DiffResponse
+	(*LeafDiff)(nil),              // 3: opstate.v1.LeafDiff
+	(*CommitRequest)(nil),         // 4: opstate.v1.CommitRequest
+	(*CommitResponse)(nil),        // 5: opstate.v1.CommitResponse
+	(*DiscardRequest)(nil),        // 6: opstate.v1.DiscardRequest
+	(*DiscardResponse)(nil),       // 7: opstate.v1.DiscardResponse
+	(*CopyRequest)(nil),           // 8: opstate.v1.CopyRequest
+	(*CopyResponse)(nil),          // 9: opstate.v1.CopyResponse
+	(*RevertRequest)(nil),         // 10: opstate.v1.RevertRequest
+	(*RevertResponse)(nil),        // 11: opstate.v1.RevertResponse
+	(*TransactRequest)(nil),       // 12: opstate.v1.TransactRequest
+	(*TransactResponse)(nil),      // 13: opstate.v1.TransactResponse
+	(*TargetsRequest)(nil),        // 14: opstate.v1.TargetsRequest
+	(*TargetsResponse)(nil),       // 15: opstate.v1.TargetsResponse
+	(*Target)(nil),                // 16: opstate.v1.Target
+	(*Blockers)(nil),              // 17: opstate.v1.Blockers
+	(*UnfinishedWrite)(nil),       // 18: opstate.v1.UnfinishedWrite
+	(*ConfirmedCommit)(nil),       // 19: opstate.v1.ConfirmedCommit
+	(*Lock)(nil),                  // 20: opstate.v1.Lock
+	(*TransactionInDoubt)(nil),    // 21: opstate.v1.TransactionInDoubt
+	(*PendingPrune)(nil),          // 22: opstate.v1.PendingPrune
+	(*Node)(nil),                  // 23: opstate.v1.Node
+	(*PurgeRequest)(nil),          // 24: opstate.v1.PurgeRequest
+	(*PurgeResponse)(nil),         // 25: opstate.v1.PurgeResponse
+	(*BackupRequest)(nil),         // 26: opstate.v1.BackupRequest
+	(*BackupResponse)(nil),        // 27: opstate.v1.BackupResponse
+	nil,                           // 28: opstate.v1.TransactResponse.OutcomesEntry
+	(*gnmi.Path)(nil),             // 29: gnmi.Path
+	(*gnmi.SetRequest)(nil),       // 30: gnmi.SetRequest
+	(*gnmi.TypedValue)(nil),       // 31: gnmi.TypedValue
+	(*Options)(nil),               // 32: opstate.v1.Options
+	(*Outcome)(nil),               // 33: opstate.v1.Outcome
+	(*timestamppb.Timestamp)(nil), // 34: google.protobuf.Timestamp
 }
 var file_opstate_v1_opstate_proto_depIdxs = []int32{
-	23, // 0: opstate.v1.DiffRequest.path:type_name -> gnmi.Path
+	29, // 0: opstate.v1.DiffRequest.path:type_name -> gnmi.Path
 	0,  // 1: opstate.v1.DiffRequest.format:type_name -> opstate.v1.DiffFormat
-	24, // 2: opstate.v1.DiffResponse.set_request:type_name -> gnmi.SetRequest
+	30, // 2: opstate.v1.DiffResponse.set_request:type_name -> gnmi.SetRequest
 	3,  // 3: opstate.v1.DiffResponse.leaves:type_name -> opstate.v1.LeafDiff
-	23, // 4: opstate.v1.LeafDiff.path:type_name -> gnmi.Path
-	25, // 5: opstate.v1.LeafDiff.old_value:type_name -> gnmi.TypedValue
-	25, // 6: opstate.v1.LeafDiff.new_value:type_name -> gnmi.TypedValue
-	26, // 7: opstate.v1.CommitRequest.options:type_name -> opstate.v1.Options
-	27, // 8: opstate.v1.CommitResponse.outcome:type_name -> opstate.v1.Outcome
-	26, // 9: opstate.v1.CopyRequest.options:type_name -> opstate.v1.Options
-	27, // 10: opstate.v1.CopyResponse.outcome:type_name -> opstate.v1.Outcome
-	26, // 11: opstate.v1.RevertRequest.options:type_name -> opstate.v1.Options
-	27, // 12: opstate.v1.RevertResponse.outcome:type_name -> opstate.v1.Outcome
-	24, // 13: opstate.v1.TransactRequest.requests:type_name -> gnmi.SetRequest
-	26, // 14: opstate.v1.TransactRequest.options:type_name -> opstate.v1.Options
-	22, // 15: opstate.v1.TransactResponse.outcomes:type_name -> opstate.v1.TransactResponse.OutcomesEntry
+	29, // 4: opstate.v1.LeafDiff.path:type_name -> gnmi.Path
+	31, // 5: opstate.v1.LeafDiff.old_value:type_name -> gnmi.TypedValue
+	31, // 6: opstate.v1.LeafDiff.new_value:type_name -> gnmi.TypedValue
+	32, // 7: opstate.v1.CommitRequest.options:type_name -> opstate.v1.Options
+	33, // 8: opstate.v1.CommitResponse.outcome:type_name -> opstate.v1.Outcome
+	32, // 9: opstate.v1.CopyRequest.options:type_name -> opstate.v1.Options
+	33, // 10: opstate.v1.CopyResponse.outcome:type_name -> opstate.v1.Outcome
+	32, // 11: opstate.v1.RevertRequest.options:type_name -> opstate.v1.Options
+	33, // 12: opstate.v1.RevertResponse.outcome:type_name -> opstate.v1.Outcome
+	30, // 13: opstate.v1.TransactRequest.requests:type_name -> gnmi.SetRequest
+	32, // 14: opstate.v1.TransactRequest.options:type_name -> opstate.v1.Options
+	28, // 15: opstate.v1.TransactResponse.outcomes:type_name -> opstate.v1.TransactResponse.OutcomesEntry
 	16, // 16: opstate.v1.TargetsResponse.targets:type_name -> opstate.v1.Target
-	17, // 17: opstate.v1.TargetsResponse.nodes:type_name -> opstate.v1.Node
-	27, // 18: opstate.v1.TransactResponse.OutcomesEntry.value:type_name -> opstate.v1.Outcome
-	1,  // 19: opstate.v1.Opstate.Diff:input_type -> opstate.v1.DiffRequest
-	4,  // 20: opstate.v1.Opstate.Commit:input_type -> opstate.v1.CommitRequest
-	6,  // 21: opstate.v1.Opstate.Discard:input_type -> opstate.v1.DiscardRequest
-	8,  // 22: opstate.v1.Opstate.Copy:input_type -> opstate.v1.CopyRequest
-	10, // 23: opstate.v1.Opstate.Revert:input_type -> opstate.v1.RevertRequest
-	12, // 24: opstate.v1.Opstate.Transact:input_type -> opstate.v1.TransactRequest
-	14, // 25: opstate.v1.Opstate.Targets:input_type -> opstate.v1.TargetsRequest
-	18, // 26: opstate.v1.Opstate.Purge:input_type -> opstate.v1.PurgeRequest
-	20, // 27: opstate.v1.Opstate.Backup:input_type -> opstate.v1.BackupRequest
-	2,  // 28: opstate.v1.Opstate.Diff:output_type -> opstate.v1.DiffResponse
-	5,  // 29: opstate.v1.Opstate.Commit:output_type -> opstate.v1.CommitResponse
-	7,  // 30: opstate.v1.Opstate.Discard:output_type -> opstate.v1.DiscardResponse
-	9,  // 31: opstate.v1.Opstate.Copy:output_type -> opstate.v1.CopyResponse
-	11, // 32: opstate.v1.Opstate.Revert:output_type -> opstate.v1.RevertResponse
-	13, // 33: opstate.v1.Opstate.Transact:output_type -> opstate.v1.TransactResponse
-	15, // 34: opstate.v1.Opstate.Targets:output_type -> opstate.v1.TargetsResponse
-	19, // 35: opstate.v1.Opstate.Purge:output_type -> opstate.v1.PurgeResponse
-	21, // 36: opstate.v1.Opstate.Backup:output_type -> opstate.v1.BackupResponse
-	28, // [28:37] is the sub-list for method output_type
-	19, // [19:28] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	23, // 17: opstate.v1.TargetsResponse.nodes:type_name -> opstate.v1.Node
+	17, // 18: opstate.v1.Target.blockers:type_name -> opstate.v1.Blockers
+	18, // 19: opstate.v1.Blockers.writes:type_name -> opstate.v1.UnfinishedWrite
+	19, // 20: opstate.v1.Blockers.confirmed_commit:type_name -> opstate.v1.ConfirmedCommit
+	20, // 21: opstate.v1.Blockers.locks:type_name -> opstate.v1.Lock
+	21, // 22: opstate.v1.Blockers.transaction_in_doubt:type_name -> opstate.v1.TransactionInDoubt
+	22, // 23: opstate.v1.Blockers.prunes:type_name -> opstate.v1.PendingPrune
+	34, // 24: opstate.v1.UnfinishedWrite.since:type_name -> google.protobuf.Timestamp
+	34, // 25: opstate.v1.ConfirmedCommit.since:type_name -> google.protobuf.Timestamp
+	34, // 26: opstate.v1.ConfirmedCommit.until:type_name -> google.protobuf.Timestamp
+	34, // 27: opstate.v1.Lock.since:type_name -> google.protobuf.Timestamp
+	34, // 28: opstate.v1.TransactionInDoubt.since:type_name -> google.protobuf.Timestamp
+	34, // 29: opstate.v1.PendingPrune.since:type_name -> google.protobuf.Timestamp
+	33, // 30: opstate.v1.TransactResponse.OutcomesEntry.value:type_name -> opstate.v1.Outcome
+	1,  // 31: opstate.v1.Opstate.Diff:input_type -> opstate.v1.DiffRequest
+	4,  // 32: opstate.v1.Opstate.Commit:input_type -> opstate.v1.CommitRequest
+	6,  // 33: opstate.v1.Opstate.Discard:input_type -> opstate.v1.DiscardRequest
+	8,  // 34: opstate.v1.Opstate.Copy:input_type -> opstate.v1.CopyRequest
+	10, // 35: opstate.v1.Opstate.Revert:input_type -> opstate.v1.RevertRequest
+	12, // 36: opstate.v1.Opstate.Transact:input_type -> opstate.v1.TransactRequest
+	14, // 37: opstate.v1.Opstate.Targets:input_type -> opstate.v1.TargetsRequest
+	24, // 38: opstate.v1.Opstate.Purge:input_type -> opstate.v1.PurgeRequest
+	26, // 39: opstate.v1.Opstate.Backup:input_type -> opstate.v1.BackupRequest
+	2,  // 40: opstate.v1.Opstate.Diff:output_type -> opstate.v1.DiffResponse
+	5,  // 41: opstate.v1.Opstate.Commit:output_type -> opstate.v1.CommitResponse
+	7,  // 42: opstate.v1.Opstate.Discard:output_type -> opstate.v1.DiscardResponse
+	9,  // 43: opstate.v1.Opstate.Copy:output_type -> opstate.v1.CopyResponse
+	11, // 44: opstate.v1.Opstate.Revert:output_type -> opstate.v1.RevertResponse
+	13, // 45: opstate.v1.Opstate.Transact:output_type -> opstate.v1.TransactResponse
+	15, // 46: opstate.v1.Opstate.Targets:output_type -> opstate.v1.TargetsResponse
+	25, // 47: opstate.v1.Opstate.Purge:output_type -> opstate.v1.PurgeResponse
+	27, // 48: opstate.v1.Opstate.Backup:output_type -> opstate.v1.BackupResponse
+	40, // [40:49] is the sub-list for method output_type
+	31, // [31:40] is the sub-list for method input_type
+	31, // [31:31] is the sub-list for extension type_name
+	31, // [31:31] is the sub-list for extension extendee
+	0,  // [0:31] is the sub-list for field type_name
 }
 
 func init() { file_opstate_v1_opstate_proto_init() }
@@ -1412,7 +1998,7 @@ func file_opstate_v1_opstate_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_opstate_v1_opstate_proto_rawDesc), len(file_opstate_v1_opstate_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   22,
+			NumMessages:   28,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

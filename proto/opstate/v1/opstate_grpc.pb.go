@@ -56,6 +56,7 @@ type OpstateClient interface {
 	// Targets lists the targets that the caller may read, and the cluster's nodes.
 	Targets(ctx context.Context, in *TargetsRequest, opts ...grpc.CallOption) (*TargetsResponse, error)
 	// Purge deletes the stored intent of a target that is no longer configured.
+	// It first settles the transactions that this target has left in doubt on others.
 	Purge(ctx context.Context, in *PurgeRequest, opts ...grpc.CallOption) (*PurgeResponse, error)
 	// Backup streams a consistent copy of the store, for `opstate restore`.
 	Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupResponse], error)
@@ -194,6 +195,7 @@ type OpstateServer interface {
 	// Targets lists the targets that the caller may read, and the cluster's nodes.
 	Targets(context.Context, *TargetsRequest) (*TargetsResponse, error)
 	// Purge deletes the stored intent of a target that is no longer configured.
+	// It first settles the transactions that this target has left in doubt on others.
 	Purge(context.Context, *PurgeRequest) (*PurgeResponse, error)
 	// Backup streams a consistent copy of the store, for `opstate restore`.
 	Backup(*BackupRequest, grpc.ServerStreamingServer[BackupResponse]) error

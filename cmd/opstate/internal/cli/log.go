@@ -17,22 +17,24 @@ import (
 
 // logEntry is an entry of opstate:/transactions, by the names of its leaves.
 type logEntry struct {
-	Target       string   `json:"target,omitempty"`
-	SyncID       string   `json:"sync-id"`
-	Status       string   `json:"status"`
-	Operation    string   `json:"operation"`
-	Username     string   `json:"username,omitempty"`
-	SourceHost   string   `json:"source-host,omitempty"`
-	AppTag       string   `json:"app-tag,omitempty"`
-	Received     instant  `json:"received"`
-	Completed    instant  `json:"completed,omitzero"`
-	Changed      int      `json:"changed-leaves"`
-	Edits        []string `json:"edit,omitempty"`
-	Result       string   `json:"result,omitempty"`
-	RolledBack   bool     `json:"rolled-back,omitempty"`
-	Warning      string   `json:"warning,omitempty"`
-	ErrorPath    string   `json:"error-path,omitempty"`
-	ErrorMessage string   `json:"error-message,omitempty"`
+	Target       string      `json:"target,omitempty"`
+	SyncID       string      `json:"sync-id"`
+	Seq          json.Number `json:"seq,omitempty"` // a write that waits for its turn has none
+	Status       string      `json:"status"`
+	Operation    string      `json:"operation"`
+	Destination  string      `json:"dst-ds,omitempty"`
+	Username     string      `json:"username,omitempty"`
+	SourceHost   string      `json:"source-host,omitempty"`
+	AppTag       string      `json:"app-tag,omitempty"`
+	Received     instant     `json:"received"`
+	Completed    instant     `json:"completed,omitzero"`
+	Changed      int         `json:"changed-leaves"`
+	Edits        []string    `json:"edit,omitempty"`
+	Result       string      `json:"result,omitempty"`
+	RolledBack   bool        `json:"rolled-back,omitempty"`
+	Warning      string      `json:"warning,omitempty"`
+	ErrorPath    string      `json:"error-path,omitempty"`
+	ErrorMessage string      `json:"error-message,omitempty"`
 }
 
 // An instant is read as nanoseconds since the Unix epoch, and written as RFC 3339 has it.
@@ -124,8 +126,14 @@ func (e logEntry) outcome() cell {
 	return cell{styleOf(e.Result), text}
 }
 
+// waitsForTurn describes a write that is not validated or stored yet, so that its edits are not known.
+const waitsForTurn = "waits for its turn"
+
 func (e logEntry) summary() string {
 	text := "nothing altered"
+	if e.Seq == "" {
+		text = e.describeWait()
+	}
 	if len(e.Edits) > 0 {
 		text = e.Edits[0]
 	}
@@ -136,6 +144,13 @@ func (e logEntry) summary() string {
 		text = e.Operation + ": " + text
 	}
 	return text
+}
+
+func (e logEntry) describeWait() string {
+	if e.Destination != "" {
+		return waitsForTurn + " to write " + e.Destination
+	}
+	return waitsForTurn
 }
 
 func (t instant) local() string {
@@ -184,7 +199,11 @@ func (e logEntry) printDetails(p *printer) {
 	add("warning", cell{plain, e.Warning})
 	add("error", cell{plain, e.ErrorMessage})
 	add("error at", cell{plain, e.ErrorPath})
-	add("changed", cell{plain, count(e.Changed, "leaf", "leaves")})
+	if e.Seq == "" {
+		add("changed", cell{plain, "nothing yet: it " + e.describeWait()})
+	} else {
+		add("changed", cell{plain, count(e.Changed, "leaf", "leaves")})
+	}
 	for _, edit := range e.Edits {
 		add("", cell{plain, edit})
 	}

@@ -50,6 +50,7 @@ type targetStatus struct {
 	Waiting    uint64       `json:"waiting"`
 	Failed     uint64       `json:"failed"`
 	Owner      string       `json:"owner,omitempty"`
+	Blockers   *blockers    `json:"blockers,omitempty"`
 	Leaves     []leafStatus `json:"leaves,omitempty"`
 }
 
@@ -74,6 +75,8 @@ type leafStatus struct {
 	Applied  json.RawMessage `json:"applied,omitempty"`
 	Status   string          `json:"status"`
 	Reason   string          `json:"reason,omitempty"`
+	// OutOfOrder marks an entry that the device has, at another place in its list.
+	OutOfOrder bool `json:"out-of-order,omitempty"`
 
 	keyOf string // the path of the list entry that it is a key of, if it is one
 }
@@ -100,7 +103,10 @@ func statusCommand() *cobra.Command {
 		Short: "Show what is not applied, and why",
 		Long: `Status lists the targets, and for each leaf that is not applied its intended and
 applied values, grouped by the reason. Long lists are cut short; --json and --all
-are complete.
+have every target and leaf.
+
+It also shows what will act later or holds others up: unfinished writes, a pending
+confirmed commit, locks, a transaction in doubt, and prunes that wait for the device.
 
 --wait returns when every target has converged, when only failed leaves are left,
 or at --timeout. It waits for missing hardware and unreachable targets.
@@ -152,6 +158,7 @@ func (s *session) fleet(ctx context.Context) (*fleetStatus, error) {
 		fleet.Targets = append(fleet.Targets, targetStatus{
 			Name: t.GetName(), Reachable: t.GetReachable(), Reason: t.GetReason(), Converged: t.GetConverged(),
 			InProgress: t.GetInProgress(), Waiting: t.GetWaiting(), Failed: t.GetFailed(), Owner: t.GetOwner(),
+			Blockers: blockersOf(t.GetBlockers()),
 		})
 	}
 	for _, n := range resp.GetNodes() {
@@ -173,7 +180,10 @@ func (s *session) awaitConvergence(ctx context.Context, fleet *fleetStatus) {
 	bar := newProgress(s.log)
 	defer bar.clear()
 	pending := func(t targetStatus) bool {
-		return t.state() != converged && (t.state() != failed || t.InProgress+t.Waiting > 0)
+		if t.state() != failed {
+			return t.state() != converged
+		}
+		return t.InProgress+t.Waiting > 0 || (t.Blockers != nil && t.Blockers.Unfinished > 0)
 	}
 	for lastPending := time.Now(); !fleet.Converged; {
 		if slices.ContainsFunc(fleet.Targets, pending) {
@@ -216,6 +226,12 @@ func (c *Client) unapplied(ctx context.Context, target string) ([]leafStatus, er
 			leaf.Reason = unquote(value)
 		}
 	})
+	for _, key := range leaves {
+		// Nothing else gives a status to a key that both sides have.
+		if entry, listed := index[key.keyOf]; listed && key.Status != "" && key.Intended != nil && key.Applied != nil {
+			leaves[entry].OutOfOrder = true
+		}
+	}
 	leaves = slices.DeleteFunc(leaves, func(l leafStatus) bool { return l.Status == "" })
 	slices.SortStableFunc(leaves, func(a, b leafStatus) int { return cmp.Compare(severity(a.Status), severity(b.Status)) })
 	return leaves, err

@@ -38,6 +38,7 @@ func (s *session) printStatus(ctx context.Context, fleet *fleetStatus, all bool)
 		return s.out.json(fleet, "  ")
 	}
 	printTargets(s.out, fleet, all)
+	printBlockers(s.out, fleet.Targets, all)
 	for _, t := range fleet.Targets {
 		printUnapplied(s.out, t, all)
 	}
@@ -124,6 +125,10 @@ func printUnapplied(p *printer, t targetStatus, all bool) {
 
 func printGroup(p *printer, target string, group []leafStatus, keys, limit int) {
 	title := target + ": " + count(len(group), "leaf", "leaves")
+	if !slices.ContainsFunc(group, func(l leafStatus) bool { return !l.OutOfOrder }) {
+		title = target + ": the order of " + count(len(group), "entry", "entries")
+		keys = 0
+	}
 	if keys > 0 {
 		title += " (and " + count(keys, "list key", "list keys") + ")"
 	}
@@ -134,12 +139,31 @@ func printGroup(p *printer, target string, group []leafStatus, keys, limit int) 
 	p.line(styleOf(group[0].Status), "%s", title)
 	rows := [][]cell{heading("PATH", "INTENDED", "APPLIED")}
 	for _, l := range group[:min(limit, len(group))] {
-		rows = append(rows, []cell{{plain, l.Path}, valueCell(plain, l.Intended), valueCell(plain, l.Applied)})
+		rows = append(rows, l.row())
 	}
 	if more := len(group) - limit; more > 0 {
 		rows = append(rows, []cell{{faint, "… and " + number(more) + " more (--all shows them)"}})
 	}
 	p.table("  ", rows)
+	if slices.ContainsFunc(group, func(l leafStatus) bool { return l.OutOfOrder }) {
+		p.line(faint, "  `opstate diff intended applied` shows both orders")
+	}
+	if slices.ContainsFunc(group, leafStatus.hasNoValue) {
+		p.line(faint, "  not shown: the device has yet to confirm a delete, or to take back a value of its own")
+	}
+}
+
+func (l leafStatus) hasNoValue() bool { return l.Intended == nil && l.Applied == nil }
+
+func (l leafStatus) row() []cell {
+	applied := valueCell(plain, l.Applied)
+	switch {
+	case l.OutOfOrder:
+		applied.text = "out of order"
+	case l.hasNoValue():
+		applied = cell{plain, "not shown"}
+	}
+	return []cell{{plain, l.Path}, valueCell(plain, l.Intended), applied}
 }
 
 // exists is the value of a list entry, a presence container and an empty leaf.
@@ -163,7 +187,7 @@ func withoutImplied(group []leafStatus) (rest []leafStatus, keys int) {
 	for _, l := range group {
 		if l.keyOf != "" && (listed[l.keyOf] || above[l.keyOf]) {
 			keys++
-		} else if !above[l.Path] {
+		} else if l.OutOfOrder || !above[l.Path] {
 			rest = append(rest, l)
 		}
 	}

@@ -46,6 +46,7 @@ type answer struct {
 	Warning   string
 	Committed bool
 	Repeated  bool
+	Settled   bool
 }
 
 func editsOf(r *change.Request) [3]*[]tree.Edit {
@@ -99,15 +100,18 @@ func (f *Forwarder) Committed(ctx context.Context, ref txn.Ref) (committed bool,
 }
 
 // Settle gives a target the stored decisions of a leader that is being purged.
-func (f *Forwarder) Settle(ctx context.Context, target, leader string, decisions txn.Decisions) error {
-	return f.reach(ctx, target, func(t *fleet.Target) error {
-		return t.Settle(leader, decisions)
+func (f *Forwarder) Settle(ctx context.Context, target, leader string, decisions txn.Decisions) (settled bool, err error) {
+	err = f.reach(ctx, target, func(t *fleet.Target) (err error) {
+		settled, err = t.Settle(leader, decisions)
+		return err
 	}, func(b *remoteBranch) error {
 		defer b.Abandon()
 		defer context.AfterFunc(ctx, b.Abandon)()
-		_, err := b.ask(call{Step: settleStep, Ref: txn.Ref{Leader: leader}, Decisions: decisions})
+		a, err := b.ask(call{Step: settleStep, Ref: txn.Ref{Leader: leader}, Decisions: decisions})
+		settled = a.Settled
 		return err
 	})
+	return settled, err
 }
 
 // reach calls here if the target has come to this node meanwhile, and otherwise there.
@@ -200,7 +204,7 @@ func (p *participant) answer(ctx context.Context, c call) (a answer) {
 	case c.Step == committedStep:
 		a.Committed, err = p.target.Committed(ctx, c.Ref)
 	case c.Step == settleStep:
-		err = p.target.Settle(c.Ref.Leader, c.Decisions)
+		a.Settled, err = p.target.Settle(c.Ref.Leader, c.Decisions)
 	case c.Step == prepareStep && p.branch == nil:
 		err = p.prepare(c)
 		a.Repeated = err == nil && p.branch.Repeated()

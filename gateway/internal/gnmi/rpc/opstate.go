@@ -132,6 +132,7 @@ func (s *Opstate) Targets(ctx context.Context, _ *opstatev1.TargetsRequest) (*op
 		reply.Targets = append(reply.Targets, &opstatev1.Target{
 			Name: t.Name(), Reachable: now.Reachable, Reason: now.Reason, Converged: now.Converged(),
 			InProgress: uint64(now.Counts().InProgress), Waiting: uint64(now.Counts().Waiting), Failed: uint64(now.Counts().Failed),
+			Blockers: blockers(now),
 		})
 	}
 	return reply, gnmiwire.Status(err)
