@@ -209,6 +209,8 @@ func (p *player) options(args []string) (o change.Options, rest []string) {
 			o.Prune = true
 		case "--confirm":
 			o.Confirm = &change.Confirmation{ID: value, Timeout: time.Minute}
+		case "--follows":
+			o.Confirm.Follows = &value
 		case "--session":
 			o.Caller.Session = uint32(value[0] - '0')
 		case "--election":

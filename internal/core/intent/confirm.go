@@ -2,6 +2,7 @@ package intent
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/opstate/opstate/internal/core/change"
@@ -20,20 +21,32 @@ type PendingCommit struct {
 	Running, Ephemeral *tree.Node
 	// Saved has others' values that its changes have overwritten.
 	Saved leafset.Set
+
+	// replaced has the terms that unfinished follow-ups have replaced, oldest first. It is not stored.
+	replaced []replacedTerms
+}
+
+// replacedTerms is what holds again if the change numbered by is rolled back.
+type replacedTerms struct {
+	change.Confirming
+	by uint64
 }
 
 // after returns what is pending once c is accepted.
 func (p *PendingCommit) after(c *Change, want *change.Confirmation, now time.Time) *PendingCommit {
+	var next PendingCommit
 	switch op := c.Record.Operation; {
 	case op == change.OpCancelCommit || op == change.OpConfirmTimeout:
 		return nil
 	case want == nil || (want.Final && p == nil):
 		return p
 	case p == nil:
-		p = beganBy(c)
+		next = *beganBy(c)
+	default:
+		next = *p
+		next.replaced = append(slices.Clip(p.replaced), replacedTerms{p.Confirming, c.Record.Seq})
 	}
 	caller := c.Record.Caller
-	next := *p
 	next.ID = want.ID
 	next.User = caller.User
 	next.Session = caller.Session
@@ -44,6 +57,33 @@ func (p *PendingCommit) after(c *Change, want *change.Confirmation, now time.Tim
 
 func beganBy(c *Change) *PendingCommit {
 	return &PendingCommit{Confirming: change.Confirming{Seq: c.Record.Seq}, Running: c.Before.Running, Ephemeral: c.Before.Ephemeral}
+}
+
+// withoutVoidTerms returns p less the ids and deadlines that were given by changes of the queue that are rolled back.
+func (p *PendingCommit) withoutVoidTerms(queue []*Change) *PendingCommit {
+	if p == nil || len(p.replaced) == 0 {
+		return p
+	}
+	next := *p
+	next.replaced = slices.Clone(p.replaced)
+	for i, terms := range slices.Backward(p.replaced) {
+		if terms.by < queue[0].Record.Seq {
+			// That change is complete, and so are those before it.
+			next.replaced = next.replaced[i+1:]
+			break
+		}
+		if !queue[terms.by-queue[0].Record.Seq].Record.RolledBack {
+			continue
+		}
+		next.replaced = slices.Delete(next.replaced, i, i+1)
+		if i < len(next.replaced) {
+			next.replaced[i].Confirming = terms.Confirming
+		} else {
+			next.Confirming = terms.Confirming
+		}
+	}
+	next.Seq = p.Seq
+	return &next
 }
 
 // afterReplay returns what is pending once the queue has been replayed. If the commit that
@@ -58,6 +98,7 @@ func (p *PendingCommit) afterReplay(queue []*Change) *PendingCommit {
 			next := beganBy(c)
 			next.Confirming = p.Confirming
 			next.Seq = r.Seq
+			next.replaced = p.replaced
 			return next
 		}
 	}
@@ -114,6 +155,8 @@ func (in *Intent) CheckCommitID(caller change.Caller, id string) error {
 func (in *Intent) SetDeadline(deadline time.Time) {
 	next := *in.Commit
 	next.Deadline = deadline
+	// This is newer than any follow-up, so no rollback takes it back.
+	next.replaced = nil
 	in.Commit = &next
 }
 

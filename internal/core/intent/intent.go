@@ -137,7 +137,7 @@ func (in *Intent) RollBack(cause *fault.Error, system *tree.Node) {
 	if len(returned) > 0 {
 		in.candidate = candidate{edits: append(returned, in.candidate.edits...)}
 	}
-	in.Commit = in.Commit.afterReplay(in.Queue)
+	in.Commit = in.Commit.withoutVoidTerms(in.Queue).afterReplay(in.Queue)
 }
 
 // replay returns what c does to the datastores as they are now.
