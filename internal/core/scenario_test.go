@@ -211,6 +211,8 @@ func (p *player) options(args []string) (o change.Options, rest []string) {
 			o.Confirm = &change.Confirmation{ID: value, Timeout: time.Minute}
 		case "--follows":
 			o.Confirm.Follows = &value
+		case "--final":
+			o.Confirm.Final = true
 		case "--session":
 			o.Caller.Session = uint32(value[0] - '0')
 		case "--election":

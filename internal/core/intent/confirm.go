@@ -38,7 +38,7 @@ func (p *PendingCommit) after(c *Change, want *change.Confirmation, now time.Tim
 	switch op := c.Record.Operation; {
 	case op == change.OpCancelCommit || op == change.OpConfirmTimeout:
 		return nil
-	case want == nil || (want.Final && p == nil):
+	case want == nil:
 		return p
 	case p == nil:
 		next = *beganBy(c)
@@ -122,6 +122,10 @@ func (in *Intent) CheckCommit(o change.Options, now time.Time) error {
 	}
 	p := in.Commit
 	if p == nil {
+		if c := o.Confirm; c != nil && (c.Final || (c.Follows != nil && *c.Follows != "")) {
+			// It has ended while this waited for its turn, and what this was to add to may be gone.
+			return fault.New(fault.Precondition, "the confirmed commit that this one follows is no longer pending")
+		}
 		return nil
 	}
 	own := p.Session != 0 && p.Session == o.Caller.Session
