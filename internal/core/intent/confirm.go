@@ -155,6 +155,18 @@ func (in *Intent) CheckCommitID(caller change.Caller, id string) error {
 	}
 }
 
+// CheckCanKeep is CheckCommitID for one who would keep the commit. Past its deadline that
+// is too late, even if its undoing still waits for the queue (G7).
+func (in *Intent) CheckCanKeep(caller change.Caller, id string, now time.Time) error {
+	if err := in.CheckCommitID(caller, id); err != nil {
+		return err
+	}
+	if deadline := in.Commit.Deadline; !now.Before(deadline) {
+		return fault.New(fault.Precondition, "the confirmed commit expired at %s, and is being undone", deadline.UTC().Format(time.RFC3339))
+	}
+	return nil
+}
+
 // SetDeadline moves the pending commit's deadline.
 func (in *Intent) SetDeadline(deadline time.Time) {
 	next := *in.Commit
