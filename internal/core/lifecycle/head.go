@@ -83,7 +83,6 @@ func (s *pipeline) followHead() {
 		// What it found before a crash is what was there first.
 		c.Saved = p.Saved.Union(c.Saved)
 	})
-	s.Intent.NoteSaved(c.Record.Seq, p.Saved)
 }
 
 // advanceHead takes the first change one stage on, or says what that waits for.
@@ -264,6 +263,10 @@ func (s *pipeline) Complete(now time.Time) *change.Record {
 			r.Result = change.ResultOK
 		}
 	})
+	if !r.RolledBack {
+		// A rollback has put its saved values back already.
+		s.Intent.NoteSaved(r.Seq, s.Intent.Queue[0].Saved)
+	}
 	s.Log.Complete(r)
 	s.finished = append(s.finished, s.Intent.Queue[0])
 	s.Intent.Pop()
