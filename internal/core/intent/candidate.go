@@ -44,7 +44,8 @@ func (c *candidate) remember(base, content *tree.Node) {
 }
 
 // CandidateHasEdits reports whether the candidate has edits that are neither committed nor discarded.
-func (in *Intent) CandidateHasEdits() bool { return len(in.candidate.edits) > 0 }
+// Those of an unfinished commit count, since its rollback gives them back.
+func (in *Intent) CandidateHasEdits() bool { return len(in.candidate.edits)+len(in.committing) > 0 }
 
 // What had to exist, or not, is judged when an edit is staged, and not again at its commit.
 var lenient = map[tree.Op]tree.Op{tree.Create: tree.Merge, tree.Delete: tree.Remove, tree.DeleteItems: tree.RemoveItems}
@@ -82,8 +83,11 @@ func (in *Intent) Stage(edits []tree.Edit, system *tree.Node) error {
 	return nil
 }
 
-// Discard drops the candidate's edits.
-func (in *Intent) Discard() { in.candidate = candidate{} }
+// Discard drops the candidate's edits, and those that an unfinished commit might give back.
+func (in *Intent) Discard() {
+	in.candidate = candidate{}
+	in.committing = nil
+}
 
 // CommitCandidate returns the change that makes the candidate's edits in running.
 // If that is refused or rolled back, the candidate keeps them.

@@ -34,6 +34,9 @@ type Intent struct {
 	Commit *PendingCommit
 
 	candidate candidate
+	// committing has the numbers of the commits whose edits return to the candidate if they are rolled back.
+	committing []uint64
+
 	validator *validator
 	secrets   secrets.Policy
 }
@@ -80,8 +83,9 @@ func (in *Intent) Accept(c *Change, confirm *change.Confirmation, now time.Time)
 	in.Config = c.After
 	in.Commit = in.Commit.after(c, confirm, now)
 	in.Queue = append(slices.Clip(in.Queue), c)
-	if c.Record.Operation == change.OpCommit {
+	if c.Record.Operation == change.OpCommit && len(c.Running) > 0 {
 		in.candidate = candidate{}
+		in.committing = append(slices.Clip(in.committing), c.Record.Seq)
 	}
 }
 
@@ -104,7 +108,12 @@ func (in *Intent) Amend(i int, edit func(*Change)) {
 }
 
 // Pop takes the first change off the queue.
-func (in *Intent) Pop() { in.Queue = slices.Clone(in.Queue[1:]) }
+func (in *Intent) Pop() {
+	if len(in.committing) > 0 && in.committing[0] == in.Queue[0].Record.Seq {
+		in.committing = in.committing[1:]
+	}
+	in.Queue = slices.Clone(in.Queue[1:])
+}
 
 // RollBack takes the first change out of the datastores, and replays those behind it.
 // Each keeps its meaning, or else is rolled back too (G7).
@@ -115,7 +124,7 @@ func (in *Intent) RollBack(cause *fault.Error, system *tree.Node) {
 	var returned []tree.Edit
 	void := func(i int, cause *fault.Error) {
 		in.Queue[i] = in.Queue[i].voided(cause)
-		if c := in.Queue[i]; c.Record.Operation == change.OpCommit && !c.Recovered {
+		if c := in.Queue[i]; slices.Contains(in.committing, c.Record.Seq) {
 			returned = append(returned, c.Running...)
 		}
 	}
