@@ -6,6 +6,7 @@ import (
 
 	"github.com/opstate/opstate/internal/core/admission"
 	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/core/intent"
 	"github.com/opstate/opstate/internal/core/lifecycle"
 	"github.com/opstate/opstate/internal/core/txn"
@@ -66,6 +67,7 @@ func (t *Target) Prepare(p Part) (*Branch, error) {
 		b.turn = turn
 		b.change = c
 		t.state.Prepare(b.ref)
+		t.state.Admission.Claim(datastore.Running)
 		// It holds up this target for as long as it waits for the turns of the others (G5).
 		turn.show(req.Submission)
 	}

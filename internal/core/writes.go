@@ -40,6 +40,9 @@ func (t *Target) SetIf(_ context.Context, r change.Request, check func(*feed.Sna
 		})
 	}
 	req := newRequest(change.OpSet, r.Options, id, func() (*intent.Change, error) {
+		if len(r.Candidate) > 0 && !r.DryRun {
+			t.state.Admission.Claim(datastore.Candidate)
+		}
 		trial := t.state
 		return intent.Edit(change.OpSet, r), cmp.Or(check(t.Snapshot()), stage(&trial))
 	})

@@ -37,6 +37,8 @@ type waiter struct {
 	ticket Ticket
 	// record is what the log shows of it, if it is waiting to become a change.
 	record *change.Record
+	// claim is a datastore whose lock it has passed, and that it writes to later in its turn.
+	claim datastore.Name
 }
 
 // Join puts a write at the end of the line (G7).
@@ -53,6 +55,13 @@ func (a *Admission) Show(t Ticket, r *change.Record) {
 		a.line = slices.Clone(a.line)
 		a.line[i].record = r
 	}
+}
+
+// Claim keeps a datastore from being locked until the present turn ends.
+// It is for a write that checks the lock at one moment, and writes at a later one (G7).
+func (a *Admission) Claim(ds datastore.Name) {
+	a.line = slices.Clone(a.line)
+	a.line[0].claim = ds
 }
 
 // Leave takes a write out of the line.
@@ -97,6 +106,9 @@ func (a *Admission) Lock(ds datastore.Name, caller change.Caller, now time.Time)
 	}
 	if lock, locked := a.Locks[ds]; locked {
 		return ErrLockDenied(lock.Holder.Session, "%s is locked by session %d", ds, lock.Holder.Session)
+	}
+	if len(a.line) > 0 && a.line[0].claim == ds {
+		return ErrLockDenied(0, "a write to %s is under way", ds)
 	}
 	locks := map[datastore.Name]change.Lock{ds: {Holder: caller, Since: now}}
 	maps.Copy(locks, a.Locks)
