@@ -76,6 +76,8 @@ type Record struct {
 	Unsent bool `json:"unsent,omitempty"`
 	// Early says that it took effect at a start, ahead of the changes before it.
 	Early bool `json:"early,omitempty"`
+	// SourceWithdrawn says that it is a copy that read an overlay which a restart has withdrawn since.
+	SourceWithdrawn bool `json:"source-withdrawn,omitempty"`
 	// Undoes is the numbers of the first and the last change that it undoes, if any.
 	Undoes [2]uint64 `json:"undoes,omitzero"`
 

@@ -71,6 +71,13 @@ func (c *Change) setCopied(edits []tree.Edit) {
 
 // copyAgain reads a copy's source again, since what it read may have been rolled back.
 func (c *Change) copyAgain(base Config) error {
+	if c.Record.SourceWithdrawn {
+		return fault.New(fault.Precondition, "a restart has withdrawn the overlay that it copied")
+	}
+	if c.Record.Destination == datastore.Ephemeral && len(c.Ephemeral) == 0 {
+		// A restart has withdrawn what it wrote (G3).
+		return nil
+	}
 	switch src := c.Record.Source; src {
 	case datastore.Running, datastore.Ephemeral, datastore.Intended:
 		c.setCopied(ReplaceAll(base.written(src)))

@@ -62,12 +62,15 @@ func (in *Intent) Dispatched() Config {
 func (in *Intent) Restart() *Change {
 	bare := func(c Config) Config { return Config{Running: c.Running, Intended: c.Running} }
 	for i, c := range in.Queue {
-		if c.Record.RolledBack || c.Record.Early || (c.Before.Ephemeral == nil && c.After.Ephemeral == nil) {
+		if c.Record.RolledBack || c.Record.Early || (c.Before.Ephemeral == nil && c.After.Ephemeral == nil && len(c.Ephemeral) == 0) {
 			continue
 		}
 		in.Amend(i, func(c *Change) {
 			if tree.Between(tree.Unlike, c.After.Ephemeral, c.Before.Ephemeral) != nil {
 				c.Record.Warning = "a restart has withdrawn its ephemeral edits"
+			}
+			if r := c.Record; r.Operation == change.OpCopy && r.Destination == datastore.Running && c.Before.Ephemeral != nil {
+				r.SourceWithdrawn = r.SourceWithdrawn || r.Source == datastore.Ephemeral || r.Source == datastore.Intended
 			}
 			c.Ephemeral = nil
 			c.Before = bare(c.Before)
