@@ -28,6 +28,9 @@ type Change struct {
 	// Saved has others' values that it has overwritten or removed.
 	Saved leafset.Set
 
+	// Resends says that it may name leaves that were not applied, so that it does more than the difference that it makes.
+	Resends bool
+
 	// Recovered says that it was loaded from the store, and Reconstructed that its
 	// edits were not stored, and are only the difference that they made.
 	Recovered, Reconstructed bool

@@ -108,7 +108,7 @@ func encodeBody(b *batch, c *intent.Change) edittext.Text {
 	body.Section("running-did", b.diff(c.Before.Running, c.After.Running))
 	body.Section("restore", edittext.Tree(c.Restore.Tree()))
 	// Only these need more than their effect to be resumed.
-	if (c.Record.Async || c.Record.Prune) && !c.Reconstructed {
+	if (c.Record.Async || c.Record.Prune || c.Resends) && !c.Reconstructed {
 		body.Section("running", edittext.TextOf(edittext.Encode(c.Running)))
 		body.Section("ephemeral", edittext.TextOf(edittext.Encode(c.Ephemeral)))
 		body.Section("candidate", edittext.TextOf(edittext.Encode(c.Candidate)))
