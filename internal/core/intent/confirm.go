@@ -35,8 +35,8 @@ type replacedTerms struct {
 // after returns what is pending once c is accepted.
 func (p *PendingCommit) after(c *Change, want *change.Confirmation, now time.Time) *PendingCommit {
 	var next PendingCommit
-	switch op := c.Record.Operation; {
-	case op == change.OpCancelCommit || op == change.OpConfirmTimeout:
+	switch {
+	case undoesCommit(c.Record):
 		return nil
 	case want == nil:
 		return p
@@ -174,6 +174,22 @@ func (in *Intent) SetDeadline(deadline time.Time) {
 	// This is newer than any follow-up, so no rollback takes it back.
 	next.replaced = nil
 	in.Commit = &next
+}
+
+// Expiring returns the leaves of a commit that has expired or been cancelled, and whose undoing has yet to end.
+func (in *Intent) Expiring(now time.Time) leafset.Set {
+	if p := in.Commit; p != nil && !now.Before(p.Deadline) {
+		return leafset.Differing(in.Running, p.Running).Union(leafset.Differing(in.Ephemeral, p.Ephemeral))
+	}
+	// An undoing is accepted only into an empty queue.
+	if len(in.Queue) > 0 && undoesCommit(in.Queue[0].Record) {
+		return leafset.Differing(in.Queue[0].Before.Intended, in.Queue[0].After.Intended)
+	}
+	return leafset.Set{}
+}
+
+func undoesCommit(r *change.Record) bool {
+	return r.Operation == change.OpCancelCommit || r.Operation == change.OpConfirmTimeout
 }
 
 // UndoCommit returns the change that goes back to what was before the pending commit. lastSeq is that of the newest change.

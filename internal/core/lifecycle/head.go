@@ -53,15 +53,20 @@ func impactOf(c *intent.Change) reconcile.Impact {
 	return im
 }
 
-func (s *pipeline) upcoming() reconcile.Upcoming {
-	if len(s.Intent.Queue) == 0 || s.head.stage != notBegun {
+func (s *pipeline) upcoming(now time.Time) reconcile.Upcoming {
+	if s.head.stage != notBegun {
 		return reconcile.Upcoming{}
+	}
+	// A device that connects is not to be sent a commit that is about to be undone (G3).
+	expiring := s.Intent.Expiring(now)
+	if len(s.Intent.Queue) == 0 {
+		return reconcile.Upcoming{Interrupted: expiring}
 	}
 	c := s.Intent.Queue[0]
 	if c.Recovered && c.Record.Phase == change.Applying && !c.Record.Early && s.head.interrupted.Empty() {
 		s.head.interrupted = leafset.Differing(c.Before.Intended, c.After.Intended).Union(c.Covered()).Union(c.Saved).Union(c.Restore)
 	}
-	return reconcile.Upcoming{Exists: !s.head.branch.inDoubt, Interrupted: s.head.interrupted}
+	return reconcile.Upcoming{Exists: !s.head.branch.inDoubt, Interrupted: s.head.interrupted.Union(expiring)}
 }
 
 // followHead copies to the first change what has to be stored before it is sent.
@@ -134,7 +139,7 @@ func (s *pipeline) begin(now time.Time) (step Step, moved bool) {
 		return Step{}, false
 	}
 	if r.RolledBack {
-		s.Device.Reopen(s.upcoming().Interrupted)
+		s.Device.Reopen(h.interrupted)
 		h.stage = undoing
 		return Step{}, true
 	}

@@ -31,7 +31,7 @@ type Step struct {
 // Next does all that is due and needs no I/O, and returns what does.
 func (s *State) Next(now time.Time) Step {
 	for {
-		work := s.Device.Next(now, s.upcoming())
+		work := s.Device.Next(now, s.upcoming(now))
 		s.logFindings(now)
 		s.followHead()
 		if work.Read != nil || work.Push != nil {

@@ -43,7 +43,7 @@ const (
 // Upcoming tells of the change that waits to begin, if any.
 type Upcoming struct {
 	Exists bool
-	// Interrupted has its leaves, if a crash interrupted it. They are left to it.
+	// Interrupted has its leaves, if a crash interrupted it, and those of a commit that is about to be undone. They are left to it.
 	Interrupted leafset.Set
 }
 
