@@ -5,6 +5,7 @@ import (
 
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/datastore"
+	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
@@ -99,6 +100,11 @@ func (in *Intent) Restart() *Change {
 // It returns the change that the log is to show for that, or nil.
 func (in *Intent) Boot(keepEphemeral bool) *Change {
 	in.Config = in.Dispatched()
+	var saved leafset.Set
+	if in.Commit != nil {
+		// The commit ends unconfirmed, so what it overwrote is put back.
+		saved = in.Commit.Saved
+	}
 	in.Commit = nil
 	in.Queue = slices.Clone(in.Queue)
 	for i, c := range in.Queue {
@@ -106,7 +112,7 @@ func (in *Intent) Boot(keepEphemeral bool) *Change {
 			in.Queue[i] = c.voided(fault.New(fault.Refused, "the gateway was started from startup before the change had finished"))
 		}
 	}
-	if len(tree.Diff(in.Running, in.Startup)) == 0 {
+	if len(tree.Diff(in.Running, in.Startup)) == 0 && saved.Empty() {
 		if keepEphemeral {
 			return nil
 		}
@@ -114,6 +120,7 @@ func (in *Intent) Boot(keepEphemeral bool) *Change {
 	}
 	c := newChange(change.OpBoot, datastore.Startup)
 	c.Record.Early = true
+	c.Restore = saved
 	c.Before = in.Config
 	c.After = Config{Running: in.Startup, Intended: in.Startup}
 	if keepEphemeral {
