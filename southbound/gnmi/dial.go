@@ -3,6 +3,7 @@ package gnmi
 import (
 	"context"
 	"fmt"
+	"net"
 	"os"
 	"strings"
 
@@ -21,8 +22,10 @@ const (
 	maxMessage = 512 << 20
 )
 
+type dialer func(ctx context.Context, address string) (net.Conn, error)
+
 // dial returns a session that connects when it is first used.
-func dial(o Options) (*session, error) {
+func dial(o Options, through dialer) (*session, error) {
 	transport, err := o.transport()
 	if err != nil {
 		return nil, err
@@ -38,6 +41,9 @@ func dial(o Options) (*session, error) {
 		grpc.WithStaticStreamWindowSize(window),
 		grpc.WithStaticConnWindowSize(2 * window),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxMessage)),
+	}
+	if through != nil {
+		options = append(options, grpc.WithContextDialer(through))
 	}
 	if o.Username != "" {
 		options = append(options, grpc.WithPerRPCCredentials(login{"username": o.Username, "password": password}))

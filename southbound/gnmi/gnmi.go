@@ -52,6 +52,7 @@ type TLS struct {
 // Driver is a southbound.Driver, Watcher, Encoder and Arbiter.
 type Driver struct {
 	options    Options
+	dialer     dialer // nil for TCP
 	electionID atomic.Uint64
 	session    atomic.Pointer[session] // nil outside Watch
 }
@@ -85,9 +86,15 @@ func New(o Options) (*Driver, error) {
 // has a lower id. Zero is no id.
 func (d *Driver) Elect(id uint64) { d.electionID.Store(id) }
 
+// DialWith has the driver open its connections with dial, such as through a
+// tunnel, in place of plain TCP. Call it before the driver is in use.
+func (d *Driver) DialWith(dial func(ctx context.Context, address string) (net.Conn, error)) {
+	d.dialer = dial
+}
+
 // Watch connects and subscribes.
 func (d *Driver) Watch(ctx context.Context, paths []*pb.Path, o southbound.Observer) error {
-	s, err := dial(d.options)
+	s, err := dial(d.options, d.dialer)
 	if err != nil {
 		return err
 	}
