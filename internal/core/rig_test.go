@@ -34,6 +34,8 @@ type rig struct {
 	devices  map[string]*wiretap
 	current  string
 	diskFull atomic.Bool
+	// connect, if set, returns the device that a target has in place of its simulator.
+	connect func() device.Device
 }
 
 func newRig(t testing.TB, dir string) *rig {
@@ -57,10 +59,15 @@ func newRig(t testing.TB, dir string) *rig {
 
 func (r *rig) compile() {
 	s, err := schema.Compile(r.source)
-	if err == nil {
-		r.settings.Model, err = validate.New(s)
-	}
 	if err != nil {
+		r.Fatal(err)
+	}
+	r.useModel(s)
+}
+
+func (r *rig) useModel(s *schema.Schema) {
+	var err error
+	if r.settings.Model, err = validate.New(s); err != nil {
 		r.Fatal(err)
 	}
 	r.settings.Schema = s
@@ -75,8 +82,11 @@ func (r *rig) open(name string, keepDevice bool) error {
 	}
 	s := r.settings
 	s.Name, s.Device, s.Space = name, r.devices[name], fallible{r.store.Space(name), &r.diskFull}
+	if r.connect != nil {
+		s.Device = r.connect()
+	}
 	t, err := r.fleet.Open(context.Background(), s)
-	if err == nil {
+	if err == nil && t.Steerable() {
 		err = t.Steer([]tree.Edit{devicetest.Merge(r, sim.Controls(), "/counter-interval-ms", "0")}, nil)
 	}
 	return err
@@ -126,7 +136,7 @@ func (w *wiretap) Apply(ctx context.Context, p device.Push) error {
 }
 
 var (
-	shortInterface = regexp.MustCompile(`^((?:eth\d/|lo)\d+)(?:\.state\.([\w/-]+)|\.([\w/-]+))?$`)
+	shortInterface = regexp.MustCompile(`^((?:eth\d/|eth|lo)\d+)(?:\.state\.([\w/-]+)|\.([\w/-]+))?$`)
 	longInterface  = regexp.MustCompile(`/interfaces/interface\[name=([^\]]+)\](/config)?/?`)
 )
 

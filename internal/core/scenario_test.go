@@ -187,6 +187,8 @@ func (p *player) configure(args []string) {
 			s.Ignore = append(s.Ignore, devicetest.Path(p, s.Schema, expand(value)))
 		case "write-only":
 			s.WriteOnly = append(s.WriteOnly, devicetest.Path(p, s.Schema, expand(value)))
+		case "unmirrored":
+			s.Unmirrored = append(s.Unmirrored, devicetest.Path(p, s.Schema, expand(value)))
 		case "max-queued":
 			s.MaxQueued = int(value[0] - '0')
 		}
@@ -233,15 +235,19 @@ func (p *player) edit(word string) (view.Origin, tree.Edit) {
 		return spec.Origin, tree.Edit{Op: tree.Remove, Path: devicetest.Path(p, model, text)}
 	}
 	m := assignment.FindStringSubmatch(strings.TrimPrefix(word, "!"))
-	if !regexp.MustCompile(`^([\d{\["]|true|false)`).MatchString(m[2]) {
-		m[2] = `"` + m[2] + `"`
-	}
 	spec, model, text := p.locate(m[1], view.Spec{})
-	ed := devicetest.Merge(p, model, text, m[2])
+	ed := devicetest.Merge(p, model, text, quoteBareWord(m[2]))
 	if word[0] == '!' {
 		ed.Op = tree.Replace
 	}
 	return spec.Origin, ed
+}
+
+func quoteBareWord(value string) string {
+	if regexp.MustCompile(`^([\d{\["]|true|false)`).MatchString(value) {
+		return value
+	}
+	return `"` + value + `"`
 }
 
 func (p *player) set(o change.Options, words []string) (change.Outcome, error) {

@@ -1,11 +1,14 @@
 package adapter_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
@@ -23,6 +26,8 @@ import (
 	gnmidriver "github.com/opstate/opstate/southbound/gnmi"
 )
 
+// These tests are of what the adapter carries. Those of what is applied are the core's.
+
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 const (
@@ -30,10 +35,6 @@ const (
 	eth1     = "/interfaces/interface[name=eth1]"
 	mtu      = eth0 + "/config/mtu"
 	oneEntry = `{"interfaces":{"interface":[{"name":"eth0","config":{"mtu":1500}}]}}`
-
-	// Tests that wait out the settle time use the short one; no other depends on its length.
-	short, long = 100 * time.Millisecond, time.Minute
-	unreported  = ": the device accepted it, and has not reported it applied after 100ms"
 )
 
 type (
@@ -43,17 +44,19 @@ type (
 
 type rig struct {
 	*devicetest.Rig
+	t      *testing.T
 	box    *gnmitest.Device
 	remote *adapter.Device
 }
 
 func connect(t *testing.T, config string, q quirks, settings adapter.Settings) rig {
 	t.Helper()
-	box := gnmitest.Start(t, config, q)
-	driver, err := gnmidriver.New(gnmidriver.Options{Address: box.Address, Insecure: true, SampleInterval: 20 * time.Millisecond})
+	box := gnmitest.StartInMemory(t, gnmitest.VendorModel(), config, q)
+	driver, err := gnmidriver.New(gnmidriver.Options{Address: box.Address, Insecure: true})
 	if err != nil {
 		t.Fatal(err)
 	}
+	driver.DialWith(box.Dial)
 	r := drive(t, driver, settings)
 	r.box = box
 	r.awaitLink(true)
@@ -62,32 +65,45 @@ func connect(t *testing.T, config string, q quirks, settings adapter.Settings) r
 
 func drive(t *testing.T, driver southbound.Driver, settings adapter.Settings) rig {
 	t.Helper()
-	if settings.PollInterval == 0 {
-		settings.PollInterval = 20 * time.Millisecond
-	}
-	if settings.Log == nil {
-		settings.Log = slog.New(slog.DiscardHandler)
-	}
+	settings.Log = cmp.Or(settings.Log, slog.New(slog.DiscardHandler))
 	d, err := adapter.New(driver, gnmitest.Model(), settings)
 	if err != nil {
 		t.Fatal(err)
 	}
-	return rig{Rig: devicetest.Start(t, gnmitest.Model(), d), remote: d}
+	return rig{Rig: devicetest.Start(t, gnmitest.Model(), d), t: t, remote: d}
+}
+
+// with runs a test in fake time, on a device that has oneEntry.
+func with(t *testing.T, q quirks, test func(*testing.T, rig)) {
+	t.Helper()
+	synctest.Test(t, func(t *testing.T) { test(t, connect(t, oneEntry, q, adapter.Settings{})) })
 }
 
 func (r rig) awaitLink(up bool) heard {
 	return r.Await("the link to change", func(h heard) bool { return h.Up == up })
 }
 
-func (r rig) awaitEffective(path, want string) heard {
-	return r.Await(path+" = "+want, func(h heard) bool { return h.Up && r.Text(h.Effective, path) == want })
+func (r rig) awaitConfig(path, want string) heard {
+	return r.Await(path+" = "+want, func(h heard) bool { return h.Up && r.Text(h.Config, path) == want })
+}
+
+func (r rig) awaitMirror(path, want string) heard {
+	return r.Await("the mirror of "+path+" = "+want, func(h heard) bool { return h.Up && r.Text(h.Mirrors, path) == want })
 }
 
 func (r rig) awaitState(path, want string) heard {
 	return r.Await(path+" = "+want, func(h heard) bool { return r.Text(h.State, path) == want })
 }
 
-func TestEveryKindOfDeviceGivesTheSameResults(t *testing.T) {
+// wantPaths checks paths, which want has in brackets with spaces between them.
+func (r rig) wantPaths(what string, got []tree.Path, want string) {
+	r.t.Helper()
+	if fmt.Sprint(got) != want {
+		r.t.Errorf("%s is %v, want %s", what, got, want)
+	}
+}
+
+func TestEveryKindOfDeviceIsWrittenReadAndFollowed(t *testing.T) {
 	for name, q := range map[string]quirks{
 		"perfect":                         {},
 		"no mirrors":                      {NoMirrors: true},
@@ -104,164 +120,209 @@ func TestEveryKindOfDeviceGivesTheSameResults(t *testing.T) {
 		"has no types for its Get":        {NoGetTypes: true, StreamsOnlyState: true},
 	} {
 		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			r := connect(t, oneEntry, q, adapter.Settings{SettleTime: long})
-			r.Want(r.Heard().Configured, eth0+"/config", `{"name":"eth0","mtu":1500}`)
-			r.Want(r.Heard().Effective, eth0+"/config", `{"name":"eth0","mtu":1500}`)
+			with(t, q, func(_ *testing.T, r rig) {
+				want := func(path, want string) {
+					r.t.Helper()
+					r.Want(r.Heard().Config, path, want)
+					if q.NoMirrors {
+						want = ""
+					}
+					r.Want(r.Heard().Mirrors, path, want)
+				}
+				want(eth0+"/config", `{"name":"eth0","mtu":1500}`)
 
-			const entry = `{"name":"eth1","config":{"name":"eth1","mtu":1400,"tags":["a","b"]}}`
-			h := r.Push(r.Merge(mtu, "9000"), r.Merge(eth1, entry))
-			r.Want(h.Effective, mtu, "9000")
-			r.Want(h.Effective, eth1, entry)
-			r.Want(h.Configured, eth1, entry)
-			r.Want(r.Push(r.Merge(eth1+"/config/tags", `["c"]`)).Effective, eth1+"/config/tags", "[c]")
+				const entry = `{"name":"eth1","config":{"name":"eth1","mtu":1400,"tags":["a","b"]}}`
+				r.Push(r.Merge(mtu, "9000"), r.Merge(eth1, entry))
+				r.wantPaths("the read", r.Read(eth0+"/config", eth1), "["+eth0+"/config "+eth1+"]")
+				want(mtu, "9000")
+				want(eth1, entry)
 
-			h = r.Push(r.Remove(eth1), r.Remove(mtu))
-			r.Want(h.Configured, "/interfaces/interface", `[{"name":"eth0","config":{"name":"eth0"}}]`)
-			r.Want(h.Effective, "/interfaces/interface", `[{"name":"eth0","config":{"name":"eth0"}}]`)
-			r.WantVerdicts()
+				r.Push(r.Remove(eth1), r.Remove(mtu))
+				r.Read(eth0+"/config", eth1)
+				want("/interfaces/interface", `[{"name":"eth0","config":{"name":"eth0"}}]`)
+				r.WantVerdicts()
 
-			// What changes in effect is configured by the time it is reported.
-			r.box.Write(mtu, "1234")
-			r.Want(r.awaitEffective(mtu, "1234").Configured, mtu, "1234")
-			r.box.Write(eth0, "")
-			r.Want(r.awaitEffective(eth0, "").Configured, eth0, "")
+				r.box.Write(mtu, "1234")
+				r.awaitConfig(mtu, "1234")
+				r.box.Write(eth0, "")
+				r.awaitConfig(eth0, "")
+				r.awaitMirror(eth0, "")
 
-			r.box.Observe(eth0+"/state/oper-status", `"UP"`)
-			r.Want(r.awaitState(eth0+"/state", `{"oper-status":"UP"}`).Configured, "/", "")
-			r.box.Observe(eth0, "")
-			r.awaitState("/", "")
+				r.box.Observe(eth0+"/state/oper-status", `"UP"`)
+				r.Want(r.awaitState(eth0+"/state", `{"oper-status":"UP"}`).Config, "/", "")
+				r.box.Observe(eth0, "")
+				r.awaitState("/", "")
+			})
 		})
 	}
 }
 
-func TestAnAcknowledgementIsNoProof(t *testing.T) {
-	for name, q := range map[string]quirks{
-		"forgets": {Forgets: true}, "forgets, no mirrors": {Forgets: true, NoMirrors: true}, "stalls": {Stalls: true},
+func TestAReportSaysHowFarItIsCompleteAndFollowed(t *testing.T) {
+	const all, none = "[/interfaces]", "[]"
+	for name, c := range map[string]struct {
+		quirks             quirks
+		complete, followed string
+	}{
+		"streams all":                       {quirks{}, all, all},
+		"streams all, and has no Get":       {quirks{GetFails: true}, all, all},
+		"streams only state":                {quirks{StreamsOnlyState: true}, all, none},
+		"streams only state, and no Get":    {quirks{StreamsOnlyState: true, GetFails: true}, none, none},
+		"sampled":                           {quirks{NoOnChange: true}, all, none},
+		"polled":                            {quirks{NoSubscribe: true}, all, none},
+		"polled, and Get takes just CONFIG": {quirks{NoSubscribe: true, GetsOnlyConfig: true}, all, none},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := connect(t, oneEntry, q, adapter.Settings{SettleTime: short})
-			h := r.Push(r.Merge(eth0+"/config", `{"mtu":9000,"description":"new"}`), r.Merge(eth1+"/config/mtu", "1400"))
-			r.Want(h.Effective, "/interfaces/interface", `[{"name":"eth0","config":{"name":"eth0","mtu":1500}}]`)
-			r.WantVerdicts(
-				"waiting "+mtu+unreported, "waiting "+eth0+"/config/description"+unreported,
-				"waiting "+eth1+"/name"+unreported, "waiting "+eth1+"/config/name"+unreported, "waiting "+eth1+"/config/mtu"+unreported)
+			synctest.Test(t, func(t *testing.T) {
+				r := connect(t, oneEntry, c.quirks, adapter.Settings{Subscribe: []string{"/interfaces"}})
+				h := r.Heard()
+				r.wantPaths("Complete", h.Complete, c.complete)
+				r.wantPaths("Followed", h.Followed, c.followed)
+				if c.complete == all {
+					r.Want(h.Config, mtu, "1500")
+				}
+			})
 		})
 	}
 }
 
-func TestARemovalThatIsNotCarriedOutWaits(t *testing.T) {
-	r := connect(t, oneEntry, quirks{Forgets: true}, adapter.Settings{SettleTime: short})
-	r.Push(r.Remove(eth0))
-	r.WantVerdicts("waiting " + eth0 + strings.Replace(unreported, " it,", " the removal,", 1))
+func TestAPathThatCouldNotBeReadIsCompleteOnceItIs(t *testing.T) {
+	with(t, quirks{StreamsOnlyState: true, GetFails: true}, func(_ *testing.T, r rig) {
+		r.box.Become(quirks{StreamsOnlyState: true})
+		time.Sleep(time.Minute)
+		r.wantPaths("Complete", r.Heard().Complete, "[/interfaces /system /filter /routes]")
+		r.Want(r.Heard().Config, mtu, "1500")
+	})
 }
 
-func TestAMirrorThatOutlivesARemovalIsTheDevicesOwn(t *testing.T) {
-	r := connect(t, oneEntry, quirks{Stalls: true}, adapter.Settings{SettleTime: long})
-	h := r.Push(r.Remove(mtu))
-	r.Want(h.Configured, mtu, "")
-	r.Want(h.Effective, mtu, "1500")
-	r.WantVerdicts()
-}
-
-func TestARemovalIsDoneWhenTheDefaultShows(t *testing.T) {
-	const enabled = eth0 + "/config/enabled"
-	r := connect(t, oneEntry, quirks{Forgets: true}, adapter.Settings{SettleTime: long})
-	r.box.Write(enabled, "false")
-	r.awaitEffective(enabled, "false")
-	done := r.Begin(t.Context(), r.Remove(enabled))
-	r.box.Write(enabled, "true")
-	if err := <-done; err != nil {
-		t.Fatal(err)
-	}
-	r.WantVerdicts()
-}
-
-func TestADeviceThatAppliesLate(t *testing.T) {
-	for name, config := range map[string]string{"configured": oneEntry, "that has shown nothing yet": "{}"} {
+func TestOnlyWhatTheStreamLeavesOutIsPolled(t *testing.T) {
+	const oneRule, twoRules = `{"filter":{"rule":[{"id":1,"action":"a"}]}}`, `{"filter":{"rule":[{"id":1,"action":"a"},{"id":2}]}}`
+	for name, c := range map[string]struct {
+		config string
+		quirks quirks
+		polls  int
+	}{
+		"nothing":           {oneRule, quirks{}, 0},
+		"an order":          {twoRules, quirks{}, 3},
+		"the configuration": {oneRule, quirks{StreamsOnlyState: true}, 3},
+		"deletes":           {oneRule, quirks{NoOnChange: true}, 3 + 10},
+		"everything":        {oneRule, quirks{NoSubscribe: true}, 30},
+	} {
 		t.Run(name, func(t *testing.T) {
-			r := connect(t, config, quirks{Stalls: true}, adapter.Settings{SettleTime: long})
-			done := r.Begin(t.Context(), r.Merge(mtu, "9000"))
-			h := r.Await("the read-back", func(h heard) bool { return r.Text(h.Configured, mtu) == "9000" })
-			if r.Text(h.Effective, mtu) == "9000" || len(done) > 0 {
-				t.Fatal("what is only stored counts as applied")
-			}
-			r.box.Become(quirks{})
-			if err := <-done; err != nil {
-				t.Fatal(err)
-			}
-			r.Want(r.Heard().Effective, mtu, "9000")
-			r.WantVerdicts()
+			synctest.Test(t, func(t *testing.T) {
+				r := connect(t, c.config, c.quirks, adapter.Settings{Subscribe: []string{"/filter"}})
+				before := len(r.box.Gets())
+				time.Sleep(30*time.Second + time.Second/2)
+				if polls := len(r.box.Gets()) - before; polls != c.polls {
+					t.Errorf("%d polls in 30 intervals, want %d", polls, c.polls)
+				}
+			})
 		})
 	}
 }
 
-func TestDerivedStateAloneDoesNotRuleOutMirrors(t *testing.T) {
-	r := connect(t, "{}", quirks{Stalls: true}, adapter.Settings{SettleTime: long})
-	r.box.Observe(eth0+"/state/oper-status", `"UP"`)
-	r.awaitState(eth0+"/state/oper-status", "UP")
-	done := r.Begin(t.Context(), r.Merge(mtu, "9000"))
-	h := r.Await("the read-back", func(h heard) bool { return r.Text(h.Configured, mtu) == "9000" })
-	if r.Text(h.Effective, mtu) == "9000" {
-		t.Error("what is only stored counts as applied")
+func TestAReadSaysWhereItWasAnswered(t *testing.T) {
+	for name, c := range map[string]struct {
+		quirks        quirks
+		answered, mtu string
+	}{
+		"an absence is an answer": {quirks{}, "[" + eth0 + " " + eth1 + "]", "9000"},
+		"only CONFIG":             {quirks{GetsOnlyConfig: true}, "[" + eth0 + " " + eth1 + "]", "9000"},
+		"only top-level nodes":    {quirks{GetsOnlyTops: true}, "[/interfaces]", "9000"},
+		"an error is none":        {quirks{GetFails: true}, "[]", "1500"},
+		"nor is a late one":       {quirks{GetDelay: 6 * time.Second}, "[]", "1500"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			with(t, quirks{StreamsOnlyState: true}, func(t *testing.T, r rig) {
+				c.quirks.StreamsOnlyState = true
+				r.box.Become(c.quirks)
+				r.box.Write(mtu, "9000")
+				synctest.Wait()
+				r.wantPaths("the read", r.Read(eth0, eth1), c.answered)
+				r.Want(r.Heard().Config, mtu, c.mtu)
+				r.Want(r.Heard().Mirrors, mtu, "9000")
+				if h := r.Heard(); !h.Up {
+					t.Errorf("the link is down: %s", h.Reason)
+				}
+			})
+		})
 	}
-	r.box.Become(quirks{})
-	if err := <-done; err != nil {
-		t.Fatal(err)
-	}
-	r.Want(r.Heard().Effective, mtu, "9000")
 }
 
-func TestAnEmptyDeviceThatNeverShowsAMirrorIsReadBack(t *testing.T) {
-	r := connect(t, "{}", quirks{NoMirrors: true}, adapter.Settings{SettleTime: short})
-	r.Want(r.Push(r.Merge(mtu, "9000")).Effective, mtu, "9000")
-	r.WantVerdicts()
-}
-
-func TestALeafThatTheDeviceDoesNotMirror(t *testing.T) {
-	const description = eth0 + "/config/description"
-	q := quirks{Hides: []string{"/interfaces/interface/state/description"}}
-	t.Run("is known from what it had", func(t *testing.T) {
-		r := connect(t, strings.Replace(oneEntry, `"mtu"`, `"description":"old","mtu"`, 1), q, adapter.Settings{SettleTime: long})
-		r.Want(r.Push(r.Merge(description, `"new"`)).Effective, description, "new")
-	})
-	t.Run("is known from the leaves beside it", func(t *testing.T) {
-		r := connect(t, oneEntry, q, adapter.Settings{SettleTime: short})
-		r.Want(r.Push(r.Merge(description, `"new"`), r.Merge(mtu, "9000")).Effective, description, "new")
-		r.WantVerdicts()
-	})
-	t.Run("is named by the operator", func(t *testing.T) {
-		r := connect(t, oneEntry, q, adapter.Settings{SettleTime: long, Unmirrored: []string{"/interfaces/.../description"}})
-		r.Want(r.Push(r.Merge(description, `"new"`)).Effective, description, "new")
+func TestAReadGivesUpAtTheFirstTimeout(t *testing.T) {
+	with(t, quirks{}, func(t *testing.T, r rig) {
+		r.box.Become(quirks{GetDelay: time.Hour})
+		before := len(r.box.Gets())
+		r.Read(eth0, eth1)
+		if gets := r.box.Gets()[before:]; len(gets) != 1 {
+			t.Errorf("the device had %v", gets)
+		}
 	})
 }
 
-func clamp(p tree.Path, v schema.Value) schema.Value {
-	if p.Last().Schema.Name == "mtu" {
-		v.Num = min(v.Num, 9000)
-	}
-	return v
+func TestAReadOutweighsWhatTheStreamSaidBefore(t *testing.T) {
+	with(t, quirks{}, func(_ *testing.T, r rig) {
+		r.box.Send(notification("", eth0+"/state/mtu", "1111", mtu, "1111"))
+		r.awaitConfig(mtu, "1111")
+		r.Read(eth0 + "/config")
+		r.Want(r.Heard().Config, mtu, "1500")
+		r.Want(r.Heard().Mirrors, mtu, "1500")
+	})
 }
 
-func TestAThirdValueIsARefusal(t *testing.T) {
-	r := connect(t, oneEntry, quirks{Alters: clamp}, adapter.Settings{SettleTime: short})
-	r.Want(r.Push(r.Merge(mtu, "9999")).Effective, mtu, "9000")
-	r.WantVerdicts("refused " + mtu + ": the device took 9000 instead")
+func TestAnEntryWithLeavesOutsideTheModelIsPartial(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := connect(t, `{"filter":{"rule":[{"id":1},{"id":2,"vendor:vrf":"mgmt"}]}}`, quirks{}, adapter.Settings{})
+		r.Want(r.Heard().Partial, "/filter/rule", `[{"id":2}]`)
+		r.box.Write("/filter/rule[id=2]/vrf", "")
+		r.box.Write("/filter/rule[id=1]/vrf", `"mgmt"`)
+		r.Read("/filter")
+		r.Want(r.Heard().Partial, "/filter/rule", `[{"id":1}]`)
+	})
 }
 
-func TestARefusalHasTheDevicesWordsAndNoSecret(t *testing.T) {
+func TestASampledMirrorGoesWithItsLeaf(t *testing.T) {
+	with(t, quirks{NoOnChange: true, StreamsOnlyState: true, GetsOnlyConfig: true}, func(_ *testing.T, r rig) {
+		r.box.Write(mtu, "")
+		r.Want(r.awaitConfig(mtu, "").Mirrors, mtu, "")
+		r.box.Write(eth0, "")
+		r.Want(r.awaitConfig(eth0, "").Mirrors, eth0, "")
+	})
+}
+
+func TestASampledMirrorOfNoLeafIsDroppedBeforeASet(t *testing.T) {
+	with(t, quirks{NoOnChange: true, StreamsOnlyState: true, GetsOnlyConfig: true, Forgets: true}, func(_ *testing.T, r rig) {
+		const description = eth0 + "/config/description"
+		r.box.Send(notification("", eth0+"/state/description", `"stale"`))
+		r.awaitMirror(description, "stale")
+		h := r.Push(r.Merge(description, `"stale"`), r.Merge(mtu, "1500"))
+		r.Want(h.Mirrors, description, "")
+		r.Want(h.Mirrors, mtu, "1500")
+	})
+}
+
+func TestARefusalHasTheDevicesWordsRedacted(t *testing.T) {
 	refuse := func(p tree.Path, v schema.Value) error {
 		if p.Last().Schema.Name == "password" {
-			return status.Errorf(codes.InvalidArgument, "%q is too weak, as is %s", v, "public")
+			return status.Errorf(codes.InvalidArgument, "%s is too weak", v)
 		}
 		return nil
 	}
-	r := connect(t, oneEntry, quirks{Refuses: refuse}, adapter.Settings{WriteOnly: []string{"/system/config/community"}})
-	err := <-r.Begin(t.Context(), r.Merge(mtu, "9000"), r.Merge("/system/config", `{"password":"a\"b","community":"public"}`))
-	if refusal, ok := errors.AsType[*device.Refusal](err); !ok || refusal.Reason != `"****" is too weak, as is ****` {
-		t.Errorf("Apply returned %#v", err)
-	}
-	r.WantVerdicts(`refused /system/config/password: "****" is too weak, as is ****`)
+	with(t, quirks{Refuses: refuse}, func(t *testing.T, r rig) {
+		p := device.Push{
+			Edits:  []tree.Edit{r.Merge(mtu, "9000"), r.Merge("/system/config/password", `"hunter2"`)},
+			Redact: strings.NewReplacer("hunter2", "****").Replace,
+			Stop:   true,
+		}
+		err := r.Device.Apply(t.Context(), p)
+		if refusal, ok := errors.AsType[*device.Refusal](err); !ok || refusal.Reason != "**** is too weak" {
+			t.Errorf("Apply returned %#v", err)
+		}
+		p.Stop = false
+		if err := r.Device.Apply(t.Context(), p); err != nil {
+			t.Error(err)
+		}
+		r.WantVerdicts("refused /system/config/password: **** is too weak")
+	})
 }
 
 func TestOneBadLeafKeepsTheRestFromADeviceOnlyIfToldToStop(t *testing.T) {
@@ -271,150 +332,76 @@ func TestOneBadLeafKeepsTheRestFromADeviceOnlyIfToldToStop(t *testing.T) {
 		}
 		return nil
 	}
-	for stop, want := range map[bool]string{true: "1500", false: "9000"} {
-		r := connect(t, oneEntry, quirks{Refuses: refuse}, adapter.Settings{})
-		err := r.Device.Apply(t.Context(), device.Push{Stop: stop, Edits: []tree.Edit{
-			r.Merge(mtu, "9000"), r.Merge("/interfaces/interface[name=new]/config", `{"mtu":9999,"description":"d"}`),
-		}})
-		if refusal, ok := errors.AsType[*device.Refusal](err); !ok || refusal.Reason != "too large" {
-			t.Errorf("Apply returned %#v", err)
+	with(t, quirks{Refuses: refuse}, func(t *testing.T, r rig) {
+		edits := []tree.Edit{r.Merge(mtu, "9000"), r.Merge(eth1+"/config", `{"mtu":9999,"description":"d"}`)}
+		err := r.Device.Apply(t.Context(), device.Push{Stop: true, Edits: edits})
+		if refusal, ok := errors.AsType[*device.Refusal](err); !ok || refusal.Reason != "too large" || len(r.box.Sets()) != 1 {
+			t.Errorf("Apply returned %#v, after %v", err, r.box.Sets())
 		}
-		if r.Want(r.Heard().Effective, mtu, want); stop {
-			r.WantVerdicts()
-			continue
-		}
-		r.Want(r.Heard().Effective, "/interfaces/interface[name=new]/config/description", "d")
-		r.WantVerdicts("refused /interfaces/interface[name=new]/config/mtu: too large")
-	}
+		r.WantVerdicts()
+
+		r.Push(edits...)
+		r.WantVerdicts("refused " + eth1 + "/config/mtu: too large")
+		r.awaitConfig(mtu, "9000")
+		r.awaitConfig(eth1+"/config", `{"name":"eth1","description":"d"}`)
+	})
 }
 
 func TestAKeyThatReadsAsAWildcardIsNotSent(t *testing.T) {
-	r := connect(t, oneEntry, quirks{}, adapter.Settings{})
-	removal := r.Remove(eth0)
-	removal.Path[1].Key = "*"
-	if _, refused := errors.AsType[*device.Refusal](<-r.Begin(t.Context(), removal)); !refused || len(r.box.Sets()) > 0 {
-		t.Errorf("the device had %v", r.box.Sets())
-	}
-}
-
-func hash(p tree.Path, v schema.Value) schema.Value {
-	if p.Last().Schema.Name == "password" {
-		v.Str = "$6$" + strings.ToUpper(v.Str)
-	}
-	return v
-}
-
-// secretive hashes its password, and never shows its community.
-var secretive = quirks{Alters: hash, Hides: []string{"/system/config/community", "/system/state/community"}}
-
-func TestWriteOnlyLeavesAreAppliedOnAcknowledgement(t *testing.T) {
-	const both = `{"password":"secret","community":"public"}`
-	r := connect(t, oneEntry, secretive, adapter.Settings{SettleTime: long, WriteOnly: []string{"/system/config/community"}})
-	r.Want(r.Push(r.Merge("/system/config", both)).Effective, "/system/config", both)
-
-	r.box.Write("/system/config/password", `"rehashed"`)
-	r.box.Write(mtu, "1400")
-	r.Want(r.awaitEffective(mtu, "1400").Configured, "/system/config", both)
-
-	r.Want(r.Push(r.Remove("/system/config/community")).Effective, "/system/config", `{"password":"secret"}`)
-	r.WantVerdicts()
-
-	r.box.Become(quirks{Down: true})
-	r.awaitLink(false)
-	r.box.Become(secretive)
-	r.Want(r.awaitLink(true).Effective, "/system", "") // so that it is sent again
-}
-
-func TestOrderIsKeptAndNoEntryIsLost(t *testing.T) {
-	for name, q := range map[string]quirks{"JSON": {}, "PROTO": {Encodings: []gnmi.Encoding{gnmi.Encoding_PROTO}}} {
-		t.Run(name, func(t *testing.T) {
-			r := connect(t, oneEntry, q, adapter.Settings{SettleTime: long})
-			want := func(h heard, rules string) {
-				t.Helper()
-				r.Want(h.Effective, "/filter/rule", rules)
-				if got := r.box.Config("/filter/rule"); got != rules {
-					t.Errorf("the device has %s", got)
-				}
-			}
-			want(r.Push(r.Merge("/filter/rule", `[{"id":3},{"id":1,"action":"drop"}]`)), `[{"id":3},{"id":1,"action":"drop"}]`)
-			r.box.Write("/filter/rule[id=9]/action", `"theirs"`)
-			order := tree.Edit{Op: tree.Reorder, Path: devicetest.Path(t, gnmitest.Model(), "/filter/rule"), Order: []tree.Key{"3", "2", "1"}}
-			want(r.Push(r.Merge("/filter/rule", `[{"id":2}]`), order), `[{"id":3},{"id":2},{"id":9,"action":"theirs"},{"id":1,"action":"drop"}]`)
-			if last := r.box.Sets()[1]; len(last.GetReplace()) > 0 || len(last.GetDelete()) != 2 {
-				t.Errorf("more was sent than the entries out of place: %v", last)
-			}
-			r.WantVerdicts()
-		})
-	}
-}
-
-func TestAnEmptyPresenceContainer(t *testing.T) {
-	r := connect(t, oneEntry, quirks{Subtrees: true}, adapter.Settings{SettleTime: long})
-	r.Want(r.Push(r.Merge(eth0+"/lldp", "{}")).Effective, eth0+"/lldp", "{}")
-	r.Want(r.Push(r.Remove(eth0+"/lldp")).Effective, eth0+"/lldp", "")
-}
-
-func TestAPushOutsideTheSubscriptionIsReadBack(t *testing.T) {
-	r := connect(t, `{"system":{"config":{"hostname":"a"}}}`, quirks{}, adapter.Settings{SettleTime: long, Subscribe: []string{"/system"}})
-	entries := make([]tree.Edit, 40) // more than are read one by one
-	for i := range entries {
-		entries[i] = r.Merge("/interfaces/interface[name=eth"+strings.Repeat("1", i+1)+"]/config/mtu", "1400")
-	}
-	r.Want(r.Push(entries...).Effective, eth1+"/config/mtu", "1400")
-	r.WantVerdicts()
+	with(t, quirks{}, func(t *testing.T, r rig) {
+		removal := r.Remove(eth0)
+		removal.Path[1].Key = "*"
+		if _, refused := errors.AsType[*device.Refusal](<-r.Begin(t.Context(), removal)); !refused || len(r.box.Sets()) > 0 {
+			t.Errorf("the device had %v", r.box.Sets())
+		}
+	})
 }
 
 func TestWhatVanishedDuringAnOutageIsDeleted(t *testing.T) {
-	r := connect(t, oneEntry, quirks{}, adapter.Settings{})
-	r.box.Observe(eth1+"/state/oper-status", `"UP"`)
-	r.box.Observe(eth0+"/state/oper-status", `"UP"`)
-	status := devicetest.Path(t, gnmitest.Model(), eth0+"/state/oper-status")
-	before := r.awaitState(status.String(), "UP").State.LeafAt(status)
+	with(t, quirks{}, func(t *testing.T, r rig) {
+		r.box.Observe(eth1+"/state/oper-status", `"UP"`)
+		r.box.Observe(eth0+"/state/oper-status", `"UP"`)
+		status := devicetest.Path(t, gnmitest.Model(), eth0+"/state/oper-status")
+		before := r.awaitState(status.String(), "UP").State.LeafAt(status)
 
-	r.box.Become(quirks{Down: true})
-	down := r.awaitLink(false)
-	if !strings.Contains(down.Reason, "rebooting") || down.State.LeafAt(status) != before {
-		t.Errorf("the reason is %q, and the state %s", down.Reason, devicetest.JSON(down.State))
-	}
-	r.box.Write("/", "")
-	r.box.Observe(eth1, "")
-	r.box.Become(quirks{})
-	up := r.awaitLink(true)
-	r.Want(up.Effective, "/", "")
-	r.Want(up.State, eth1, "")
-	if up.State.LeafAt(status) != before {
-		t.Error("a leaf that did not change lost its time")
-	}
+		r.box.Become(quirks{Down: true})
+		down := r.awaitLink(false)
+		if !strings.Contains(down.Reason, "rebooting") || down.State.LeafAt(status) != before {
+			t.Errorf("the reason is %q, and the state %s", down.Reason, devicetest.JSON(down.State))
+		}
+		r.box.Write("/", "")
+		r.box.Observe(eth1, "")
+		r.box.Become(quirks{})
+		up := r.awaitLink(true)
+		r.Want(up.Config, "/", "")
+		r.Want(up.Mirrors, "/", "")
+		r.Want(up.State, eth1, "")
+		if up.State.LeafAt(status) != before {
+			t.Error("a leaf that did not change lost its time")
+		}
+	})
 }
 
 func TestTheLinkIsDownBeforeAHungApplyReturns(t *testing.T) {
-	r := connect(t, oneEntry, quirks{}, adapter.Settings{})
-	r.box.Become(quirks{Hangs: true})
-	ctx, cancel := context.WithTimeout(t.Context(), short)
-	defer cancel()
-	err := <-r.Begin(ctx, r.Merge(mtu, "9000"))
-	if _, refused := errors.AsType[*device.Refusal](err); err == nil || refused || r.Heard().Up {
-		t.Fatalf("Apply returned %v, and the link is up: %v", err, r.Heard().Up)
-	}
-	r.box.Become(quirks{})
-	r.awaitLink(true)
-	r.Want(r.Push(r.Merge(mtu, "1400")).Effective, mtu, "1400")
+	with(t, quirks{}, func(t *testing.T, r rig) {
+		r.box.Become(quirks{Hangs: true})
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		err := <-r.Begin(ctx, r.Merge(mtu, "9000"))
+		if _, refused := errors.AsType[*device.Refusal](err); err == nil || refused || r.Heard().Up {
+			t.Fatalf("Apply returned %v, and the link is up: %v", err, r.Heard().Up)
+		}
+		r.box.Become(quirks{})
+		r.awaitLink(true)
+		r.Push(r.Merge(mtu, "1400"))
+		r.awaitMirror(mtu, "1400")
+	})
 }
 
-func TestALaggingStreamIsNotTakenForDrift(t *testing.T) {
-	r := connect(t, oneEntry, quirks{}, adapter.Settings{})
-	r.box.Send(notification("", eth0+"/state/mtu", "1111", mtu, "1111", "/system/state/hostname", `"marker"`))
-	r.Want(r.awaitEffective("/system/config/hostname", "marker").Effective, mtu, "1500")
-}
-
-func TestBadSettings(t *testing.T) {
-	for want, settings := range map[string]adapter.Settings{
-		"subscribe: /nothing": {Subscribe: []string{"/nothing"}},
-		"subscribe: path":     {Subscribe: []string{"/a[b"}},
-		"write-only: /x":      {WriteOnly: []string{"/x"}},
-		"unmirrored: /y":      {Unmirrored: []string{"/y"}},
-	} {
-		if _, err := adapter.New(nil, gnmitest.Model(), settings); err == nil || !strings.HasPrefix(err.Error(), want) {
+func TestBadSubscriptions(t *testing.T) {
+	for path, want := range map[string]string{"/nothing": "subscribe: /nothing", "/a[b": "subscribe: path"} {
+		_, err := adapter.New(nil, gnmitest.Model(), adapter.Settings{Subscribe: []string{path}})
+		if err == nil || !strings.HasPrefix(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

@@ -35,6 +35,7 @@ type Rig struct {
 	mu       sync.Mutex
 	heard    Heard
 	verdicts []string
+	answered []tree.Path
 	news     chan struct{} // closed when heard changes
 }
 
@@ -54,6 +55,7 @@ func (s sink) Report(r device.Report) {
 	s.hear(func(h *Heard) {
 		h.Report = r
 		h.Reports++
+		s.answered = append(s.answered, r.Read...)
 		for _, v := range r.Verdicts {
 			status := "refused"
 			if v.Waiting {
@@ -168,6 +170,21 @@ func (r *Rig) Begin(ctx context.Context, edits ...tree.Edit) <-chan error {
 	done := make(chan error, 1)
 	go func() { done <- r.Device.Apply(ctx, device.Push{Edits: edits}) }()
 	return done
+}
+
+// Read has the device read some paths and their mirrors, and returns where that was answered.
+func (r *Rig) Read(paths ...string) []tree.Path {
+	r.t.Helper()
+	q := device.Query{Mirrors: true}
+	for _, path := range paths {
+		q.Paths = append(q.Paths, Path(r.t, r.schema, path))
+	}
+	r.Device.Read(r.t.Context(), q)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	answered := r.answered
+	r.answered = nil
+	return answered
 }
 
 // Path reads a path string that names one node of s.

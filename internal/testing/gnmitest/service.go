@@ -1,6 +1,7 @@
 package gnmitest
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/opstate/opstate/internal/testing/devicetest"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -47,13 +49,13 @@ func (d *Device) Capabilities(ctx context.Context, _ *gnmi.CapabilityRequest) (*
 	return &gnmi.CapabilityResponse{SupportedEncodings: q.encodings()}, err
 }
 
-func (q Quirks) patterns(encoding gnmi.Encoding, paths ...*gnmi.Path) ([]tree.Path, error) {
+func (d *Device) patterns(q Quirks, encoding gnmi.Encoding, paths ...*gnmi.Path) ([]tree.Path, error) {
 	if !slices.Contains(q.encodings(), encoding) {
 		return nil, status.Errorf(codes.Unimplemented, "no %s", encoding)
 	}
 	var all []tree.Path
 	for _, path := range paths {
-		found, err := gnmiwire.Patterns(Model().Root, path)
+		found, err := gnmiwire.Patterns(d.model.Root, path)
 		if err != nil || len(found[0]) > 0 && found[0][0].Schema.Name == q.Lacks {
 			return nil, status.Errorf(codes.InvalidArgument, "no such path %v", path)
 		}
@@ -68,10 +70,25 @@ func (d *Device) Get(ctx context.Context, req *gnmi.GetRequest) (*gnmi.GetRespon
 	if err != nil {
 		return nil, err
 	}
-	if q.NoGetTypes && req.GetType() != gnmi.GetRequest_ALL {
-		return nil, status.Error(codes.Unimplemented, "only ALL")
+	d.mu.Lock()
+	d.gets = append(d.gets, req)
+	d.mu.Unlock()
+	select {
+	case <-time.After(q.GetDelay):
+	case <-ctx.Done():
+		return nil, ctx.Err()
 	}
-	patterns, err := q.patterns(req.GetEncoding(), req.GetPath()...)
+	switch {
+	case q.GetFails:
+		return nil, status.Error(codes.Internal, "the database is busy")
+	case q.NoGetTypes && req.GetType() != gnmi.GetRequest_ALL:
+		return nil, status.Error(codes.Unimplemented, "only ALL")
+	case q.GetsOnlyConfig && req.GetType() != gnmi.GetRequest_CONFIG:
+		return nil, status.Error(codes.Unimplemented, "only CONFIG")
+	case q.GetsOnlyTops && len(req.GetPath()[0].GetElem()) > 1:
+		return nil, status.Error(codes.InvalidArgument, "only top-level nodes")
+	}
+	patterns, err := d.patterns(q, req.GetEncoding(), req.GetPath()...)
 	if err != nil {
 		return nil, err
 	}
@@ -122,7 +139,7 @@ func (q Quirks) path(p tree.Path) *gnmi.Path {
 	return path
 }
 
-// Set takes all of a request or none.
+// Set takes all of a request or none, unless the device TakesPart.
 func (d *Device) Set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetResponse, error) {
 	q, err := d.admit(ctx)
 	if err != nil {
@@ -131,43 +148,64 @@ func (d *Device) Set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetRespon
 	d.change(func() {
 		d.sets = append(d.sets, req)
 		var next *tree.Node
-		if next, err = q.set(d.config, req); err == nil && !q.Forgets {
+		if next, err = d.set(q, req); next != d.config && !q.Forgets {
 			d.config = next
 		}
 	})
+	if q.LosesReply {
+		err = status.Error(codes.Unavailable, "connection reset")
+	}
 	return &gnmi.SetResponse{}, err
 }
 
-func (q Quirks) set(config *tree.Node, req *gnmi.SetRequest) (*tree.Node, error) {
+// set returns what the device has stored after a request, also beside an error. The caller holds mu.
+func (d *Device) set(q Quirks, req *gnmi.SetRequest) (*tree.Node, error) {
+	config := d.config
 	var edits []tree.Edit
 	for _, path := range req.GetDelete() {
-		more, err := gnmiwire.Delete(Model().Root, path)
+		more, err := gnmiwire.Delete(d.model.Root, path)
 		if err != nil {
-			return nil, err
+			return config, err
 		}
 		edits = append(edits, more...)
+	}
+	for _, entry := range q.Permanent {
+		edits = append(edits, devicetest.Merge(d.t, d.model, entry, "{}"))
 	}
 	for i, u := range slices.Concat(req.GetReplace(), req.GetUpdate()) {
 		op := tree.Merge
 		if i < len(req.GetReplace()) {
 			op = tree.Replace
 		}
-		ed, err := gnmiwire.Write(Model().Root, op, u.GetPath(), u.GetVal(), jsonwire.Options{})
+		ed, err := gnmiwire.Write(d.model.Root, op, u.GetPath(), u.GetVal(), jsonwire.Options{})
 		if err != nil {
-			return nil, err
+			return config, err
 		}
 		edits = append(edits, ed)
 	}
 	next, err := tree.Apply(config, edits...)
+	if err != nil {
+		return config, err
+	}
 	stored, e := next, tree.NewEditor()
 	tree.DiffLeaves(config, next, func(p tree.Path, c tree.LeafChange) {
-		if c.New.Exists() && q.Refuses != nil && err == nil {
-			err = q.Refuses(p, c.New.Value)
+		if !c.New.Exists() {
+			return
 		}
-		if c.New.Exists() && q.Alters != nil {
+		if q.Alters != nil {
 			stored = e.Put(stored, p, q.Alters(p, c.New.Value), 0)
 		}
+		if q.Refuses == nil {
+			return
+		}
+		if refusal := q.Refuses(p, c.New.Value); refusal != nil {
+			err = cmp.Or(err, refusal)
+			stored = e.Put(stored, p, c.Old.Value, 0)
+		}
 	})
+	if err != nil && !q.TakesPart {
+		return config, err
+	}
 	return stored, err
 }
 
@@ -186,7 +224,7 @@ func (d *Device) Subscribe(stream gnmi.GNMI_SubscribeServer) error {
 		if q.NoSubscribe || q.NoOnChange && sub.GetMode() != gnmi.SubscriptionMode_SAMPLE {
 			return status.Errorf(codes.Unimplemented, "no %s", sub.GetMode())
 		}
-		patterns, err := q.patterns(s.encoding, sub.GetPath())
+		patterns, err := d.patterns(q, s.encoding, sub.GetPath())
 		if err != nil {
 			return err
 		}
