@@ -33,7 +33,7 @@ type rig struct {
 	fleet    *fleet.Fleet
 	devices  map[string]*wiretap
 	current  string
-	diskFull atomic.Bool
+	diskFull map[string]*atomic.Bool // by target
 	// connect, if set, returns the device that a target has in place of its simulator.
 	connect func() device.Device
 }
@@ -44,6 +44,7 @@ func newRig(t testing.TB, dir string) *rig {
 		t.Fatal(err)
 	}
 	r := &rig{TB: t, source: string(source), fleet: fleet.New(), devices: map[string]*wiretap{}, current: "a"}
+	r.diskFull = map[string]*atomic.Bool{"a": {}, "b": {}}
 	if r.store, err = bolt.Open(dir); err != nil {
 		t.Fatal(err)
 	}
@@ -81,7 +82,7 @@ func (r *rig) open(name string, keepDevice bool) error {
 		r.devices[name] = &wiretap{Simulator: sim.New(r.settings.Schema)}
 	}
 	s := r.settings
-	s.Name, s.Device, s.Space = name, r.devices[name], fallible{r.store.Space(name), &r.diskFull}
+	s.Name, s.Device, s.Space = name, r.devices[name], fallible{r.store.Space(name), r.diskFull[name]}
 	if r.connect != nil {
 		s.Device = r.connect()
 	}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 	"strings"
@@ -13,13 +14,16 @@ import (
 
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/datastore"
+	"github.com/opstate/opstate/internal/core/eventlog"
 	"github.com/opstate/opstate/internal/core/feed"
+	"github.com/opstate/opstate/internal/core/journal"
 	"github.com/opstate/opstate/internal/core/reconcile"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/testing/devicetest"
 	"github.com/opstate/opstate/internal/testing/scenario"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
@@ -62,9 +66,9 @@ func (p *player) do(command string) string {
 		default:
 			return "still waiting"
 		}
-	case "get", "status", "counts", "event", "attempt", "causes", "log", "sent", "history":
+	case "get", "status", "counts", "event", "attempt", "causes", "log", "sent", "history", "origin", "blockers":
 		return shorten(p.read(words[0], words[1:]))
-	case "configure", "restart", "upgrade", "sleep", "disk", "on":
+	case "configure", "restart", "upgrade", "sleep", "disk", "on", "retire", "purge", "churn":
 		return p.arrange(words[0], words[1:])
 	}
 	return p.write(words[0], words[1:])
@@ -87,6 +91,11 @@ func (p *player) read(verb string, args []string) string {
 	case "status":
 		v := s.Unapplied().At(devicetest.Path(p, t.Schema(), expand(args[0])))
 		return cmp.Or(strings.TrimSuffix(v.Cause.Status().String()+": "+v.Reason, ": "), "applied")
+	case "origin":
+		annotate := view.Annotations(t.Target, s, view.Spec{Origin: view.Origin(datastore.Operational)}, true)
+		return annotate(devicetest.Path(p, t.Schema(), expand(args[0])))[0].Value
+	case "blockers":
+		all = describeBlockers(s.Blockers)
 	case "counts":
 		return fmt.Sprintf("%+v converged=%v", s.Counts(), s.Converged())
 	case "event":
@@ -113,6 +122,26 @@ func (p *player) read(verb string, args []string) string {
 		all, p.devices[p.current].sent = append(all, describe(p.devices[p.current].sent)), nil
 	}
 	return cmp.Or(strings.TrimSpace(strings.Join(all, " ")), "none")
+}
+
+func describeBlockers(b *feed.Blockers) []string {
+	var all []string
+	for _, r := range b.Waiting {
+		all = append(all, fmt.Sprintf("[%s is %s]", r.SyncID, r.Phase))
+	}
+	if c := b.Confirming; c != nil {
+		all = append(all, fmt.Sprintf("[commit %s of session %d expires in %v]", c.ID, c.Session, time.Until(c.Deadline)))
+	}
+	for _, ds := range slices.Sorted(maps.Keys(b.Locks)) {
+		all = append(all, fmt.Sprintf("[session %d locks %s]", b.Locks[ds].Holder.Session, ds))
+	}
+	if d := b.InDoubt; d != nil {
+		all = append(all, fmt.Sprintf("[%s waits for %s: %s]", d.SyncID, d.Leader, d.Reason))
+	}
+	for _, scope := range b.Prunes {
+		all = append(all, fmt.Sprintf("[prune %s]", scope))
+	}
+	return all
 }
 
 func (p *player) get(s *feed.Snapshot, args []string) string {
@@ -146,7 +175,31 @@ func (p *player) arrange(verb string, args []string) string {
 	case "sleep":
 		time.Sleep(p.duration(args[0]))
 	case "disk":
-		p.diskFull.Store(args[0] == "full")
+		// A target may be named after "full" or "free".
+		for name, full := range p.diskFull {
+			if len(args) == 1 || args[1] == name {
+				full.Store(args[0] == "full")
+			}
+		}
+	case "retire":
+		// The gateway starts again with only the other target.
+		p.current = map[string]string{"a": "b", "b": "a"}[args[0]]
+		p.fleet.CloseAll()
+		p.fleet.Declare(map[string]*schema.Schema{p.current: p.settings.Schema}, "")
+		return p.restart([]string{p.current}, args[1:])
+	case "purge":
+		decisions, err := journal.Decisions(context.Background(), p.store.Space(args[0]))
+		if err == nil {
+			err = p.fleet.Settle(context.Background(), args[0], decisions)
+		}
+		return reply(change.Outcome{}, err)
+	case "churn":
+		// So many changes that the log forgets all before them.
+		for range eventlog.Retained {
+			if got := p.write("set", []string{"/system/hostname=churn"}); got != "ok" {
+				return got
+			}
+		}
 	case "configure":
 		p.configure(args)
 	case "upgrade":
@@ -215,6 +268,12 @@ func (p *player) options(args []string) (o change.Options, rest []string) {
 			o.Confirm.Follows = &value
 		case "--final":
 			o.Confirm.Final = true
+		case "--persist":
+			o.Confirm.Persist = true
+		case "--timeout":
+			o.Confirm.Timeout = p.duration(value)
+		case "--tag":
+			o.AppTag = value
 		case "--session":
 			o.Caller.Session = uint32(value[0] - '0')
 		case "--election":
@@ -228,17 +287,23 @@ func (p *player) options(args []string) (o change.Options, rest []string) {
 
 var assignment = regexp.MustCompile(`^((?:[^\[=]|\[[^\]]*\])*)=(.*)$`)
 
-// edit reads PATH=JSON, !PATH=JSON (replace) or -PATH. A bare word is a string.
+// edit reads PATH=JSON, !PATH=JSON (replace), ^PATH=JSON (insert first), +PATH=JSON (create) or -PATH.
+// A bare word is a string.
 func (p *player) edit(word string) (view.Origin, tree.Edit) {
 	if path, ok := strings.CutPrefix(word, "-"); ok {
 		spec, model, text := p.locate(path, view.Spec{})
 		return spec.Origin, tree.Edit{Op: tree.Remove, Path: devicetest.Path(p, model, text)}
 	}
-	m := assignment.FindStringSubmatch(strings.TrimPrefix(word, "!"))
+	m := assignment.FindStringSubmatch(strings.TrimLeft(word, "!^+"))
 	spec, model, text := p.locate(m[1], view.Spec{})
 	ed := devicetest.Merge(p, model, text, quoteBareWord(m[2]))
-	if word[0] == '!' {
+	switch word[0] {
+	case '!':
 		ed.Op = tree.Replace
+	case '^':
+		ed.Insert.Where = tree.First
+	case '+':
+		ed.Op = tree.Create
 	}
 	return spec.Origin, ed
 }
@@ -316,6 +381,8 @@ func (p *player) write(verb string, args []string) string {
 		return reply(t.Cancel(ctx, o.Caller, args[0]))
 	case "lock":
 		return reply(none, t.Lock(datastore.Name(args[0]), o.Caller))
+	case "unlock":
+		return reply(none, t.Unlock(datastore.Name(args[0]), o.Caller.Session))
 	case "deafen":
 		p.devices[p.current].deaf = true
 		return ""
