@@ -253,6 +253,20 @@ func TestAPruneWaitsUntilItsPathCanBeRead(t *testing.T) {
 	`)
 }
 
+func TestASetWhoseReplyIsLostIsTakenBack(t *testing.T) {
+	onDevices(t, []string{"perfect", mute}, `
+		set /filter/rule=[{"id":1},{"id":2}] => ok
+		device loses-reply
+		set eth0.mtu=9000 eth1.mtu=9000 !/filter/rule=[{"id":2},{"id":1}] => Aborted ...state is unknown; intended is rolled back, and target a will be on reconnect
+		stored eth0.mtu => 9000
+		device
+		sleep 5s
+		stored /interfaces/interface => [{"name":"eth0","config":{"name":"eth0","mtu":1500}}]
+		stored /filter/rule => [{"id":1},{"id":2}]
+		counts => ...converged=true
+	`)
+}
+
 func TestALinkThatIsLostWhileAChangeSettlesFailsIt(t *testing.T) {
 	onDevice(t, "perfect", `
 		counts => ...

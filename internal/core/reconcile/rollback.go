@@ -18,6 +18,8 @@ func (r *Reconciler) RollBack() {
 	l := &r.ledger
 	l.PendingWrites = l.PendingWrites.Union(during.PendingWrites.Minus(c.Touched))
 	l.Verdicts = l.Verdicts.Merge(during.Verdicts.Outside(c.Touched))
+	// The old order stays due if the link is down now (G4).
+	l.Orders = l.Orders.with(l.Orders.lacking(c.reordered), status.Verdict{})
 
 	c.Progress = Progress{Touched: c.Touched, Saved: c.Saved, Sent: c.Sent}
 	c.rolledBack = true
