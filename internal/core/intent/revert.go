@@ -101,9 +101,23 @@ func (d Delta) undoing(now *tree.Node) []tree.Edit {
 
 // sameEffect reports whether two changes overwrite the same values.
 func sameEffect(a, b *Change) bool {
-	same := func(x, y tree.Edit) bool {
-		return x.Op == y.Op && slices.Equal(x.Path, y.Path) && x.Value == y.Value && tree.Distance(x.Node, y.Node) == 0
-	}
-	return slices.EqualFunc(tree.Diff(a.After.Running, a.Before.Running), tree.Diff(b.After.Running, b.Before.Running), same) &&
-		slices.EqualFunc(tree.Diff(a.After.Ephemeral, a.Before.Ephemeral), tree.Diff(b.After.Ephemeral, b.Before.Ephemeral), same)
+	return sameDifference(a.Before.Running, a.After.Running, b.Before.Running, b.After.Running) &&
+		sameDifference(a.Before.Ephemeral, a.After.Ephemeral, b.Before.Ephemeral, b.After.Ephemeral)
+}
+
+// sameDifference compares leaves and not edits, since the extent of an edit depends on what lies beside it.
+func sameDifference(fromA, toA, fromB, toB *tree.Node) bool {
+	return tree.Distance(leafset.Changed(fromA, toA).Tree(), leafset.Changed(fromB, toB).Tree()) == 0 &&
+		tree.Distance(leafset.Changed(toA, fromA).Tree(), leafset.Changed(toB, fromB).Tree()) == 0 &&
+		slices.EqualFunc(reorderedLists(fromA, toA), reorderedLists(fromB, toB), slices.Equal)
+}
+
+func reorderedLists(from, to *tree.Node) []tree.Path {
+	var lists []tree.Path
+	tree.ChangedOrderedLists(from, to, func(p tree.Path, was, now *tree.Node) {
+		if tree.Reordered(was, now) {
+			lists = append(lists, slices.Clone(p))
+		}
+	})
+	return lists
 }
