@@ -280,6 +280,20 @@ func TestALinkThatIsLostWhileAChangeSettlesFailsIt(t *testing.T) {
 	`)
 }
 
+func TestALinkThatIsLostDuringTheFirstReadSendsNothing(t *testing.T) {
+	onDevice(t, mute, `
+		counts => ...
+		device get-is-slow
+		& set eth0.mtu=9000
+		device down
+		join => Aborted target a is unreachable...
+		device
+		sleep 1m
+		sets => none
+		counts => ...converged=true
+	`)
+}
+
 func TestARollbackThatTheDeviceIsSlowToShowSaysSo(t *testing.T) {
 	onDevice(t, "perfect", `
 		counts => ...

@@ -280,6 +280,16 @@ func TestAnEntryWithLeavesOutsideTheModelIsPartial(t *testing.T) {
 	})
 }
 
+func TestTheLinkIsDownBeforeAReadThatItCutShortReturns(t *testing.T) {
+	with(t, quirks{}, func(t *testing.T, r rig) {
+		r.box.Become(quirks{GetDelay: time.Hour})
+		time.AfterFunc(time.Second, func() { r.box.Become(quirks{Down: true}) })
+		if answered := r.Read(eth0); len(answered) > 0 || r.Heard().Up {
+			t.Errorf("%v was answered, and the link is up: %v", answered, r.Heard().Up)
+		}
+	})
+}
+
 func TestASampledMirrorGoesWithItsLeaf(t *testing.T) {
 	with(t, quirks{NoOnChange: true, StreamsOnlyState: true, GetsOnlyConfig: true}, func(_ *testing.T, r rig) {
 		r.box.Write(mtu, "")

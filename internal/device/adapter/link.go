@@ -63,14 +63,19 @@ func (l *link) run(known holdings) holdings {
 	if last := l.intake.close(); l.wasUp {
 		known = last
 	}
-	if cause := context.Cause(l.ctx); !errors.Is(cause, context.Canceled) {
-		l.d.reportDown(l, cause)
-	}
+	l.reportLoss()
 	select {
 	case <-watched:
 	case <-time.After(watchExitTimeout):
 	}
 	return known
+}
+
+// reportLoss reports the link down if it has been cut, unless the target is stopping.
+func (l *link) reportLoss() {
+	if cause := context.Cause(l.ctx); cause != nil && !errors.Is(cause, context.Canceled) {
+		l.d.reportDown(l, cause)
+	}
 }
 
 // watch starts the driver's Watch, whose end cuts the link and closes the channel.

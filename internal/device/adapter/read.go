@@ -30,9 +30,11 @@ func (d *Device) Read(_ context.Context, q device.Query) {
 	for range maxReadTries {
 		base := l.intake.snapshot()
 		if l.reportAnswers(base, l.ask(q)) {
-			return
+			break
 		}
 	}
+	// Otherwise the core would take a lost link for a device that cannot be read.
+	l.reportLoss()
 }
 
 // reportAnswers files answers that were asked for at base, and reports where the holdings now
