@@ -76,6 +76,22 @@ func TestAnOldMirrorDoesNotOutweighANewerRead(t *testing.T) {
 	`)
 }
 
+func TestALeafThatLeavesTheMirrorWaits(t *testing.T) {
+	onDevices(t, []string{"perfect", mute}, `
+		configure drift=repair
+		set eth1.mtu=9000 => ok
+		sets => ...
+		device eth1-unplugged
+		sleep 1s
+		status eth1.mtu => waiting: the device has it configured, but no longer in effect
+		device
+		sleep 1s
+		counts => ...converged=true
+		attempt => applied-late success
+		sets => none
+	`)
+}
+
 func TestARestartDoesNotTurnWaitingIntoApplied(t *testing.T) {
 	onDevices(t, []string{"no-mirror-of-text", "no-mirror-of-text " + mute}, `
 		set eth0.description=x => apply-warning: eth0.description is waiting...

@@ -280,6 +280,19 @@ func TestAnEntryWithLeavesOutsideTheModelIsPartial(t *testing.T) {
 	})
 }
 
+func TestAStreamOfStateRemovesNoConfiguration(t *testing.T) {
+	whole := notification(eth0, "state/oper-status", `"DOWN"`)
+	whole.Atomic = true
+	for name, n := range map[string]*gnmi.Notification{"delete": notification("", eth0, ""), "atomic": whole} {
+		t.Run(name, func(t *testing.T) {
+			with(t, quirks{StreamsOnlyState: true}, func(_ *testing.T, r rig) {
+				r.box.Send(n)
+				r.Want(r.awaitMirror(mtu, "").Config, mtu, "1500")
+			})
+		})
+	}
+}
+
 func TestTheLinkIsDownBeforeAReadThatItCutShortReturns(t *testing.T) {
 	with(t, quirks{}, func(t *testing.T, r rig) {
 		r.box.Become(quirks{GetDelay: time.Hour})

@@ -49,22 +49,31 @@ func statePath(p tree.Path) (tree.Path, bool) {
 	return p, false
 }
 
-// remove takes away what a device's delete of the pattern does.
-func (h *holdings) remove(e tree.Editor, pattern tree.Path) {
-	if pattern.AtValue() && pattern.Last().Schema.IsKey() {
-		// An entry cannot stay without its key. Its mirrors and state get deletes of their own.
+// removeConfig takes away the configuration that a device's delete of the pattern does.
+func (h *holdings) removeConfig(e tree.Editor, pattern tree.Path) {
+	if isAtKey(pattern) {
+		// An entry cannot stay without its key.
+		pattern = pattern.Parent()
+	}
+	h.config = removeAll(e, h.config, pattern, isConfigShell)
+}
+
+// removeState is the same for the mirrors and the state.
+func (h *holdings) removeState(e tree.Editor, pattern tree.Path) {
+	if isAtKey(pattern) {
 		if pattern.Last().Schema.Config {
-			h.config = removeAll(e, h.config, pattern.Parent(), isConfigShell)
+			// The mirrors and the state of a configured entry get deletes of their own.
 			return
 		}
 		pattern = pattern.Parent()
 	}
-	h.config = removeAll(e, h.config, pattern, isConfigShell)
 	h.state = removeAll(e, h.state, pattern, isShell)
 	if p, ok := mirrorPath(pattern); ok {
 		h.mirrors = removeAll(e, h.mirrors, p, isShell)
 	}
 }
+
+func isAtKey(p tree.Path) bool { return p.AtValue() && p.Last().Schema.IsKey() }
 
 // A shellTest says whether a node is there only for the sake of what it held.
 type shellTest func(*tree.Node) bool

@@ -137,14 +137,10 @@ func (in *intake) goLive(known holdings) {
 	in.publish()
 }
 
-// streamsConfig reports whether configuration has come unasked at a pattern, or for nil, anywhere. Many devices stream only state.
 func (in *intake) streamsConfig(pattern tree.Path) bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	if len(pattern) == 0 {
-		return len(in.sorter.sawConfig) > 0
-	}
-	return in.sorter.sawConfig[pattern[0].Schema]
+	return in.sorter.streamsConfig(pattern)
 }
 
 // dropMirrors forgets the mirrors of some leaves.

@@ -3,6 +3,7 @@ package adapter
 import (
 	"bytes"
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
@@ -62,10 +63,22 @@ func (s *sorter) notification(n *gnmi.Notification, now time.Time) {
 		}
 		s.endBatch()
 		for _, pattern := range s.patterns(translate.JoinPath(n.GetPrefix(), path)) {
-			s.remove(s.e, pattern)
+			if s.streamsConfig(pattern) {
+				s.removeConfig(s.e, pattern)
+			}
+			s.removeState(s.e, pattern)
 		}
 	}
 	s.updates(n, now)
+}
+
+// streamsConfig reports whether configuration has come unasked at a pattern, or for nil, anywhere.
+// Many devices stream only state. Their deletes then say nothing of what is configured.
+func (s *sorter) streamsConfig(pattern tree.Path) bool {
+	if len(pattern) == 0 {
+		return len(s.sawConfig) > 0
+	}
+	return s.sawConfig[pattern[0].Schema]
 }
 
 // hasOnlyElement reports whether p is in gNMI's old form, and so would be taken for the root.
@@ -87,11 +100,14 @@ func (s *sorter) atomic(n *gnmi.Notification, now time.Time) {
 	whole.updates(n, now)
 	a := answer{holdings: whole.holdings}
 	a.coverAll(s.patterns(n.GetPrefix()))
-	s.endBatch()
-	s.take(s.share(), a)
 	for top := range whole.sawConfig {
 		s.noteConfig(nil, top)
 	}
+	if !slices.ContainsFunc(a.inConfig, s.streamsConfig) {
+		a.inConfig = nil
+	}
+	s.endBatch()
+	s.take(s.share(), a)
 	s.endBatch()
 }
 
