@@ -1,6 +1,10 @@
 package core_test
 
-import "testing"
+import (
+	"fmt"
+	"strings"
+	"testing"
+)
 
 // These tests hold the guarantees against devices that tell little, or late. See onDevices for their commands.
 
@@ -420,5 +424,98 @@ func TestAWriteOnlyLeafIsSentAgainWithItsEntry(t *testing.T) {
 		sleep 2s
 		stored /filter/rule => [{"id":1,"action":"a","token":"t"}]
 		counts => ...converged=true
+	`)
+}
+
+func TestAWriteOnlyLeafInAnEntryIsSentAgainOnReconnect(t *testing.T) {
+	onDevice(t, "perfect", `
+		configure write-only=/filter/rule/token
+		set /filter/rule=[{"id":1,"action":"a","token":"t"}] => ok
+		sets => ...
+		restart
+		sets => [/filter/rule[id=1]/token="t"]
+		counts => ...converged=true
+	`)
+}
+
+func TestAnEntryThatIsNotInEffectTeachesNothingOfMirrors(t *testing.T) {
+	onDevice(t, "eth1-unplugged", `
+		console eth1.description=theirs
+		counts => ...
+		device stalls
+		set eth0.description=ours => apply-warning...
+	`)
+}
+
+func TestARepairThatIsNotShownIsStillDrift(t *testing.T) {
+	onDevice(t, "perfect", `
+		configure drift=repair
+		set eth0.mtu=9000 => ok
+		device forgets
+		console eth0.mtu=1400
+		sleep 5500ms
+		status eth0.mtu => failed: changed on the device
+		device
+		sleep 10s
+		stored eth0.mtu => 9000
+	`)
+}
+
+func TestAThirdValueOfASecretIsNotQuoted(t *testing.T) {
+	onDevice(t, "weakens", `
+		set /system/secret-key=hunter2 => Aborted /system/secret-key: the device took another value; the change was rolled back
+		stored /system => none
+	`)
+}
+
+func TestADevicesWordsAreMadeFitForAnEvent(t *testing.T) {
+	const kept = 2048 - len("no [0m")
+	onDevice(t, "rambles", `
+		set eth0.mtu=9000 => Aborted eth0.mtu: no [0m`+strings.Repeat("!", kept)+`…; the change was rolled back
+	`)
+}
+
+func TestManyEntriesOfATopLevelListAreReadAtOnce(t *testing.T) {
+	var edits strings.Builder
+	for id := range 120 {
+		fmt.Fprintf(&edits, " /vlan[id=%d]/name=ours", id)
+	}
+	onDevice(t, mute, `
+		counts => ...
+		gets => ...
+		set`+edits.String()+` => ok
+		gets => [CONFIG /vlan] [CONFIG /vlan]
+		console /vlan[id=500]/name=theirs
+		device forgets
+		set --prune -/vlan[id=*]/name => apply-warning: ... and 120 more are waiting...
+		get opstate:/events/intent-configuration-updated[seq=2]/omitted-objects => 21
+	`)
+}
+
+func TestAChangeThatFindsTheLinkBackReadsAgain(t *testing.T) {
+	onDevice(t, mute, `
+		counts => ...
+		device get-is-slow
+		set --async --id=c eth0.mtu=9000 => accepted
+		device down
+		event c => apply-warning rolled-back=false
+		console eth0.mtu=1400
+		device
+		sleep 1s
+		stored eth0.mtu => 9000
+		revert c => ok
+		stored eth0.mtu => 1400
+	`)
+}
+
+func TestAListThatOnlyTheStreamHasGivenIsNotRewritten(t *testing.T) {
+	onDevice(t, "perfect", `
+		console /filter/rule=[{"id":1,"action":"a"},{"id":2}]
+		subscribe /filter
+		set /filter/rule=[{"id":1},{"id":2}] => ok
+		sets => ...
+		device get-fails
+		set ^/filter/rule[id=2]={} => Aborted /filter/rule...it cannot be read whole; the change was rolled back
+		sets => none
 	`)
 }

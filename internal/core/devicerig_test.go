@@ -70,6 +70,8 @@ var quirksByName = map[string]func(*quirks){
 	"clamps":             func(q *quirks) { q.Alters = clampMTU },
 	"hashes":             func(q *quirks) { q.Alters = hashPassword },
 	"strict":             func(q *quirks) { q.Refuses = refuseBadValues },
+	"rambles":            func(q *quirks) { q.Refuses = refuseAtLength },
+	"weakens":            func(q *quirks) { q.Alters = shortenKey },
 	"takes-part":         func(q *quirks) { q.TakesPart = true },
 	"loses-reply":        func(q *quirks) { q.LosesReply = true },
 	"no-mirrors":         func(q *quirks) { q.NoMirrors = true },
@@ -117,6 +119,17 @@ func refuseBadValues(_ tree.Path, v schema.Value) error {
 		return status.Errorf(codes.InvalidArgument, "%q is no good, nor is public", v)
 	}
 	return nil
+}
+
+func refuseAtLength(tree.Path, schema.Value) error {
+	return status.Error(codes.InvalidArgument, "no\x1b[0m"+strings.Repeat("!", 5000))
+}
+
+func shortenKey(p tree.Path, v schema.Value) schema.Value {
+	if p.Last().Schema.Name == "secret-key" {
+		v.Str = v.Str[:4]
+	}
+	return v
 }
 
 type devicePlayer struct {

@@ -318,8 +318,15 @@ func quoteBareWord(value string) string {
 func (p *player) set(o change.Options, words []string) (change.Outcome, error) {
 	r := change.Request{Options: o}
 	var controls, hardware []tree.Edit
+	var insert tree.Insert
 	for _, word := range words {
-		switch origin, ed := p.edit(word); origin {
+		if key, ok := strings.CutPrefix(word, "--after="); ok {
+			insert = tree.Insert{Where: tree.After, Point: tree.Key(key)}
+			continue
+		}
+		origin, ed := p.edit(word)
+		ed.Insert = cmp.Or(ed.Insert, insert)
+		switch origin {
 		case view.Sim:
 			controls = append(controls, ed)
 		case view.SimHardware:

@@ -189,7 +189,7 @@ func TestAPathThatCouldNotBeReadIsCompleteOnceItIs(t *testing.T) {
 	with(t, quirks{StreamsOnlyState: true, GetFails: true}, func(_ *testing.T, r rig) {
 		r.box.Become(quirks{StreamsOnlyState: true})
 		time.Sleep(time.Minute)
-		r.wantPaths("Complete", r.Heard().Complete, "[/interfaces /system /filter /routes]")
+		r.wantPaths("Complete", r.Heard().Complete, "[/interfaces /system /filter /vlan /routes]")
 		r.Want(r.Heard().Config, mtu, "1500")
 	})
 }
