@@ -270,3 +270,76 @@ func TestALaggingStreamIsNotTakenForDrift(t *testing.T) {
 		causes => set
 	`)
 }
+
+func TestAValueIsNotAppliedWhileAnotherMayYetLand(t *testing.T) {
+	onDevice(t, "perfect", `
+		set eth0.mtu=9000 => ok
+		device forgets
+		set eth0.mtu=1400 => apply-warning...
+		sets => ...
+		device
+		set eth0.mtu=9000 => ok
+		sets => [eth0.mtu=9000]
+	`)
+}
+
+func TestWhatNoStreamTellsOfIsReadUntilTheSettleTimeEnds(t *testing.T) {
+	onDevice(t, "perfect", `
+		console /system/config/hostname=a
+		subscribe /system
+		set eth0.mtu=1400 => ok
+		device stalls
+		& set eth0.mtu=9000
+		sleep 2s
+		join => still waiting
+		device
+		sleep 500ms
+		join => ok
+
+		device stalls
+		& set eth0.mtu=1400
+		sleep 4999ms
+		join => still waiting
+		sleep 1ms
+		join => apply-warning...
+		device
+		sleep 30s
+		attempt => applied-late success
+	`)
+}
+
+func TestAMirroredKeyOrDefaultProvesNoLeafBesideIt(t *testing.T) {
+	onDevice(t, "no-mirror-of-text", `
+		set eth1.description=x eth1.enabled=true => apply-warning: eth1.description is waiting...
+	`)
+}
+
+func TestARefusalThatIsReadBackNeedsNoUndoing(t *testing.T) {
+	onDevices(t, []string{"strict", "strict " + mute}, `
+		set eth0.description=x eth0.mtu=9999 => Aborted ...too large; the change was rolled back
+		sets => [eth0.mtu=9999 eth0.description="x"]
+	`)
+}
+
+func TestAWriteOnlyLeafIsRolledBackToOurEarlierValue(t *testing.T) {
+	onDevice(t, "perfect", `
+		device hashes
+		set /system/config/password=one => ok
+		device clamps
+		set /system/config/password=two eth0.mtu=9999 => Aborted ...; the change was rolled back
+		stored /system/config/password => one
+		counts => ...converged=true
+	`)
+}
+
+func TestAThirdValueAfterARepairIsStillDrift(t *testing.T) {
+	onDevice(t, "perfect", `
+		configure drift=repair
+		set eth0.mtu=9100 => ok
+		device clamps
+		console eth0.mtu=1400
+		sleep 5500ms
+		stored eth0.mtu => 9000
+		status eth0.mtu => failed: changed on the device
+	`)
+}

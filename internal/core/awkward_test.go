@@ -519,3 +519,27 @@ func TestAListThatOnlyTheStreamHasGivenIsNotRewritten(t *testing.T) {
 		sets => none
 	`)
 }
+
+func TestARollbackThatCannotReadRemovesTheEntryThatItsChangeMade(t *testing.T) {
+	onDevice(t, "strict takes-part "+mute, `
+		counts => ...
+		device get-is-slow
+		& set eth1.description=x eth1.mtu=9999
+		device get-fails
+		sleep 10s
+		join => Aborted ...too large...
+		stored eth1 => none
+	`)
+}
+
+func TestAChangeThatACrashKeptFromTheDeviceLeavesNothingToUndo(t *testing.T) {
+	onDevice(t, mute, `
+		counts => ...
+		device get-is-slow
+		set --async --id=c eth0.mtu=1500 => accepted
+		device
+		restart boot-startup
+		event c => rpc-error rolled-back=true ...
+		sets => none
+	`)
+}
