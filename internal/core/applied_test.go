@@ -343,3 +343,43 @@ func TestAThirdValueAfterARepairIsStillDrift(t *testing.T) {
 		status eth0.mtu => failed: changed on the device
 	`)
 }
+
+func TestAHintIsReadAtOnceThoughOtherReadsHaveFailed(t *testing.T) {
+	onDevice(t, "perfect", `
+		console /system/config/hostname=a
+		subscribe /system
+		device stalls
+		set eth0.mtu=9000 => apply-warning...
+		device stalls get-fails
+		sleep 10s
+		gets => ...
+		# The pause between reads has grown, and a hint from the stream does not wait for it.
+		set /system/manual=m => ok
+		device
+		console /system/manual=theirs
+		sleep 100ms
+		status /system/manual => failed: changed on the device
+	`)
+}
+
+func TestARemovalIsNotDoneUntilItIsReadBack(t *testing.T) {
+	onDevice(t, mute, `
+		set eth1={} => ok
+		device get-is-slow
+		& set -eth1
+		device get-fails forgets
+		sleep 10s
+		join => apply-warning...
+		counts => ...converged=false
+	`)
+}
+
+func TestALeafThatShowsOnlyInItsMirrorIsAppliedAndRemoved(t *testing.T) {
+	onDevices(t, []string{"only-mirror-of-text", "only-mirror-of-text " + mute}, `
+		set eth0.description=x => ok
+		took => 0s
+		get applied:eth0.description => x
+		set -eth0.description => ok
+		stored eth0.description => none
+	`)
+}

@@ -138,8 +138,8 @@ func describeBlockers(b *feed.Blockers) []string {
 	if d := b.InDoubt; d != nil {
 		all = append(all, fmt.Sprintf("[%s waits for %s: %s]", d.SyncID, d.Leader, d.Reason))
 	}
-	for _, scope := range b.Prunes {
-		all = append(all, fmt.Sprintf("[prune %s]", scope))
+	for _, prune := range b.Prunes {
+		all = append(all, fmt.Sprintf("[prune %s]", prune.Scope))
 	}
 	return all
 }
@@ -190,7 +190,7 @@ func (p *player) arrange(verb string, args []string) string {
 	case "purge":
 		decisions, err := journal.Decisions(context.Background(), p.store.Space(args[0]))
 		if err == nil {
-			err = p.fleet.Settle(context.Background(), args[0], decisions)
+			_, err = p.fleet.Settle(context.Background(), args[0], decisions)
 		}
 		return reply(change.Outcome{}, err)
 	case "churn":

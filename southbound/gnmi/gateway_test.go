@@ -393,3 +393,19 @@ func TestASecondOpstateAsTheDevice(t *testing.T) {
 	f.Await(reachable, "false")
 	f.want("derived:"+port+"/state/oper-status", `"UP"`)
 }
+
+func TestPathsThatTheModelLacksAreRefusedAtTheStart(t *testing.T) {
+	for want, settings := range map[string]gateway.Target{
+		"write-only: /x": {WriteOnly: []string{"/x"}},
+		"unmirrored: /y": {Unmirrored: []string{"/y"}},
+	} {
+		targets := map[string]gateway.Target{"box": settings}
+		g, err := gateway.Start(t.Context(), gateway.Config{Listen: gatewaytest.FreePort, Data: t.TempDir(), Fleet: gateway.Fleet{Targets: targets}})
+		if err == nil {
+			err = g.Close()
+		}
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
