@@ -41,6 +41,10 @@ type runner struct {
 	changed sync.Cond // signalled with each revision, and when the target stops
 	state   lifecycle.State
 	journal *journal.Journal
+	// beforeNext is the state before its last step was chosen.
+	beforeNext lifecycle.State
+	// heldByStore is why a push has to wait for the store, if one does.
+	heldByStore error
 	// turns has, for each write that waits behind another, a channel to close when it is first.
 	turns map[admission.Ticket]chan struct{}
 
@@ -124,7 +128,12 @@ func (r *runner) event(tell func()) {
 }
 
 // react acts on the state as it is now, and leaves the device to another goroutine.
-func (r *runner) react() { r.delegate(r.carryOn(r.state.Next(time.Now()))) }
+func (r *runner) react() { r.delegate(r.carryOn(r.next())) }
+
+func (r *runner) next() lifecycle.Step {
+	r.beforeNext = r.state
+	return r.state.Next(time.Now())
+}
 
 // commit is for an event that has not happened unless it is stored. If tell or
 // the store fails, the state stays as it was. The caller does the step, or delegates it.
@@ -136,7 +145,7 @@ func (r *runner) commit(tell func(*lifecycle.State) error) (lifecycle.Step, erro
 	}
 	var step lifecycle.Step
 	if err == nil {
-		step = r.state.Next(time.Now())
+		step = r.next()
 		err = r.save(true)
 	}
 	if err != nil {
@@ -152,7 +161,7 @@ func (r *runner) carryOn(step lifecycle.Step) lifecycle.Step {
 	var finished []*change.Record
 	// Losing a completion to a power cut only has the change finished again. One that was rolled back must stay so.
 	flush := false
-	for ; r.ctx.Err() == nil; step = r.state.Next(time.Now()) {
+	for ; r.ctx.Err() == nil; step = r.next() {
 		if step.Complete {
 			record := r.state.Complete(time.Now())
 			finished = append(finished, record)
@@ -165,9 +174,17 @@ func (r *runner) carryOn(step lifecycle.Step) lifecycle.Step {
 		}
 		// What is about to be sent has to be on record first (G4).
 		err := r.save(flush || step.Push != nil)
-		if err != nil && step.NeedsStore {
+		r.heldByStore = nil
+		switch {
+		case err == nil || step.Unstored == lifecycle.SendAnyway:
+		case step.Unstored == lifecycle.TellNotSent:
 			r.state.NotSent(time.Now(), err)
 			continue
+		default:
+			r.heldByStore = err
+			r.state = r.beforeNext
+			r.state.Device.Postpone()
+			step = lifecycle.Step{}
 		}
 		if r.ctx.Err() == nil {
 			r.publish(finished)
@@ -254,7 +271,7 @@ func (r *runner) perform(step lifecycle.Step) lifecycle.Step {
 	} else {
 		r.state.Device.PushDone(time.Now(), err)
 	}
-	return r.carryOn(r.state.Next(time.Now()))
+	return r.carryOn(r.next())
 }
 
 func (r *runner) push(p device.Push) error {

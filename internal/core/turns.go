@@ -22,8 +22,12 @@ type turn struct {
 // takeTurn waits until a write is first in line, and with drain, until the queue is empty.
 // sub is what the log shows of it meanwhile (G5). Unless it fails, end must follow.
 func (r *runner) takeTurn(sub lifecycle.Submission, drain bool) (*turn, error) {
-	if err := cmp.Or(r.stopped(), r.state.CheckRoom()); err != nil {
+	if err := cmp.Or(r.stopped(), r.state.CheckRoom(sub)); err != nil {
 		return nil, err
+	}
+	if drain && r.heldByStore != nil && len(r.state.Intent.Queue) > 0 {
+		// The queue will not drain until the store is mended.
+		return nil, r.heldByStore
 	}
 	line := &r.state.Admission
 	t := &turn{runner: r, ticket: line.Join()}

@@ -58,7 +58,11 @@ func (s *State) Precheck(sub Submission, now time.Time) (first *change.Record, e
 }
 
 // CheckRoom refuses a write for which there is no room in the line.
-func (s *State) CheckRoom() error {
+func (s *State) CheckRoom(sub Submission) error {
+	if sub.Operation == change.OpCancelCommit {
+		// It is the way out of a commit, and one is pending at most.
+		return nil
+	}
 	unfinished := len(s.Intent.Queue) + s.Admission.Len()
 	if s.Held != nil {
 		// A synchronous change is in both.

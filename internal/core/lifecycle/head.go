@@ -162,7 +162,7 @@ func (s *pipeline) begin(now time.Time) (step Step, moved bool) {
 	return Step{}, true
 }
 
-// NotSent says that a Push that NeedsStore was not sent, because the store has failed.
+// NotSent says that a Push was not sent, because the store has failed.
 func (s *pipeline) NotSent(now time.Time, cause error) {
 	s.head.storeFault = fault.From(cause)
 	s.Device.PushDone(now, fmt.Errorf("%w, because the store failed", reconcile.ErrNotSent))
@@ -193,7 +193,7 @@ func (s *pipeline) conclude() {
 		h.stage = awaitingDecision
 	case failure == nil:
 		h.stage = ended
-	case r.OnError == change.RollbackOnError || (h.storeFault != nil && !r.Committed):
+	case r.OnError == change.RollbackOnError || h.storeFault != nil:
 		s.rollBack(failure)
 	default:
 		s.Intent.Amend(0, func(c *intent.Change) { c.Record.Fail(failure) })

@@ -21,11 +21,37 @@ type Step struct {
 	// Complete says to call Complete.
 	Complete bool
 
-	// NeedsStore says that Push is not to be sent if the Image cannot be stored.
-	// Any other push undoes something, or was stored before.
-	NeedsStore bool
+	// Unstored says what becomes of Push if the Image cannot be stored.
+	Unstored Unstored
 	// Wake, if set, is when to call Next again at the latest.
 	Wake time.Time
+}
+
+// Unstored is what becomes of a push that cannot be put on record.
+type Unstored uint8
+
+// The choices.
+const (
+	// SendAnyway is for what undoes something, or only sends stored intent again.
+	SendAnyway Unstored = iota
+	// WaitForStore is for an accepted change, or what would cost others' values. The caller goes
+	// back to the state before Next, and calls Device.Postpone. A rollback might not be stored either.
+	WaitForStore
+	// TellNotSent is for a change whose client waits. The caller calls NotSent.
+	TellNotSent
+)
+
+func (s *State) ifUnstored(work reconcile.Step) Unstored {
+	switch {
+	case work.ForChange && s.Intent.Queue[0].IsTrusted():
+		return SendAnyway
+	case work.ForChange && s.Held != nil:
+		return TellNotSent
+	case work.ForChange || work.TakesTheirs:
+		return WaitForStore
+	default:
+		return SendAnyway
+	}
 }
 
 // Next does all that is due and needs no I/O, and returns what does.
@@ -35,7 +61,7 @@ func (s *State) Next(now time.Time) Step {
 		s.logFindings(now)
 		s.followHead()
 		if work.Read != nil || work.Push != nil {
-			return Step{Read: work.Read, Push: work.Push, NeedsStore: work.ForChange && !s.Intent.Queue[0].IsTrusted()}
+			return Step{Read: work.Read, Push: work.Push, Unstored: s.ifUnstored(work)}
 		}
 		var step Step
 		var moved bool

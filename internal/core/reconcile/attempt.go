@@ -159,6 +159,7 @@ func (r *attempter) send() Step {
 		a.fail(fmt.Sprintf("Not tried, since %s was refused: %s", a.refusal.Path, a.refusal.Problem), true)
 		p = push{}
 	}
+	displaced := r.ledger.Displaced
 	r.saveTheirs(p)
 	if len(p.edits) == 0 {
 		r.finish()
@@ -175,7 +176,8 @@ func (r *attempter) send() Step {
 			Stop:   a.stop || !p.rewritten.Empty(),
 			Redact: func(text string) string { return secrets.Redact(text, p.writes.Union(p.restores).Union(p.rewritten)) },
 		},
-		ForChange: a.purpose == forChange,
+		ForChange:   a.purpose == forChange,
+		TakesTheirs: r.ledger.Displaced != displaced || len(a.prunes) > 0,
 	}
 }
 

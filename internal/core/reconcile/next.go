@@ -26,8 +26,8 @@ type Step struct {
 	Read *device.Query
 	// Push may be sent only once Stored is durable.
 	Push *device.Push
-	// ForChange says that Push carries the open change, and is not to be sent if the store has failed.
-	ForChange bool
+	// ForChange says that Push carries the open change, and TakesTheirs that it overwrites or removes others' values later.
+	ForChange, TakesTheirs bool
 	// Wake, if set, is when to call Next again at the latest.
 	Wake time.Time
 }
@@ -149,6 +149,14 @@ func (r *Reconciler) doubts(upcoming Upcoming) (leafset.Set, time.Time) {
 	default:
 		// No stream or poll will tell when the device takes these.
 		return k.unknown.Union(r.comparison.pending.Outside(k.report.Complete)), b.rereadAt
+	}
+}
+
+// Postpone says that the next step has had to wait, so that what was read for it may be out of date.
+func (r *Reconciler) Postpone() {
+	if r.attempt.stage == preparing {
+		r.attempt.hasRead = false
+		r.doubtScope()
 	}
 }
 
