@@ -16,7 +16,8 @@ import (
 )
 
 func (l *lab) fleet(ctx context.Context) ([]row, error) {
-	targets, hanging := l.size(1000), l.size(100)
+	targets := l.size(1000)
+	hanging := l.size(100)
 	s, editors, err := l.configuredFleet(ctx, targets)
 	if err != nil {
 		return nil, err

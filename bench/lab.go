@@ -131,7 +131,9 @@ func (l *lab) start(ctx context.Context, binary string, args ...string) (*server
 	}
 	defer log.Close()
 	cmd := exec.CommandContext(ctx, binary, append(args, "--listen", addr)...)
-	cmd.Stdout, cmd.Stderr, cmd.Env = log, log, append(os.Environ(), "TMPDIR="+l.scratch)
+	cmd.Stdout = log
+	cmd.Stderr = log
+	cmd.Env = append(os.Environ(), "TMPDIR="+l.scratch)
 	if err := cmd.Start(); err != nil {
 		return nil, err
 	}

@@ -106,7 +106,8 @@ func chart(rows []row) string {
 	b.WriteString(`<text x="12" y="24" font-weight="bold">Each ratio as a share of its limit; shorter is better</text>` + "\n")
 	fmt.Fprintf(&b, `<text x="%d" y="%d" text-anchor="middle">limit</text>`+"\n", left+limitWidth, top-10)
 	for i, r := range rows {
-		y, colour := top+line*i, "#2f7ebc"
+		y := top + line*i
+		colour := "#2f7ebc"
 		if !r.passes() {
 			colour = "#d1603d"
 		}

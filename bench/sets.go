@@ -144,7 +144,8 @@ type bulkTimes struct{ replace, get, getDecoded, change, decode timings }
 
 func (l *lab) bulk(ctx context.Context) ([]row, error) {
 	const repeats = 5
-	small, large := l.size(10_000), l.size(100_000)
+	small := l.size(10_000)
+	large := l.size(100_000)
 	var atSmall, atLarge bulkTimes
 	for range repeats {
 		if err := l.timeBulk(ctx, small, &atSmall); err != nil {
@@ -207,11 +208,13 @@ func (l *lab) timeGet(ctx context.Context, s *server, configured int, times *bul
 	// Or the client would take the small reply into memory that the last large one left it.
 	debug.FreeOSMemory()
 	var got stamped
-	request, began := &gnmi.GetRequest{Path: []*gnmi.Path{{}}, Encoding: gnmi.Encoding_JSON_IETF}, time.Now()
+	request := &gnmi.GetRequest{Path: []*gnmi.Path{{}}, Encoding: gnmi.Encoding_JSON_IETF}
+	began := time.Now()
 	if err := conn.Invoke(ctx, gnmi.GNMI_Get_FullMethodName, request, &got); err != nil {
 		return err
 	}
-	times.get, times.getDecoded = append(times.get, got.arrived.Sub(began)), append(times.getDecoded, time.Since(began))
+	times.get = append(times.get, got.arrived.Sub(began))
+	times.getDecoded = append(times.getDecoded, time.Since(began))
 	if size := proto.Size(&got.reply); size < configured {
 		return fmt.Errorf("a Get returned %d bytes after %d were configured", size, configured)
 	}

@@ -73,7 +73,8 @@ func (s *source) sendRound(stream gnmi.GNMI_SubscribeServer, round uint64) error
 	}
 	response := &gnmi.SubscribeResponse{Response: &gnmi.SubscribeResponse_Update{Update: n}}
 	for i := range s.interfaces {
-		n.Timestamp, n.Prefix = time.Now().UnixNano(), counters(interfaceName(i))
+		n.Timestamp = time.Now().UnixNano()
+		n.Prefix = counters(interfaceName(i))
 		if err := stream.Send(response); err != nil {
 			return err
 		}

@@ -169,7 +169,8 @@ func (l *lab) deliver(ctx context.Context, role string, ld load) (delivery, erro
 	if leaves == leavesBefore {
 		return delivery{}, errors.New("no leaf arrived")
 	}
-	arrived, offered := float64(leaves-leavesBefore), rounds*ld.interfaces*len(counterNames)*ld.subscribers
+	arrived := float64(leaves - leavesBefore)
+	offered := rounds * ld.interfaces * len(counterNames) * ld.subscribers
 	return delivery{(cpu - cpuBefore).Seconds() / arrived, arrived / float64(offered)}, nil
 }
 
@@ -182,7 +183,9 @@ func telemetryCPU(ld load) func(*lab, context.Context) ([]row, error) {
 				return nil, fmt.Errorf("%s: %w", role, err)
 			}
 		}
-		own, reference, floor := got[roleGateway], got[roleReference], got[roleFloor]
+		own := got[roleGateway]
+		reference := got[roleReference]
+		floor := got[roleFloor]
 		return []row{{
 			measure: ld.measure(), unit: seconds, value: own.cpuPerLeaf,
 			against: "the reference", baseline: reference.cpuPerLeaf, limit: ld.limit,

@@ -112,7 +112,8 @@ func (g *Gateway) openGranted(ctx context.Context, grant cluster.Grant) (cluster
 		return cluster.Running{}, err
 	}
 	s.Space = g.store.Space(name)
-	s.KeepEphemeral, s.BootStartup = grant.Takeover, g.config.BootStartup && !grant.Takeover
+	s.KeepEphemeral = grant.Takeover
+	s.BootStartup = g.config.BootStartup && !grant.Takeover
 	if m.Driver != nil {
 		s.Device = leased{s.Device, grant}
 	}

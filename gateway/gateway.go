@@ -119,7 +119,8 @@ func (g *Gateway) start(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		g.stops, attrs = append(g.stops, stop), append(attrs, slog.String(e.name, *e.bound))
+		g.stops = append(g.stops, stop)
+		attrs = append(attrs, slog.String(e.name, *e.bound))
 	}
 	g.log.LogAttrs(ctx, slog.LevelInfo, "serving", append(attrs,
 		slog.Int("targets", len(first.targets)), slog.Bool("tls", g.tls != nil), slog.String("data", g.config.Data))...)

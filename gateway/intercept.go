@@ -26,7 +26,8 @@ func (g *Gateway) interceptors() []grpc.ServerOption {
 	var unary []grpc.UnaryServerInterceptor
 	var streaming []grpc.StreamServerInterceptor
 	add := func(u grpc.UnaryServerInterceptor, s grpc.StreamServerInterceptor) {
-		unary, streaming = append(unary, u), append(streaming, s)
+		unary = append(unary, u)
+		streaming = append(streaming, s)
 	}
 	if g.metrics != nil {
 		add(g.metrics.rpcs.UnaryServerInterceptor(), endsOnly(g.metrics.rpcs.StreamServerInterceptor()))

@@ -50,14 +50,17 @@ func (e *endpoint) checkExposure(c *Config) error {
 	}
 	var lacks, fixes []string
 	if !e.ssh && c.TLS.Cert == "" {
-		lacks, fixes = append(lacks, "TLS"), append(fixes, "--tls-cert and --tls-key")
+		lacks = append(lacks, "TLS")
+		fixes = append(fixes, "--tls-cert and --tls-key")
 	}
 	switch {
 	case c.Users != "":
 	case e.ssh:
-		lacks, fixes = append(lacks, "authentication"), append(fixes, "--users")
+		lacks = append(lacks, "authentication")
+		fixes = append(fixes, "--users")
 	case c.TLS.CA == "":
-		lacks, fixes = append(lacks, "authentication"), append(fixes, "--users or --tls-ca")
+		lacks = append(lacks, "authentication")
+		fixes = append(fixes, "--users or --tls-ca")
 	}
 	if lacks == nil {
 		return nil
@@ -69,7 +72,7 @@ func (e *endpoint) checkExposure(c *Config) error {
 // isLoopback trusts no name but localhost: what others resolve to can change.
 func isLoopback(host string) bool {
 	ip, err := netip.ParseAddr(host)
-	return strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback()
+	return strings.EqualFold(host, "localhost") || (err == nil && ip.IsLoopback())
 }
 
 func (e *endpoint) listen() (err error) {

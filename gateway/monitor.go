@@ -18,9 +18,11 @@ import (
 // serveMetrics serves the operator's port. On loopback it is plain and open.
 // Elsewhere it has the gateway's TLS, and only the two probes need no user.
 func (g *Gateway) serveMetrics(l net.Listener) (stop func(), err error) {
-	guard, config := &access.Guard{}, (*tls.Config)(nil)
+	guard := &access.Guard{}
+	config := (*tls.Config)(nil)
 	if !l.Addr().(*net.TCPAddr).IP.IsLoopback() {
-		guard, config = g.guard, g.tls
+		guard = g.guard
+		config = g.tls
 	}
 	return g.serveHTTP(l, config, g.monitor(guard)), nil
 }

@@ -56,7 +56,8 @@ func (g *Gateway) plan(f Fleet) (roster, error) {
 	}
 	next := roster{targets: map[string]*member{}, defaultName: f.Default}
 	for _, name := range slices.Sorted(maps.Keys(f.Targets)) {
-		t, key := f.Targets[name], f.Targets[name].Models.key()
+		t := f.Targets[name]
+		key := f.Targets[name].Models.key()
 		if old := g.roster.targets[name]; old != nil && old.equal(t) {
 			next.targets[name] = old
 			continue
@@ -85,7 +86,8 @@ func checkTargetName(name string) error {
 // equal compares drivers by identity: what is inside one changes as it runs.
 func (t Target) equal(other Target) bool {
 	same := (t.Driver == nil || reflect.ValueOf(t.Driver).Comparable()) && t.Driver == other.Driver
-	t.Driver, other.Driver = nil, nil
+	t.Driver = nil
+	other.Driver = nil
 	return same && reflect.DeepEqual(t, other)
 }
 

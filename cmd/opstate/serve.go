@@ -54,7 +54,8 @@ func serve(ctx context.Context, flags *pflag.FlagSet) error {
 	log := s.logger(out)
 	slog.SetDefault(log)
 	config := s.config
-	config.Logger, config.Fleet = log, s.fleet()
+	config.Logger = log
+	config.Fleet = s.fleet()
 	g, err := gateway.Start(ctx, config)
 	if errors.Is(err, context.Canceled) {
 		return nil

@@ -100,14 +100,18 @@ func (s *settings) fleet() gateway.Fleet {
 
 func withDefaults(t, d gateway.Target) gateway.Target {
 	if m := &t.Models; m.Dirs == nil { // modules and features belong to their folders
-		m.Dirs, m.DisabledFeatures = d.Models.Dirs, slices.Concat(d.Models.DisabledFeatures, m.DisabledFeatures)
+		m.Dirs = d.Models.Dirs
+		m.DisabledFeatures = slices.Concat(d.Models.DisabledFeatures, m.DisabledFeatures)
 		if m.Modules == nil {
 			m.Modules = d.Models.Modules
 		}
 	}
-	t.Ignore, t.WriteOnly = slices.Concat(d.Ignore, t.Ignore), slices.Concat(d.WriteOnly, t.WriteOnly)
+	t.Ignore = slices.Concat(d.Ignore, t.Ignore)
+	t.WriteOnly = slices.Concat(d.WriteOnly, t.WriteOnly)
 	t.Drift = cmp.Or(t.Drift, d.Drift)
-	t.ApplyTimeout, t.SettleTime = cmp.Or(t.ApplyTimeout, d.ApplyTimeout), cmp.Or(t.SettleTime, d.SettleTime)
-	t.HistoryRevisions, t.HistoryWindow = cmp.Or(t.HistoryRevisions, d.HistoryRevisions), cmp.Or(t.HistoryWindow, d.HistoryWindow)
+	t.ApplyTimeout = cmp.Or(t.ApplyTimeout, d.ApplyTimeout)
+	t.SettleTime = cmp.Or(t.SettleTime, d.SettleTime)
+	t.HistoryRevisions = cmp.Or(t.HistoryRevisions, d.HistoryRevisions)
+	t.HistoryWindow = cmp.Or(t.HistoryWindow, d.HistoryWindow)
 	return t
 }

@@ -124,14 +124,16 @@ func (f *userFlags) setRoles(user *access.User) (err error) {
 			return fmt.Errorf("--role: %w", err)
 		}
 	}
-	user.Role, user.Targets = role, nil
+	user.Role = role
+	user.Targets = nil
 	if f.role == "" && f.targets != nil {
 		user.Role = access.None
 	}
 	for _, t := range f.targets {
 		target, own, found := strings.Cut(t, "=")
 		if !found {
-			own, user.Role = string(role), access.None
+			own = string(role)
+			user.Role = access.None
 		}
 		if err := user.SetRoleOn(target, own); err != nil {
 			return fmt.Errorf("--target: %w", err)
@@ -197,7 +199,8 @@ func listUsers(out io.Writer, file string) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(w, "USER\tPASSWORD\tSSH KEYS\tROLES")
 	for _, name := range slices.Sorted(maps.Keys(users)) {
-		user, password := users[name], "yes"
+		user := users[name]
+		password := "yes"
 		if user.PasswordHash == "" {
 			password = "no"
 		}

@@ -73,9 +73,13 @@ func valueOf(mapping *yaml.Node, key string) *yaml.Node {
 	if i := indexOf(mapping, key); i >= 0 {
 		return mapping.Content[i+1]
 	}
-	k, v := &yaml.Node{}, &yaml.Node{}
+	k := &yaml.Node{}
+	v := &yaml.Node{}
 	k.SetString(key)
-	mapping.Kind, mapping.Tag, mapping.Value, mapping.Style = yaml.MappingNode, "", "", 0
+	mapping.Kind = yaml.MappingNode
+	mapping.Tag = ""
+	mapping.Value = ""
+	mapping.Style = 0
 	mapping.Content = append(mapping.Content, k, v)
 	return v
 }
@@ -127,7 +131,8 @@ func lock(path string) (*os.File, error) {
 func edited(path string, edit func(list *yaml.Node) error) ([]byte, error) {
 	root, err := yamlfile.Read(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		root, err = &yaml.Node{Kind: yaml.MappingNode}, nil
+		root = &yaml.Node{Kind: yaml.MappingNode}
+		err = nil
 	}
 	if err != nil {
 		return nil, err

@@ -44,7 +44,8 @@ func (f TLSFiles) loadServer() (*tls.Config, error) {
 	}
 	c.NextProtos = []string{"h2", "http/1.1"}
 	if f.CA != "" {
-		c.ClientCAs, c.ClientAuth = c.RootCAs, tls.RequireAndVerifyClientCert
+		c.ClientCAs = c.RootCAs
+		c.ClientAuth = tls.RequireAndVerifyClientCert
 	}
 	return c, nil
 }

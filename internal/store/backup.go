@@ -115,7 +115,8 @@ func verifyBackup(f io.ReaderAt, size int64) (*io.SectionReader, error) {
 	if end < int64(backupHeader) {
 		return nil, damagedBackup()
 	}
-	sum, want := sha256.New(), make([]byte, sha256.Size)
+	sum := sha256.New()
+	want := make([]byte, sha256.Size)
 	if _, err := io.Copy(sum, io.NewSectionReader(f, 0, end)); err != nil {
 		return nil, err
 	}

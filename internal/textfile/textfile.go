@@ -60,7 +60,8 @@ func decode(text []byte, latin1 bool) ([]byte, error) {
 			}
 			r = rune(text[0])
 		}
-		out, text = utf8.AppendRune(out, r), text[size:]
+		out = utf8.AppendRune(out, r)
+		text = text[size:]
 	}
 	return out, nil
 }

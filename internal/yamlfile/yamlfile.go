@@ -45,7 +45,8 @@ func Parse(text []byte) (*yaml.Node, error) {
 		case seen:
 			return nil, Errorf(&doc, "a second document; keep all settings in one")
 		default:
-			root, seen = doc.Content[0], true
+			root = doc.Content[0]
+			seen = true
 			root.HeadComment = strings.TrimSpace(doc.HeadComment + "\n" + root.HeadComment)
 			root.FootComment = strings.TrimSpace(root.FootComment + "\n" + doc.FootComment)
 		}
@@ -97,7 +98,8 @@ func each(n *yaml.Node, given map[string]bool, merged map[*yaml.Node]bool, visit
 	var bases []*yaml.Node
 	lines := map[string]int{}
 	for pair := range slices.Chunk(n.Content, 2) {
-		key, value := resolve(pair[0]), resolve(pair[1])
+		key := resolve(pair[0])
+		value := resolve(pair[1])
 		if first, twice := lines[key.Value]; twice {
 			return Errorf(key, "%q was already given on line %d", key.Value, first)
 		}

@@ -63,7 +63,8 @@ func (o Options) transport() (credentials.TransportCredentials, error) {
 	if err != nil {
 		return nil, err
 	}
-	config.ServerName, config.InsecureSkipVerify = o.TLS.ServerName, o.TLS.SkipVerify
+	config.ServerName = o.TLS.ServerName
+	config.InsecureSkipVerify = o.TLS.SkipVerify
 	return credentials.NewTLS(config), nil
 }
 

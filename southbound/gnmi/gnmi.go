@@ -77,7 +77,8 @@ func New(o Options) (*Driver, error) {
 	case o.SampleInterval < 0 || o.Timeout < 0:
 		return nil, errors.New("poll-interval and timeout cannot be negative")
 	}
-	o.SampleInterval, o.Timeout = cmp.Or(o.SampleInterval, time.Second), cmp.Or(o.Timeout, 10*time.Second)
+	o.SampleInterval = cmp.Or(o.SampleInterval, time.Second)
+	o.Timeout = cmp.Or(o.Timeout, 10*time.Second)
 	return &Driver{options: o}, nil
 }
 

@@ -125,7 +125,8 @@ func (s *session) open(ctx context.Context, list *pb.SubscriptionList, o southbo
 	silence := time.AfterFunc(patience, func() { s.conn.Close() })
 	defer silence.Stop()
 
-	list.Prefix, list.Encoding = s.prefix(), s.leaves
+	list.Prefix = s.prefix()
+	list.Encoding = s.leaves
 	call, err := s.client.Subscribe(ctx, grpc.ForceCodecV2(frameCodec{}))
 	if err != nil {
 		return nil, s.outcome(err)

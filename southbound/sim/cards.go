@@ -15,7 +15,7 @@ const digits = "0123456789"
 // slotOf returns the slot in a name of the form eth1/0.
 func slotOf(name string) (slot string, ok bool) {
 	head, port, _ := strings.Cut(name, "/")
-	slot = strings.TrimLeftFunc(head, func(r rune) bool { return 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z' })
+	slot = strings.TrimLeftFunc(head, func(r rune) bool { return ('a' <= r && r <= 'z') || ('A' <= r && r <= 'Z') })
 	return slot, slot != head && isNumber(slot) && isNumber(port)
 }
 
@@ -41,8 +41,8 @@ func missingCard(cards [slots]card, step tree.Step) (reason string, missing bool
 
 func compareCards(was, now [slots]card) (arrived, left bool) {
 	for slot := range slots {
-		arrived = arrived || now[slot].present && !was[slot].present
-		left = left || was[slot].present && !now[slot].present
+		arrived = arrived || (now[slot].present && !was[slot].present)
+		left = left || (was[slot].present && !now[slot].present)
 	}
 	return arrived, left
 }

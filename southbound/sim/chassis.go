@@ -73,16 +73,19 @@ func (c *chassis) fitPorts(e tree.Editor, slot, was, now int) {
 }
 
 func (c *chassis) fitComponent(e tree.Editor, slot int, present bool) {
-	list, name := c.components, tree.Key(fmt.Sprint("linecard", slot))
+	list := c.components
+	name := tree.Key(fmt.Sprint("linecard", slot))
 	at := pathTo(list).Entry(name)
 	if !present || !parseAny(list.Keys[0], string(name)).Exists() {
-		c.builtin, c.state = e.Remove(c.builtin, at), e.Remove(c.state, at)
+		c.builtin = e.Remove(c.builtin, at)
+		c.state = e.Remove(c.state, at)
 		return
 	}
 	if list.Config {
 		c.builtin = e.Graft(c.builtin, at, e.WithKeySources(e.NewEntry(list, name)))
 	}
-	entry, now := e.NewEntry(list, name), time.Now().UnixNano()
+	entry := e.NewEntry(list, name)
+	now := time.Now().UnixNano()
 	for leaf, texts := range map[string][]string{
 		"type":        {"openconfig-platform-types:LINECARD", "LINECARD", "linecard"},
 		"oper-status": {"openconfig-platform-types:ACTIVE", "ACTIVE", "UP"},

@@ -46,7 +46,8 @@ type card struct {
 }
 
 var initialControls = sync.OnceValue(func() *tree.Node {
-	s, e := Controls().Root, tree.NewEditor()
+	s := Controls().Root
+	e := tree.NewEditor()
 	number := func(n uint64) schema.Value { return schema.Value{Kind: schema.Uint, Num: n} }
 
 	root := e.SetValue(e.New(s), s.Child("apply-delay-ms"), number(0), 0)

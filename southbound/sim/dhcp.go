@@ -63,10 +63,12 @@ func (d dhcpClient) asking(t *table, key tree.Key, entry *tree.Node) map[string]
 // followLeases ends the leases that an interface no longer asks for, and grants the new ones.
 func (c *chassis) followLeases(f *follower, t *table, change tree.NodeChange) {
 	for _, d := range t.clients {
-		was, now := d.asking(t, change.Key, change.Old), d.asking(t, change.Key, change.New)
+		was := d.asking(t, change.Key, change.Old)
+		now := d.asking(t, change.Key, change.New)
 		for name, list := range was {
 			if now[name] == nil {
-				c.learned, c.state = removeWithShells(f.e, c.learned, list), removeWithShells(f.e, c.state, list)
+				c.learned = removeWithShells(f.e, c.learned, list)
+				c.state = removeWithShells(f.e, c.state, list)
 			}
 		}
 		for name, list := range now {
@@ -79,7 +81,8 @@ func (c *chassis) followLeases(f *follower, t *table, change tree.NodeChange) {
 
 func (c *chassis) lease(f *follower, list tree.Path) {
 	c.leases++
-	s, pool := list.Last().Schema, poolV4
+	s := list.Last().Schema
+	pool := poolV4
 	ip := parseAny(s.Keys[0], nthAddress(pool, c.leases))
 	if !ip.Exists() {
 		pool = poolV6

@@ -87,21 +87,26 @@ func newTable(list *schema.Node) *table {
 		indexes:  map[tree.Key]schema.Value{},
 	}
 	if sub := list.Find("subinterfaces/subinterface"); isTable(sub) {
-		t.subinterfaces, t.subEnabled, t.subStatus = sub, setting(sub, "enabled"), *newStatus(sub)
+		t.subinterfaces = sub
+		t.subEnabled = setting(sub, "enabled")
+		t.subStatus = *newStatus(sub)
 	}
 	return t
 }
 
 func newStatus(list *schema.Node) *status {
 	st := &status{list: list, holder: stateOf(list)}
-	st.kind, st.lastChange = derived(st.holder, "type"), derived(st.holder, "last-change")
-	st.admin, st.oper = newFlag(derived(st.holder, "admin-status")), newFlag(derived(st.holder, "oper-status"))
+	st.kind = derived(st.holder, "type")
+	st.lastChange = derived(st.holder, "last-change")
+	st.admin = newFlag(derived(st.holder, "admin-status"))
+	st.oper = newFlag(derived(st.holder, "oper-status"))
 	for _, name := range []string{"statistics", "counters"} {
 		if s := st.holder.Child(name); s != nil && s.Kind == schema.Container {
 			st.counters = s
 		}
 	}
-	st.index, st.countedFrom = derived(st.holder, "if-index"), derived(st.counters, "discontinuity-time")
+	st.index = derived(st.holder, "if-index")
+	st.countedFrom = derived(st.counters, "discontinuity-time")
 	for _, t := range traffic {
 		leaf := derived(st.counters, t.name)
 		if zero := parseAny(leaf, "0"); zero.Kind == schema.Uint || zero.Kind == schema.Uint64 {

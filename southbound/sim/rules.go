@@ -33,7 +33,8 @@ func (all rules) on(p tree.Path) *rule {
 }
 
 func readRule(entry *tree.Node, model *schema.Schema) (rule, *fault.Error) {
-	path, action := leafNamed(entry, "path"), leafNamed(entry, "action")
+	path := leafNamed(entry, "path")
+	action := leafNamed(entry, "action")
 	if !path.Exists() || !action.Exists() {
 		return rule{}, fault.New(fault.Invalid, "a rule needs a path and an action").
 			WithFix("write both in one Set; the action is hold or fail")

@@ -84,7 +84,9 @@ func (s *Simulator) Run(ctx context.Context, sink device.Sink) {
 func (s *Simulator) attach(sink device.Sink) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.sink, s.toldDown, s.toldState = sink, false, nil
+	s.sink = sink
+	s.toldDown = false
+	s.toldState = nil
 	s.publish()
 }
 
@@ -175,7 +177,8 @@ func (s *Simulator) work() bool {
 	case j == nil || j.done || j.ctx.Err() != nil:
 		return false
 	case !s.controls.reachable:
-		j.done, j.err = true, errLinkCut
+		j.done = true
+		j.err = errLinkCut
 		return false
 	case !j.started && time.Since(j.received) < s.controls.applyDelay:
 		return false
@@ -183,7 +186,8 @@ func (s *Simulator) work() bool {
 	w := newWriter(s.controls.cards, s.controls.rules, j.push.Stop)
 	s.chassis.configured = w.write(s.chassis.configured, j.push.Edits, j.push.Intended)
 	s.verdicts = append(s.verdicts, w.verdicts...)
-	j.started, j.push.Edits = true, w.held
+	j.started = true
+	j.push.Edits = w.held
 	j.done = len(w.held) == 0 || w.stopped != nil
 	if w.stopped != nil {
 		j.err = w.stopped
@@ -204,7 +208,8 @@ func (s *Simulator) Steer(controlEdits, hardwareEdits []tree.Edit) error {
 	if err != nil {
 		return err
 	}
-	configured, pulled := s.chassis.configured, []device.Verdict(nil)
+	configured := s.chassis.configured
+	pulled := []device.Verdict(nil)
 	arrived, left := compareCards(s.controls.cards, next.cards)
 	if left {
 		configured, pulled = withoutMissingCards(configured, next.cards)
@@ -216,9 +221,11 @@ func (s *Simulator) Steer(controlEdits, hardwareEdits []tree.Edit) error {
 	if next.counterInterval != s.controls.counterInterval {
 		poke(s.retimed)
 	}
-	s.controls, s.chassis.configured = next, configured
+	s.controls = next
+	s.chassis.configured = configured
 	s.chassis.fit(next.cards)
-	s.verdicts, s.arrived = append(s.verdicts, pulled...), s.arrived || arrived
+	s.verdicts = append(s.verdicts, pulled...)
+	s.arrived = s.arrived || arrived
 	if s.job != nil {
 		s.work()
 		poke(s.job.steered)
@@ -255,7 +262,9 @@ func (s *Simulator) publish() {
 		Complete: device.Everywhere, Followed: device.Everywhere,
 		Verdicts: s.verdicts, Arrived: s.arrived,
 	})
-	s.verdicts, s.arrived, s.toldDown = nil, false, false
+	s.verdicts = nil
+	s.arrived = false
+	s.toldDown = false
 }
 
 func (s *Simulator) publishState() {

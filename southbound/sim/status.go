@@ -55,7 +55,9 @@ func (t *table) index(st *status, key tree.Key) schema.Value {
 
 func (f *follower) subinterfaces(t *table, entry *tree.Node, c tree.NodeChange) *tree.Node {
 	at := tree.Path{{Schema: t.subinterfaces.Parent}, {Schema: t.subinterfaces}}
-	was, now, parentUp := c.Old.At(at), c.New.At(at), isOn(c.New, t.enabled, true)
+	was := c.Old.At(at)
+	now := c.New.At(at)
+	parentUp := isOn(c.New, t.enabled, true)
 	follow := func(key tree.Key, sub *tree.Node) {
 		entry = f.e.Update(entry, at.Entry(key), func(old *tree.Node) *tree.Node {
 			if sub == nil || t.subStatus.oper.leaf == nil {
@@ -166,7 +168,9 @@ func (st *status) nextTurn(list *tree.Node) []tree.Key {
 
 // advance adds the traffic of one interval to those of b's interfaces that are up.
 func (c *chassis) advance(b batch, interval time.Duration) {
-	e, now, st := tree.NewEditor(), time.Now().UnixNano(), b.status
+	e := tree.NewEditor()
+	now := time.Now().UnixNano()
+	st := b.status
 	top := st.holder
 	if top == st.list {
 		top = st.counters
@@ -181,7 +185,8 @@ func (c *chassis) advance(b batch, interval time.Duration) {
 				continue
 			}
 			if n := entry.Child(top); n != was {
-				was, counted = n, st.count(n, interval, now)
+				was = n
+				counted = st.count(n, interval, now)
 			}
 			list = e.SetEntry(list, key, e.SetChild(entry, top, counted))
 		}

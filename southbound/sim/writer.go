@@ -83,7 +83,8 @@ func (w *writer) merge(p tree.Path, old, data, goal *tree.Node) *tree.Node {
 		}
 	}
 	for child := range data.Children() {
-		s, merge := child.Schema(), w.merge
+		s := child.Schema()
+		merge := w.merge
 		if child.IsList() {
 			merge = w.mergeList
 		}
@@ -101,7 +102,7 @@ func (w *writer) merge(p tree.Path, old, data, goal *tree.Node) *tree.Node {
 // takes reports whether the hardware has nothing against any of n. With
 // whole, n must also be all that merging it into nothing would give.
 func (w *writer) takes(n *tree.Node, whole bool) bool {
-	if len(w.rules) > 0 || whole && !n.IsList() && w.e.WithKeySources(n) != n {
+	if len(w.rules) > 0 || (whole && !n.IsList() && w.e.WithKeySources(n) != n) {
 		return false
 	}
 	for s, leaf := range n.Leaves() {
@@ -166,11 +167,12 @@ func (w *writer) remove(p tree.Path, n *tree.Node) *tree.Node {
 	if len(w.rules) == 0 {
 		return nil
 	}
-	if w.stopped != nil || n.IsEntryOrPresence() && !w.allow(tree.Edit{Op: tree.Remove, Path: p}) {
+	if w.stopped != nil || (n.IsEntryOrPresence() && !w.allow(tree.Edit{Op: tree.Remove, Path: p})) {
 		return n
 	}
 	// An editor of its own leaves n as it is for the loops that read it.
-	e, left := tree.NewEditor(), n
+	e := tree.NewEditor()
+	left := n
 	for s := range n.Leaves() {
 		if !s.Identifies && w.allow(tree.Edit{Op: tree.Remove, Path: append(p, tree.Step{Schema: s})}) {
 			left = e.SetLeaf(left, s, tree.Leaf{})

@@ -43,7 +43,9 @@ func (s *session) reconcile(life context.Context) {
 	for rest := time.Duration(0); pause(ctx, rest); {
 		n.mu.Lock()
 		began := time.Now()
-		known, changed, share := n.digest, n.changed, s.share()
+		known := n.digest
+		changed := n.changed
+		share := s.share()
 		for target, h := range n.held {
 			if _, kept := slices.BinarySearch(share, target); !kept {
 				h.drop()
@@ -134,7 +136,9 @@ func (s *session) drive(wanted context.Context, target string, h *holding) error
 	defer closed()
 	requests := new(sync.WaitGroup)
 	n.update(func() {
-		h.open, h.requests, h.failure = open, requests, nil
+		h.open = open
+		h.requests = requests
+		h.failure = nil
 		n.sameOpen.end()
 	})
 	n.config.Log.Info("driving a target", "target", target)
@@ -145,7 +149,8 @@ func (s *session) drive(wanted context.Context, target string, h *holding) error
 	}
 
 	n.update(func() {
-		h.open, h.requests = nil, nil
+		h.open = nil
+		h.requests = nil
 		n.sameOpen.end()
 	})
 	drained, cancel := context.WithTimeout(s.ctx, drainTime)
@@ -215,6 +220,7 @@ func (s *session) openedSinceStart(ctx context.Context, target string) (bool, er
 	if err != nil {
 		return false, err
 	}
-	started, opened := resp.Responses[0].GetResponseRange().Kvs, resp.Responses[1].GetResponseRange().Kvs
+	started := resp.Responses[0].GetResponseRange().Kvs
+	opened := resp.Responses[1].GetResponseRange().Kvs
 	return len(opened) > 0 && (len(started) == 0 || opened[0].ModRevision > started[0].ModRevision), nil
 }

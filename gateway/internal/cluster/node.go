@@ -190,7 +190,8 @@ func (n *Node) update(change func()) {
 func (n *Node) await(ctx context.Context, ready func() bool) error {
 	for {
 		n.mu.Lock()
-		ok, changed := ready(), n.changed
+		ok := ready()
+		changed := n.changed
 		n.mu.Unlock()
 		if ok {
 			return nil

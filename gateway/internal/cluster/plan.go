@@ -49,7 +49,8 @@ func plan(targets, nodes []string, owners map[string]string) map[string][]string
 	for _, node := range slices.Sorted(slices.Values(nodes)) {
 		kept := shares[node][:min(quota[node], len(shares[node]))]
 		taken := min(quota[node]-len(kept), len(free))
-		shares[node], free = append(kept, free[:taken]...), free[taken:]
+		shares[node] = append(kept, free[:taken]...)
+		free = free[taken:]
 	}
 	return shares
 }

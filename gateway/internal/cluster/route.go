@@ -72,7 +72,8 @@ func (n *Node) Local(ctx context.Context, target string) (r Route, err error) {
 // RouteAll returns a route to each node that owns a wanted target, this one included.
 func (n *Node) RouteAll(ctx context.Context, wanted func(target string) bool) (routes []Route, err error) {
 	err = n.find(ctx, func() error {
-		shares, needed := map[string][]string{}, map[string]bool{}
+		shares := map[string][]string{}
+		needed := map[string]bool{}
 		for _, target := range n.targets {
 			if t := n.owners[target]; t != nil && n.peers[t.address] != nil {
 				shares[t.address] = append(shares[t.address], target)

@@ -89,7 +89,8 @@ func (n *Node) registerAgain(ctx context.Context, old *session) *session {
 func (n *Node) register(ctx context.Context, first bool) (*session, error) {
 	ctx, cancel := context.WithTimeout(ctx, etcdTimeout)
 	defer cancel()
-	client, sent := n.config.Store.Client(), time.Now()
+	client := n.config.Store.Client()
+	sent := time.Now()
 	lease, err := client.Grant(ctx, int64(n.config.Lease/time.Second))
 	if err != nil {
 		return nil, err

@@ -37,13 +37,15 @@ func (s *session) differ(in input, fromName, toName string) (*difference, error)
 		spec.Content = view.All
 	}
 	d := &difference{id: string(from) + "-to-" + string(to), from: spec, to: spec, snapshot: s.target.Snapshot()}
-	d.from.Origin, d.to.Origin = view.Origin(from), view.Origin(to)
+	d.from.Origin = view.Origin(from)
+	d.to.Origin = view.Origin(to)
 	side := func(spec view.Spec) (*tree.Node, error) {
 		return f.apply(source{s.target.Schema().Root, func() *tree.Node { return s.target.Views.Read(d.snapshot, spec) }}, cut{})
 	}
 	before, errBefore := side(d.from)
 	after, errAfter := side(d.to)
-	d.before, d.nothing = s.target.Masking().Of(before), f.given() && before == nil && after == nil
+	d.before = s.target.Masking().Of(before)
+	d.nothing = f.given() && before == nil && after == nil
 	d.edits = patch.FromDiff(d.before, s.target.MaskEdits(tree.Diff(before, after)))
 	return d, cmp.Or(errBefore, errAfter)
 }

@@ -127,7 +127,8 @@ func (c *cut) found(p tree.Path, at *xpath.Item, items []*xpath.Item) *tree.Node
 	}
 	var out *tree.Node
 	for len(items) > 0 {
-		child, n := items[0].Above(at.Depth+1), 0
+		child := items[0].Above(at.Depth + 1)
+		n := 0
 		s := child.Schema
 		var values []schema.Value
 		for ; n < len(items); n++ {

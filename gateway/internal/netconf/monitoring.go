@@ -50,7 +50,8 @@ func plant(e tree.Editor, s *schema.Node, element *xmlwire.Element) *tree.Node {
 		case below.Kind == schema.Container:
 			n = e.SetChild(n, below, plant(e, below, child))
 		default:
-			list, entry := n.Child(below), plant(e, below, child)
+			list := n.Child(below)
+			entry := plant(e, below, child)
 			if list == nil {
 				list = e.NewList(below)
 			}

@@ -139,7 +139,8 @@ func (s *session) read(out []byte, in input, r reading) ([]byte, error) {
 	if err := cmp.Or(errFilter, errDefaults, errRoot); err != nil {
 		return nil, err
 	}
-	r.spec.Defaults, r.spec.Masked = defaults, s.user.Masked(s.target.Name())
+	r.spec.Defaults = defaults
+	r.spec.Masked = s.user.Masked(s.target.Name())
 	sources := []source{{root, func() *tree.Node { return s.target.Views.Read(cmp.Or(r.snapshot, s.target.Snapshot()), r.spec) }}}
 	if r.own && f.given() {
 		sources = append(sources, s.ownState()...)

@@ -85,7 +85,8 @@ func (srv *Server) register(s *session) {
 		s.id = srv.lastID
 	}
 	srv.sessions[s.id] = s
-	name, model := s.target.Name(), s.target.Schema()
+	name := s.target.Name()
+	model := s.target.Schema()
 	if c := srv.catalogs[name]; c == nil || c.schema != model {
 		srv.catalogs[name] = newCatalog(model)
 	}

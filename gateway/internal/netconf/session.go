@@ -182,7 +182,7 @@ func (s *session) perform(ctx context.Context, e *xmlwire.Element, out []byte) (
 		}
 	}()
 	op, known := operations[e.Name.Local]
-	if space := e.Name.Space; !known || space != "" && space != xmlwire.NetconfNamespace && !slices.Contains(op.namespaces, space) {
+	if space := e.Name.Space; !known || (space != "" && space != xmlwire.NetconfNamespace && !slices.Contains(op.namespaces, space)) {
 		return nil, fault.New(fault.Unsupported, "there is no operation %.80s in namespace %.200s", e.Name.Local, space)
 	}
 	if op.writes {

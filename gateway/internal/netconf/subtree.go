@@ -24,7 +24,8 @@ type selector struct {
 func newSelector(s *schema.Node, e *xmlwire.Element) *selector {
 	sel := &selector{node: s}
 	if isContentMatch(e) && s.Parent != nil {
-		sel.content, sel.want = true, canonical(s, e)
+		sel.content = true
+		sel.want = canonical(s, e)
 	}
 	for _, child := range e.Children {
 		known := len(sel.children)
@@ -34,7 +35,7 @@ func newSelector(s *schema.Node, e *xmlwire.Element) *selector {
 			}
 		}
 		sel.partial = sel.partial || !isContentMatch(child)
-		sel.never = sel.never || isContentMatch(child) && len(sel.children) == known
+		sel.never = sel.never || (isContentMatch(child) && len(sel.children) == known)
 	}
 	return sel
 }
@@ -113,11 +114,13 @@ func (c *cut) selected(p tree.Path, n *tree.Node, selectors []*selector) (out *t
 	}
 	slices.SortStableFunc(children, func(a, b *selector) int { return a.node.Pos - b.node.Pos })
 	for len(children) > 0 {
-		s, count := children[0].node, 1
+		s := children[0].node
+		count := 1
 		for count < len(children) && children[count].node == s {
 			count++
 		}
-		out, children = c.addSelected(out, n, append(p, tree.Step{Schema: s}), children[:count]), children[count:]
+		out = c.addSelected(out, n, append(p, tree.Step{Schema: s}), children[:count])
+		children = children[count:]
 	}
 	return out
 }
@@ -137,7 +140,8 @@ func (c *cut) addSelected(out, n *tree.Node, p tree.Path, selectors []*selector)
 	case s.Kind == schema.Container:
 		return c.addNode(out, n, p, c.selected(p, n.Child(s), selectors))
 	}
-	list, byKey := n.Child(s), map[tree.Key][]*selector{}
+	list := n.Child(s)
+	byKey := map[tree.Key][]*selector{}
 	var anyKey []*selector
 	for _, sel := range selectors {
 		if key, ok := sel.key(); ok {
@@ -147,7 +151,7 @@ func (c *cut) addSelected(out, n *tree.Node, p tree.Path, selectors []*selector)
 		}
 	}
 	keys := slices.Collect(maps.Keys(byKey))
-	if len(anyKey) > 0 || s.UserOrdered && len(keys) > 1 {
+	if len(anyKey) > 0 || (s.UserOrdered && len(keys) > 1) {
 		keys = list.Keys()
 	}
 	for _, key := range keys {

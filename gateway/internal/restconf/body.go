@@ -58,7 +58,7 @@ func (b *body) node(p tree.Path) (tree.Edit, error) {
 		return jsonwire.Decode(b.root, p, b.json, b.jsonOptions)
 	}
 	// Any other element, read as an empty datastore, would wipe it.
-	if name := b.xml.Name.Local; len(p) == 0 && (name != "data" && name != "config" || b.xml.In(b.root) != nil && b.xml.Name.Space != xmlwire.RestconfNamespace) {
+	if name := b.xml.Name.Local; len(p) == 0 && ((name != "data" && name != "config") || (b.xml.In(b.root) != nil && b.xml.Name.Space != xmlwire.RestconfNamespace)) {
 		return tree.Edit{}, badRequest("the datastore's content goes in <data xmlns=%q>", xmlwire.RestconfNamespace)
 	}
 	return xmlwire.Decode(b.root, p, b.xml, b.xmlOptions)
@@ -76,7 +76,8 @@ func (b *body) child(parent tree.Path) (r patch.Resource, ed tree.Edit, err erro
 	}
 	switch keys, items := ed.Node.Keys(), ed.Value.Items(); {
 	case s.Kind == schema.List && len(keys) == 1:
-		r.Path, ed.Node = r.Path.Entry(keys[0]), ed.Node.Entry(keys[0])
+		r.Path = r.Path.Entry(keys[0])
+		ed.Node = ed.Node.Entry(keys[0])
 	case s.Kind == schema.LeafList && len(items) == 1:
 		r.Item = items[0]
 	case s.Kind == schema.List, s.Kind == schema.LeafList:
@@ -88,7 +89,8 @@ func (b *body) child(parent tree.Path) (r patch.Resource, ed tree.Edit, err erro
 func (b *body) childSchema(parent *schema.Node) (s *schema.Node, err error) {
 	var name string
 	if b.xml != nil {
-		name, s = b.xml.Name.Local, b.xml.In(parent)
+		name = b.xml.Name.Local
+		s = b.xml.In(parent)
 	} else if name, err = firstMember(b.json); err == nil {
 		s = parent.Child(name)
 	}

@@ -135,7 +135,8 @@ func (x *exchange) ownData(store storeResource, path string) *tree.Node {
 }
 
 func (x *exchange) restconfState() *tree.Node {
-	e, state := tree.NewEditor(), monitoring().Root.Child("restconf-state")
+	e := tree.NewEditor()
+	state := monitoring().Root.Child("restconf-state")
 	down := func(p tree.Path, name string) tree.Path { return p.Child(p.Last().Schema.Child(name)) }
 	uris := []schema.Value{schema.Text(configStateCapability)}
 	for _, name := range capabilities {

@@ -58,7 +58,8 @@ func statusOf(err error) int {
 
 // errors returns the errors container that describes err.
 func (x *exchange) errors(err error) document.Node {
-	f, errorType := fault.From(err), "application"
+	f := fault.From(err)
+	errorType := "application"
 	_, inProtocol := errors.AsType[protocolError](err)
 	switch {
 	case f.Tag == "malformed-message":

@@ -48,7 +48,8 @@ func (p *fieldsParser) list(at tree.Path) error {
 
 // field recurses no deeper than the schema goes, since each level names a child.
 func (p *fieldsParser) field(at tree.Path) error {
-	name, parent := firstName(p.rest), nodeAt(p.root, at)
+	name := firstName(p.rest)
+	parent := nodeAt(p.root, at)
 	if name == "" {
 		return p.malformed()
 	}
@@ -56,7 +57,8 @@ func (p *fieldsParser) field(at tree.Path) error {
 	if s == nil {
 		return badRequest("fields names %.80q, which %s lacks; %s", name, parent, jsonwire.Suggest(parent, name))
 	}
-	p.rest, at = p.rest[len(name):], at.Child(s)
+	p.rest = p.rest[len(name):]
+	at = at.Child(s)
 	switch {
 	case p.take("/"):
 		return p.field(at)
@@ -92,9 +94,11 @@ func shallow(depth int, resource *schema.Node, fields []tree.Path) func(*schema.
 	if depth == 0 {
 		return nil
 	}
-	first, above := map[*schema.Node]bool{resource: true}, map[*schema.Node]bool{}
+	first := map[*schema.Node]bool{resource: true}
+	above := map[*schema.Node]bool{}
 	for _, p := range fields {
-		first[p.Last().Schema], above[resource] = true, true
+		first[p.Last().Schema] = true
+		above[resource] = true
 		for _, step := range p.Parent() {
 			above[step.Schema] = true
 		}

@@ -53,8 +53,9 @@ func negotiate(r *http.Request) (best media, acceptable bool) {
 	}
 	var top preference
 	for _, m := range append([]media{best}, dataMedia...) {
-		if p := preferenceFor(accept, m); p.quality > top.quality || p.quality == top.quality && p.quality > 0 && p.exact && !top.exact {
-			best, top = m, p
+		if p := preferenceFor(accept, m); p.quality > top.quality || (p.quality == top.quality && p.quality > 0 && p.exact && !top.exact) {
+			best = m
+			top = p
 		}
 	}
 	return best, top.quality > 0

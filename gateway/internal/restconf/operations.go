@@ -15,7 +15,7 @@ func (x *exchange) operation(path string) error {
 	if path == "" {
 		return x.listOperations()
 	}
-	if rest != "" || name != "ietf-netconf:commit" && name != "ietf-netconf:discard-changes" {
+	if rest != "" || (name != "ietf-netconf:commit" && name != "ietf-netconf:discard-changes") {
 		return fault.New(fault.NotFound, "there is no operation %.80q", name).WithFix("GET %s/operations lists them", x.api)
 	}
 	if ok, err := x.allow(http.MethodPost); !ok {

@@ -98,7 +98,8 @@ func (x *exchange) parseReading(store storeResource) (r reading, err error) {
 	case applied:
 		spec.Origin = view.Origin(datastore.Applied)
 	case mode != "":
-		spec.Origin, spec.WithState = mode, store == unified && mode != view.DiffCfgOnly
+		spec.Origin = mode
+		spec.WithState = store == unified && mode != view.DiffCfgOnly
 		spec.Metadata = headers.Metadata
 	}
 	return reading{spec, withOrigin || headers.WithOrigin, depth}, nil
@@ -186,11 +187,12 @@ type encoding struct {
 func (x *exchange) sendResource(e encoding, data *tree.Node, depth int) error {
 	p := e.resource.Path
 	s := nodeAt(e.root, p)
-	n, v := data.At(p), e.resource.Item
+	n := data.At(p)
+	v := e.resource.Item
 	if v = schema.Pack(v.Items()); p.AtValue() && !v.Exists() {
 		v = data.LeafAt(p).Value
 	}
-	if x.media.isXML() && (n.IsList() && n.Len() > 1 || len(v.Items()) > 1) {
+	if x.media.isXML() && ((n.IsList() && n.Len() > 1) || len(v.Items()) > 1) {
 		return badRequest("%s has several entries, and an XML document has one root; name one, read its parent, or ask for JSON", p)
 	}
 	var fields []tree.Path
@@ -202,7 +204,8 @@ func (x *exchange) sendResource(e encoding, data *tree.Node, depth int) error {
 		if selected := data.Select(fields...).At(p); selected != nil {
 			n = selected
 		} else {
-			depth, fields = 1, nil
+			depth = 1
+			fields = nil
 		}
 	}
 	e.shallow = shallow(depth, s, fields)

@@ -128,7 +128,7 @@ func (x *exchange) admit() error {
 // opstate serves no pages, so no origin is its own.
 func refuseWebPages(r *http.Request) error {
 	site := r.Header.Get("Sec-Fetch-Site")
-	fromPage := r.Header.Get("Origin") != "" || site != "" && site != "none"
+	fromPage := r.Header.Get("Origin") != "" || (site != "" && site != "none")
 	if fromPage && r.Method != http.MethodGet && r.Method != http.MethodHead {
 		return fault.New(fault.Denied, "a web page may not write to RESTCONF").WithFix("use a client that sends no Origin header")
 	}
@@ -172,7 +172,8 @@ func (x *exchange) locate() (err error) {
 	} else if err != nil {
 		return err
 	}
-	x.rest, x.caller = rest, access.FromContext(x.r.Context())
+	x.rest = rest
+	x.caller = access.FromContext(x.r.Context())
 	return x.caller.CheckRead(x.targetName)
 }
 

@@ -39,7 +39,7 @@ func (w *writing) methods(own bool) []string {
 	methods := []string{http.MethodGet, http.MethodHead}
 	p := w.resource.Path
 	s := nodeAt(w.root(), p)
-	if own || w.store.writes == "" || !s.Config || s.Kind == schema.List && !p.Last().Keyed {
+	if own || w.store.writes == "" || !s.Config || (s.Kind == schema.List && !p.Last().Keyed) {
 		return methods
 	}
 	methods = append(methods, http.MethodPut, http.MethodPatch)
@@ -125,7 +125,8 @@ func (w *writing) writeBody() error {
 	if err != nil {
 		return err
 	}
-	op, written := tree.Replace, w.resource
+	op := tree.Replace
+	written := w.resource
 	switch w.r.Method {
 	case http.MethodPatch:
 		op = tree.Merge
@@ -153,7 +154,7 @@ func (w *writing) writeBody() error {
 	if err != nil {
 		return err
 	}
-	if op == tree.Create || op == tree.Replace && !w.existed {
+	if op == tree.Create || (op == tree.Replace && !w.existed) {
 		w.w.Header().Set("Location", w.absolute(w.store.path+written.String()))
 		return w.acknowledge(outcome, http.StatusCreated)
 	}
@@ -190,7 +191,7 @@ func (w *writing) check(s *feed.Snapshot) error {
 // presence, and a leaf with a default, are there whenever their parent is.
 func established(r patch.Resource) patch.Resource {
 	for len(r.Path) > 0 && !r.Item.Exists() {
-		if s := r.Path.Last().Schema; s.Presence || s.Kind != schema.Container && !s.Default.Exists() {
+		if s := r.Path.Last().Schema; s.Presence || (s.Kind != schema.Container && !s.Default.Exists()) {
 			break
 		}
 		r.Path = r.Path.Parent()

@@ -36,7 +36,8 @@ func (w *writing) yangPatch() error {
 	case err != nil && !w.checked:
 		return err
 	case err != nil:
-		status, result := statusOf(err), w.errors(err)
+		status := statusOf(err)
+		result := w.errors(err)
 		if i := culprit(w.before, edits, err); i >= 0 {
 			result = w.editStatus(asked[i], err)
 			if fault.Is(err, fault.DataMissing) {

@@ -58,7 +58,8 @@ func New(s *schema.Schema, protocol []*schema.Module) *Library {
 		}
 		// The user has the module's full text, but what works is for the protocol to say.
 		users := *l.Modules[i]
-		users.Served, users.Features = true, m.Features
+		users.Served = true
+		users.Features = m.Features
 		l.Modules[i] = &users
 	}
 	hash := sha256.New()
@@ -92,7 +93,8 @@ func asFile(m *schema.Module) *schema.Submodule {
 // Located returns Tree with the URL of each module and submodule whose text Source has.
 func (l *Library) Located(locate func(name, revision string) string) *tree.Node {
 	top := cursor{builder: &builder{editor: tree.NewEditor(), locate: locate}, at: model().Root}
-	library, legacy := top.child("yang-library"), top.child("modules-state")
+	library := top.child("yang-library")
+	legacy := top.child("modules-state")
 	library.set("content-id", l.ContentID)
 	legacy.set("module-set-id", l.ContentID)
 	library.child("schema", setName).set("module-set", setName)

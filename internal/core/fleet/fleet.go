@@ -42,7 +42,8 @@ func New() *Fleet { return &Fleet{open: map[string]*Target{}, changed: make(chan
 func (f *Fleet) Declare(schemas map[string]*schema.Schema, defaultName string) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.schemas, f.defaultName = maps.Clone(schemas), defaultName
+	f.schemas = maps.Clone(schemas)
+	f.defaultName = defaultName
 }
 
 // Open opens a declared target in this process. It must not be open already.

@@ -64,9 +64,11 @@ func statusAnnotations(t *core.Target, s *feed.Snapshot, spec Spec, p tree.Path)
 		add("cfg-changing", "changing")
 	}
 	// The node shows one side, and the annotation gives the other.
-	name, other := "old-value", s.Applied
+	name := "old-value"
+	other := s.Applied
 	if spec.Origin == AppliedCfgOnly {
-		name, other = "new-value", s.Intended
+		name = "new-value"
+		other = s.Intended
 	}
 	// The key of an entry that is out of order has a verdict, and no other value.
 	misplaced := p.AtValue() && p.Last().Schema.IsKey() && s.Intended.Contains(p) && s.Applied.Contains(p)

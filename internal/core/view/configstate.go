@@ -16,13 +16,15 @@ func (v *view) configState() *tree.Node {
 	case AppliedCfgOnly:
 		in = sides{applied: s.Applied}
 	case DiffCfgOnly: // costs what differs, whatever is configured
-		in[intended], in[applied] = v.step(tree.Pick, s.Unapplied().Tree(), s.Intended), v.step(tree.Pick, s.Unapplied().Tree(), s.Applied)
+		in[intended] = v.step(tree.Pick, s.Unapplied().Tree(), s.Intended)
+		in[applied] = v.step(tree.Pick, s.Unapplied().Tree(), s.Applied)
 	default:
 	}
 	if v.Content == State || v.Content == Derived {
 		in = sides{}
 	}
-	in[intended], in[applied] = v.masked(in[intended]), v.masked(in[applied])
+	in[intended] = v.masked(in[intended])
+	in[applied] = v.masked(in[applied])
 	if v.WithState && v.Content != Config {
 		in[state] = v.masked(v.join(nil, s.Effective))
 	}
@@ -57,7 +59,8 @@ type statusTree struct {
 }
 
 func (t *statusTree) of(root *schema.Node, in sides) *tree.Node {
-	t.out, t.in = statusNode(tree.NewEditor(), root, t.in, in, t.out), in
+	t.out = statusNode(tree.NewEditor(), root, t.in, in, t.out)
+	t.in = in
 	if t.out != nil && t.out.HasOnlyKeys() {
 		t.out = nil
 	}
@@ -82,7 +85,8 @@ func statusNode(e tree.Editor, s *schema.Node, was, now sides, out *tree.Node) *
 		for c := range tree.ChangedChildren(was[i], now[i]) {
 			down := func(n *tree.Node) *tree.Node { return n.Child(c.Schema) }
 			if childWas, childNow := was.step(down), now.step(down); firstChanged(childWas, childNow) == i {
-				child, derive := s.Children[c.Schema.Pos], statusNode
+				child := s.Children[c.Schema.Pos]
+				derive := statusNode
 				if child.Kind == schema.List && child.Config {
 					derive = statusList
 				}

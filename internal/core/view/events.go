@@ -29,7 +29,8 @@ var EventSchema = sync.OnceValue(func() *schema.Schema {
 	if err != nil {
 		panic(err) // the module is part of the program
 	}
-	s.Root.Find(completions).Atomic, s.Root.Find(attempts).Atomic = true, true
+	s.Root.Find(completions).Atomic = true
+	s.Root.Find(attempts).Atomic = true
 	return s
 })
 
@@ -112,7 +113,8 @@ func missing[T any](a, b []T, seq func(T) uint64) []T {
 		return a
 	}
 	index := func(n uint64) int { return int(min(max(n, seq(a[0]))-seq(a[0]), uint64(len(a)))) }
-	before, after := index(seq(b[0])), index(seq(b[len(b)-1])+1)
+	before := index(seq(b[0]))
+	after := index(seq(b[len(b)-1]) + 1)
 	return append(a[:before:before], a[after:]...)
 }
 

@@ -45,7 +45,8 @@ func (s Spec) having(n *schema.Node) Spec {
 	case whole && s.Content != All && (s.Content == Config) != n.Config:
 		s.Content = All
 	case !whole && derived == n.Config:
-		s.Origin, s.Content = Origin(datastore.Operational), All
+		s.Origin = Origin(datastore.Operational)
+		s.Content = All
 	}
 	return s
 }
@@ -107,7 +108,8 @@ func otherEnd(rel *schema.Relation, value func(source *schema.Node) (string, boo
 				texts[k] = text
 			}
 		}
-		p[i].Key, p[i].Keyed = tree.NewKey(texts...), len(texts) > 0
+		p[i].Key = tree.NewKey(texts...)
+		p[i].Keyed = len(texts) > 0
 	}
 	return p, true
 }

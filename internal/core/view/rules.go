@@ -29,7 +29,7 @@ var joinRule = &tree.Rule{
 	Inputs: 3, KeyIndependent: true,
 	Whole: func(s *schema.Node, in tree.Inputs) (*tree.Node, bool) {
 		// A state container is brought up to date, or it would lose its mirrors to each new counter.
-		mirrors := in[1] != nil && s.HasMirror || s.Name == "state" && s == mirrorOf(s.Parent)
+		mirrors := (in[1] != nil && s.HasMirror) || (s.Name == "state" && s == mirrorOf(s.Parent))
 		return cmp.Or(in[2], in[0]), !mirrors && (in[0] == nil || in[2] == nil)
 	},
 	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
@@ -44,7 +44,8 @@ var joinRule = &tree.Rule{
 		if s == nil {
 			return out
 		}
-		config, state := in[1].Child(s.Parent.Child("config")), out.Child(s)
+		config := in[1].Child(s.Parent.Child("config"))
+		state := out.Child(s)
 		switch {
 		case state == nil:
 			state = e.NewSized(s, tree.Distance(nil, config), 0)
@@ -65,7 +66,8 @@ func mirrorOf(s *schema.Node) *schema.Node {
 	if !s.HasMirror {
 		return nil
 	}
-	config, state := s.Child("config"), s.Child("state")
+	config := s.Child("config")
+	state := s.Child("state")
 	if config == nil || !config.HasMirror || state == nil || state.Kind != schema.Container {
 		return nil
 	}

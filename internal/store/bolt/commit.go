@@ -105,7 +105,9 @@ func (s *Store) flush() error {
 		return s.reset()
 	}
 	s.flushing = true
-	file, upTo, covered := s.journal.file, s.journal.seq, len(s.pending)
+	file := s.journal.file
+	upTo := s.journal.seq
+	covered := len(s.pending)
 	s.mu.Unlock()
 	err := file.Flush()
 	s.mu.Lock()
@@ -155,7 +157,8 @@ func (s *Store) turn() error {
 	case !s.journal.flushed():
 		return s.flush()
 	}
-	s.frozen, s.active = s.active, new(layer)
+	s.frozen = s.active
+	s.active = new(layer)
 	s.frozen.upTo = s.journal.mark
 	s.journal.next()
 	s.reclaim()
@@ -187,7 +190,8 @@ func (s *Store) checkpoint() error {
 		return nil
 	}
 	s.checkpointing = true
-	frozen, entries := s.frozen, s.frozen.sorted()
+	frozen := s.frozen
+	entries := s.frozen.sorted()
 	s.mu.Unlock()
 	err := save(s.db, entries, frozen.upTo)
 	s.mu.Lock()
@@ -212,7 +216,8 @@ func (s *Store) reset() error {
 	}
 	err := save(s.db, merge(s.frozen.under(""), s.active.sorted()), s.journal.mark)
 	for _, w := range s.pending {
-		w.done, w.err = true, s.tainted
+		w.done = true
+		w.err = s.tainted
 		if err != nil {
 			w.err = fmt.Errorf("%w: %w", store.ErrLost, s.tainted)
 		}
@@ -225,7 +230,9 @@ func (s *Store) reset() error {
 		s.bury(s.frozen.garbage)
 	}
 	s.bury(s.active.garbage)
-	s.frozen, s.active, s.tainted = nil, new(layer), nil
+	s.frozen = nil
+	s.active = new(layer)
+	s.tainted = nil
 	s.journal.durable = s.journal.seq
 	s.journal.next()
 	return nil

@@ -142,7 +142,8 @@ func save(db *bbolt.DB, entries []entry, upTo mark) error {
 // stored yields the database's entries under prefix. Their cells are valid as long as tx.
 func stored(tx *bbolt.Tx, prefix string) iter.Seq2[entry, error] {
 	return func(yield func(entry, error) bool) {
-		c, start := tx.Bucket(pairsBucket).Cursor(), []byte(prefix)
+		c := tx.Bucket(pairsBucket).Cursor()
+		start := []byte(prefix)
 		for key, sealed := c.Seek(start); key != nil && bytes.HasPrefix(key, start); key, sealed = c.Next() {
 			value, err := unseal(key, sealed)
 			if err != nil {

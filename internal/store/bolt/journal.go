@@ -98,7 +98,9 @@ func (j *journal) parse(b []byte, saved mark) (r record, ok bool) {
 	if len(b) < recordSize(0) {
 		return r, false
 	}
-	r.generation, r.seq, r.durable = order.Uint64(b), order.Uint64(b[8:]), order.Uint64(b[16:])
+	r.generation = order.Uint64(b)
+	r.seq = order.Uint64(b[8:])
+	r.durable = order.Uint64(b[16:])
 	size := order.Uint32(b[24:])
 	if r.generation <= saved.generation || r.durable >= r.seq || size == 0 || size > 1+maxInlineBatch || recordSize(int(size)) > len(b) {
 		return r, false
@@ -117,7 +119,8 @@ func (j *journal) replay(image []byte, id storeID, saved mark, visit func(body c
 	if !bytes.HasPrefix(image, journalHeader(id)) {
 		return errors.New("its header is not that of this store's journal")
 	}
-	j.seed, j.mark = crc32.Checksum(id[:], castagnoli), saved
+	j.seed = crc32.Checksum(id[:], castagnoli)
+	j.mark = saved
 	var rests [2][]byte
 	for i := range rests {
 		j.generation++

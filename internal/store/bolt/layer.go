@@ -34,7 +34,8 @@ func (l *layer) sorted() []entry {
 	if len(l.recent) > 0 {
 		slices.Reverse(l.recent) // of equal keys, the first stays
 		slices.SortStableFunc(l.recent, func(a, b entry) int { return strings.Compare(a.key, b.key) })
-		l.entries, l.recent = merge(l.entries, slices.CompactFunc(l.recent, func(a, b entry) bool { return a.key == b.key })), nil
+		l.entries = merge(l.entries, slices.CompactFunc(l.recent, func(a, b entry) bool { return a.key == b.key }))
+		l.recent = nil
 	}
 	return l.entries
 }
@@ -99,7 +100,8 @@ func decodeEntries(b []byte) ([]entry, error) {
 				return nil, errors.New("a record is malformed")
 			}
 			if b = b[n:]; size > 0 {
-				fields[i], b = slices.Clone(b[:size]), b[size:]
+				fields[i] = slices.Clone(b[:size])
+				b = b[size:]
 			}
 		}
 		entries = append(entries, entry{string(fields[0]), fields[1]})

@@ -190,7 +190,8 @@ func refusal(dir, name string, cause error) error {
 // create makes a store if dir has no part of one. The store exists once the
 // database has its name; a crash just after that is made good here too.
 func create(dir string) error {
-	database, journal := filepath.Join(dir, databaseName), filepath.Join(dir, journalName)
+	database := filepath.Join(dir, databaseName)
+	journal := filepath.Join(dir, journalName)
 	if !exists(database) && !exists(journal) && !exists(filepath.Join(dir, valuesName)) {
 		if err := createFiles(dir, database, journal); err != nil {
 			return err

@@ -143,7 +143,8 @@ func writeDurably(path string, pieces ...[]byte) (err error) {
 	for _, piece := range pieces {
 		for part := range slices.Chunk(piece, flushEvery) {
 			if unflushed += len(part); unflushed > flushEvery {
-				unflushed, err = len(part), diskFile{f}.Flush()
+				unflushed = len(part)
+				err = diskFile{f}.Flush()
 			}
 			if err == nil {
 				_, err = f.Write(part)

@@ -117,8 +117,9 @@ type keyOrder struct {
 
 func (o *keyOrder) follows(key []byte, branch bool) bool {
 	c := bytes.Compare(key, o.last)
-	ok := c > 0 || c == 0 && o.mayEqual
-	o.last, o.mayEqual = key, branch
+	ok := c > 0 || (c == 0 && o.mayEqual)
+	o.last = key
+	o.mayEqual = branch
 	return ok
 }
 
@@ -151,7 +152,8 @@ func (p *pages) walk(id uint64, keys *keyOrder) error {
 	if page == nil {
 		return fmt.Errorf("page %d is not sound", id)
 	}
-	kind, count := order.Uint16(page[8:]), int(order.Uint16(page[10:]))
+	kind := order.Uint16(page[8:])
+	count := int(order.Uint16(page[10:]))
 	if kind != leafPage && (kind != branchPage || count == 0) {
 		return fmt.Errorf("page %d is neither branch nor leaf", id)
 	}
@@ -161,7 +163,8 @@ func (p *pages) walk(id uint64, keys *keyOrder) error {
 		if kind == leafPage {
 			place = e[4:]
 		}
-		data, keySize := e[order.Uint32(place):], order.Uint32(place[4:])
+		data := e[order.Uint32(place):]
+		keySize := order.Uint32(place[4:])
 		var err error
 		switch {
 		case !keys.follows(data[:keySize], kind == branchPage):

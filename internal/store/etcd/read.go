@@ -157,7 +157,8 @@ func (r *reader) named(ctx context.Context, area string) (targets []string, err 
 			return targets, err
 		}
 		target, _ := store.Split(string(resp.Kvs[0].Key[len(area):]))
-		targets, from = append(targets, target), clientv3.GetPrefixRangeEnd(area+store.Join(target, ""))
+		targets = append(targets, target)
+		from = clientv3.GetPrefixRangeEnd(area + store.Join(target, ""))
 	}
 }
 

@@ -119,12 +119,14 @@ func (sp *space) keep(ctx context.Context, value []byte) ([]byte, error) {
 
 // split cuts entries into groups that each fit a transaction.
 func split(entries []entry) (groups [][]entry) {
-	start, size := 0, 0
+	start := 0
+	size := 0
 	for i, e := range entries {
 		n := len(e.key) + len(e.cell)
 		if i-start == maxEntries || size+n > maxBytes {
 			groups = append(groups, entries[start:i])
-			start, size = i, 0
+			start = i
+			size = 0
 		}
 		size += n
 	}
@@ -176,7 +178,8 @@ func (sp *space) tidy(ctx context.Context) error {
 		return err
 	}
 
-	r, orphans := &reader{store: sp.store}, map[string]bool{}
+	r := &reader{store: sp.store}
+	orphans := map[string]bool{}
 	err = r.each(ctx, sp.key(chunksArea, ""), func(kv *mvccpb.KeyValue) error {
 		key := string(kv.Key)
 		orphans[key[:strings.LastIndexByte(key, '/')+1]] = true

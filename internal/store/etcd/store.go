@@ -54,7 +54,8 @@ func Open(ctx context.Context, c Config) (*Store, error) {
 	if c.Prefix != "" {
 		prefix = strings.TrimSuffix(c.Prefix, "/") + "/"
 	}
-	client.KV, client.Watcher = namespace.NewKV(client.KV, prefix), namespace.NewWatcher(client.Watcher, prefix)
+	client.KV = namespace.NewKV(client.KV, prefix)
+	client.Watcher = namespace.NewWatcher(client.Watcher, prefix)
 	s := &Store{client: client, fences: map[string]int64{}}
 	if err := s.checkFormat(ctx, c); err != nil {
 		_ = client.Close() // err says more

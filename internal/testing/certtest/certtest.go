@@ -28,7 +28,9 @@ type CA struct {
 func New(t testing.TB) *CA {
 	t.Helper()
 	ca := &CA{t: t, key: newKey(t), cert: template("test CA")}
-	ca.cert.IsCA, ca.cert.BasicConstraintsValid, ca.cert.KeyUsage = true, true, x509.KeyUsageCertSign
+	ca.cert.IsCA = true
+	ca.cert.BasicConstraintsValid = true
+	ca.cert.KeyUsage = x509.KeyUsageCertSign
 	ca.File = ca.sign(ca.cert, ca.key)
 	return ca
 }
@@ -37,8 +39,10 @@ func New(t testing.TB) *CA {
 // also suits a server on loopback.
 func (ca *CA) Issue(name string) (certFile, keyFile string) {
 	ca.t.Helper()
-	key, cert := newKey(ca.t), template(name)
-	cert.DNSNames, cert.IPAddresses = []string{"localhost"}, []net.IP{net.IPv4(127, 0, 0, 1)}
+	key := newKey(ca.t)
+	cert := template(name)
+	cert.DNSNames = []string{"localhost"}
+	cert.IPAddresses = []net.IP{net.IPv4(127, 0, 0, 1)}
 	cert.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth}
 	der, err := x509.MarshalPKCS8PrivateKey(key)
 	if err != nil {

@@ -92,7 +92,8 @@ func (r *Rig) Await(what string, wanted func(Heard) bool) Heard {
 	r.t.Helper()
 	for timeout := time.After(patience); ; {
 		r.mu.Lock()
-		heard, news := r.heard, r.news
+		heard := r.heard
+		news := r.news
 		r.mu.Unlock()
 		if wanted(heard) {
 			return heard

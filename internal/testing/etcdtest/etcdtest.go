@@ -37,7 +37,8 @@ func start(t testing.TB, scheme string, args ...string) *Server {
 	need.Program(t, "etcd")
 	dir := t.TempDir()
 	s := &Server{Address: FreeAddress(t), t: t, log: filepath.Join(dir, "log")}
-	client, peer := scheme+"://"+s.Address, "http://"+FreeAddress(t)
+	client := scheme + "://" + s.Address
+	peer := "http://" + FreeAddress(t)
 	s.args = append([]string{
 		"--data-dir", filepath.Join(dir, "data"),
 		"--listen-client-urls", client, "--advertise-client-urls", client,
@@ -69,7 +70,8 @@ func (s *Server) Restart() {
 	}
 	defer log.Close()
 	s.cmd = exec.Command("etcd", s.args...)
-	s.cmd.Stdout, s.cmd.Stderr = log, log
+	s.cmd.Stdout = log
+	s.cmd.Stderr = log
 	if err := s.cmd.Start(); err != nil {
 		s.t.Fatal(err)
 	}

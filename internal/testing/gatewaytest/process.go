@@ -79,7 +79,8 @@ func serve(t testing.TB, data string, args []string) *Process {
 	t.Helper()
 	p := &Process{Data: data, Log: newLog(t), args: args, exited: make(chan struct{})}
 	p.cmd = exec.Command(Binary(t), append([]string{"serve", "--listen", FreePort, "--data", data}, args...)...)
-	p.cmd.Stdout, p.cmd.Stderr = p.Log, p.Log
+	p.cmd.Stdout = p.Log
+	p.cmd.Stderr = p.Log
 	if err := p.cmd.Start(); err != nil {
 		t.Fatal(err)
 	}

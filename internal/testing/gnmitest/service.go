@@ -20,7 +20,8 @@ import (
 func (d *Device) admit(ctx context.Context) (Quirks, error) {
 	for {
 		d.mu.Lock()
-		q, changed := d.quirks, d.changed
+		q := d.quirks
+		changed := d.changed
 		d.mu.Unlock()
 		if q.Down {
 			return q, status.Error(codes.Unavailable, "rebooting")
@@ -56,7 +57,7 @@ func (d *Device) patterns(q Quirks, encoding gnmi.Encoding, paths ...*gnmi.Path)
 	var all []tree.Path
 	for _, path := range paths {
 		found, err := gnmiwire.Patterns(d.model.Root, path)
-		if err != nil || len(found[0]) > 0 && found[0][0].Schema.Name == q.Lacks {
+		if err != nil || (len(found[0]) > 0 && found[0][0].Schema.Name == q.Lacks) {
 			return nil, status.Errorf(codes.InvalidArgument, "no such path %v", path)
 		}
 		all = append(all, found...)
@@ -187,7 +188,8 @@ func (d *Device) set(q Quirks, req *gnmi.SetRequest) (*tree.Node, error) {
 	if err != nil {
 		return config, err
 	}
-	stored, e := next, tree.NewEditor()
+	stored := next
+	e := tree.NewEditor()
 	tree.DiffLeaves(config, next, func(p tree.Path, c tree.LeafChange) {
 		if !c.New.Exists() {
 			return
@@ -221,14 +223,15 @@ func (d *Device) Subscribe(stream gnmi.GNMI_SubscribeServer) error {
 	}
 	s := subscription{d: d, stream: stream, encoding: req.GetSubscribe().GetEncoding()}
 	for _, sub := range req.GetSubscribe().GetSubscription() {
-		if q.NoSubscribe || q.NoOnChange && sub.GetMode() != gnmi.SubscriptionMode_SAMPLE {
+		if q.NoSubscribe || (q.NoOnChange && sub.GetMode() != gnmi.SubscriptionMode_SAMPLE) {
 			return status.Errorf(codes.Unimplemented, "no %s", sub.GetMode())
 		}
 		patterns, err := d.patterns(q, s.encoding, sub.GetPath())
 		if err != nil {
 			return err
 		}
-		s.patterns, s.interval = append(s.patterns, patterns...), time.Duration(sub.GetSampleInterval())
+		s.patterns = append(s.patterns, patterns...)
+		s.interval = time.Duration(sub.GetSampleInterval())
 	}
 	injected := make(chan *gnmi.Notification, 1024)
 	d.change(func() { d.streams[injected] = true })

@@ -42,13 +42,15 @@ type Content map[string]string
 // Read returns what s holds, and fails the test if it comes out of order.
 func Read(t testing.TB, s store.Store) Content {
 	t.Helper()
-	content, last := Content{}, ""
+	content := Content{}
+	last := ""
 	must(t, s.Dump(t.Context(), func(target string, p store.Pair) error {
 		key := store.Join(target, p.Key)
 		if key <= last {
 			return fmt.Errorf("%q came after %q", key, last)
 		}
-		content[key], last = string(p.Value), key
+		content[key] = string(p.Value)
+		last = key
 		return nil
 	}))
 	return content
@@ -101,7 +103,8 @@ func must(t testing.TB, err error) {
 }
 
 func agreesWithAMap(t *testing.T, open func() store.Store) {
-	s, want := open(), Content{}
+	s := open()
+	want := Content{}
 	defer func() { must(t, s.Close()) }()
 	random := seeded.Rand(t)
 	targets := []string{"a", "a/b", "a-", "ab", "é"}
@@ -128,7 +131,8 @@ func agreesWithAMap(t *testing.T, open func() store.Store) {
 					p.Value = Noise(step, sizes[random.IntN(len(sizes))])
 					for range random.IntN(3) { // in up to three pieces
 						cut := random.IntN(len(p.Value) + 1)
-						p.Head, p.Value = append(p.Head, p.Value[:cut]), p.Value[cut:]
+						p.Head = append(p.Head, p.Value[:cut])
+						p.Value = p.Value[cut:]
 					}
 				}
 				b.Pairs = append(b.Pairs, p)
@@ -210,7 +214,8 @@ func visitError(t *testing.T, s store.Store) {
 	c := Content{}
 	c.Write(t, s, "t", Put("a", []byte("1")))
 	c.Write(t, s, "t", Put("b", []byte("2")))
-	stop, visits := errors.New("stop"), 0
+	stop := errors.New("stop")
+	visits := 0
 	err := s.Space("t").Scan(t.Context(), "", func(store.Pair) error { visits++; return stop })
 	if !errors.Is(err, stop) || visits != 1 {
 		t.Errorf("got %v after %d visits", err, visits)
@@ -253,7 +258,7 @@ func dumpIsConsistent(t *testing.T, s store.Store) {
 					}
 				}
 			}
-			if ahead := counts[0] - counts[1]; ahead < 0 || ahead > 1 || last && counts[1] != rounds-1 {
+			if ahead := counts[0] - counts[1]; ahead < 0 || ahead > 1 || (last && counts[1] != rounds-1) {
 				t.Fatalf("writer %d was never at %v", w, counts)
 			}
 		}

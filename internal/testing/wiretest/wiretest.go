@@ -67,7 +67,7 @@ func Config(t *rapid.T, s *schema.Schema) *tree.Node {
 func fill(t *rapid.T, e tree.Editor, n *tree.Node) *tree.Node {
 	var chosen *schema.Node
 	for _, s := range n.Schema().Children {
-		if !s.Config || s.Identifies || chosen != nil && s.Excludes(chosen) || s.Parent.Parent != nil && rapid.IntRange(0, 2).Draw(t, "skip") == 0 {
+		if !s.Config || s.Identifies || (chosen != nil && s.Excludes(chosen)) || (s.Parent.Parent != nil && rapid.IntRange(0, 2).Draw(t, "skip") == 0) {
 			continue
 		}
 		if s.Case != nil {

@@ -113,7 +113,8 @@ type Reader struct {
 
 // Sections returns the edits of each section; those before the first have the name "".
 func (r Reader) Sections(data []byte) (map[string][]tree.Edit, error) {
-	all, name := map[string][]tree.Edit{}, ""
+	all := map[string][]tree.Edit{}
+	name := ""
 	for line := range bytes.Lines(data) {
 		if line = bytes.TrimSuffix(line, []byte("\n")); bytes.HasPrefix(line, []byte("#")) {
 			name = string(line[1:])
@@ -139,7 +140,7 @@ func ErrDamaged() *fault.Error {
 
 func (r Reader) edit(fields [][]byte) (ed tree.Edit, err *fault.Error) {
 	op := slices.Index(opNames, string(fields[0]))
-	if op < 0 || len(fields) != 3 && len(fields) != 5 {
+	if op < 0 || (len(fields) != 3 && len(fields) != 5) {
 		return ed, ErrDamaged()
 	}
 	ed.Op = tree.Op(op)
@@ -161,7 +162,8 @@ func (r Reader) edit(fields [][]byte) (ed tree.Edit, err *fault.Error) {
 		if failure != nil {
 			return ed, fault.From(failure).At(ed.Path.String())
 		}
-		ed.Value, ed.Node = data.Value, data.Node
+		ed.Value = data.Value
+		ed.Node = data.Node
 	}
 	if len(fields) == 5 {
 		where := slices.Index(whereNames, string(fields[3]))
@@ -200,7 +202,8 @@ func (r Reader) Path(text string) (tree.Path, *fault.Error) {
 		end := 1 + strings.IndexAny(text[1:]+"/", "/=")
 		name := text[1:end]
 		if prefix, rest, ok := strings.Cut(name, ":"); ok {
-			module, name = prefix, rest
+			module = prefix
+			name = rest
 		}
 		step := tree.Step{Schema: parent.Child(module + ":" + name)}
 		if text = text[end:]; strings.HasPrefix(text, "=") {
@@ -209,7 +212,9 @@ func (r Reader) Path(text string) (tree.Path, *fault.Error) {
 				return nil, ErrDamaged()
 			}
 			key, _ := strconv.Unquote(quoted) // QuotedPrefix has checked it
-			step.Key, step.Keyed, text = tree.Key(key), true, text[1+len(quoted):]
+			step.Key = tree.Key(key)
+			step.Keyed = true
+			text = text[1+len(quoted):]
 		}
 		if !fits(step, text == "") {
 			return nil, errOrphan(p.String(), module+":"+name)
@@ -222,7 +227,7 @@ func (r Reader) Path(text string) (tree.Path, *fault.Error) {
 // fits reports whether a stored step still makes sense.
 func fits(step tree.Step, last bool) bool {
 	s := step.Schema
-	if s == nil || !s.Config || !last && s.HoldsValue() {
+	if s == nil || !s.Config || (!last && s.HoldsValue()) {
 		return false
 	}
 	return !step.Keyed || step.Key.Len() == len(s.Keys)
@@ -236,7 +241,8 @@ func unquoteKeys(text string) ([]tree.Key, *fault.Error) {
 			return nil, ErrDamaged()
 		}
 		key, _ := strconv.Unquote(quoted) // QuotedPrefix has checked it
-		keys, text = append(keys, tree.Key(key)), text[len(quoted):]
+		keys = append(keys, tree.Key(key))
+		text = text[len(quoted):]
 	}
 	return keys, nil
 }

@@ -157,7 +157,8 @@ func SetRequest(edits []tree.Edit, after *tree.Node, encoding gnmi.Encoding) *gn
 		case ed.Path.AtValue():
 			// Devices disagree on what an update does to a leaf-list, and agree on replace.
 			s := ed.Path.Last().Schema
-			u.Val, replace = Value(s, ed.Value, encoding), s.Kind != schema.Leaf
+			u.Val = Value(s, ed.Value, encoding)
+			replace = s.Kind != schema.Leaf
 		default:
 			u.Val = Subtree(ed.Node, encoding)
 		}

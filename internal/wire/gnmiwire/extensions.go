@@ -40,15 +40,23 @@ func ParseExtensions(rpc RPC, all []*gnmi_ext.Extension) (Extensions, error) {
 		case *gnmi_ext.Extension_RegisteredExt:
 			continue
 		case *gnmi_ext.Extension_MasterArbitration:
-			name, out.Arbitration = "master arbitration", e.MasterArbitration
+			name = "master arbitration"
+			out.Arbitration = e.MasterArbitration
 		case *gnmi_ext.Extension_Commit:
-			name, out.Commit = "commit", e.Commit
+			name = "commit"
+			out.Commit = e.Commit
 		case *gnmi_ext.Extension_Depth:
-			name, calls, out.Depth = "depth", []RPC{Get, Subscribe}, int(e.Depth.GetLevel())
+			name = "depth"
+			calls = []RPC{Get, Subscribe}
+			out.Depth = int(e.Depth.GetLevel())
 		case *gnmi_ext.Extension_History:
-			name, calls, out.History = "history", []RPC{Subscribe}, e.History
+			name = "history"
+			calls = []RPC{Subscribe}
+			out.History = e.History
 		case *gnmi_ext.Extension_ConfigSubscription:
-			name, calls, out.ConfigSubscription = "config subscription", []RPC{Subscribe}, e.ConfigSubscription
+			name = "config subscription"
+			calls = []RPC{Subscribe}
+			out.ConfigSubscription = e.ConfigSubscription
 		default:
 			if extension == nil || len(extension.ProtoReflect().GetUnknown()) == 0 {
 				continue

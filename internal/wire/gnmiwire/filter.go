@@ -59,7 +59,7 @@ func (m Models) foreign(v schema.Value) bool {
 // node's own leaves, or those of a list's entries, and 0 is no limit. Nodes of
 // other modules stay only as the way to what is kept.
 func (m Models) Prune(n *tree.Node, depth int) *tree.Node {
-	if n == nil || m == nil && depth == 0 {
+	if n == nil || (m == nil && depth == 0) {
 		return n
 	}
 	return m.prune(tree.NewEditor(), n, depth)
@@ -91,7 +91,8 @@ func (m Models) prune(e tree.Editor, n *tree.Node, depth int) *tree.Node {
 			break
 		}
 		kept := m.prune(e, child, max(depth-1, 0))
-		out, wanted = e.SetChild(out, child.Schema(), kept), wanted || kept != nil
+		out = e.SetChild(out, child.Schema(), kept)
+		wanted = wanted || kept != nil
 	}
 	if !wanted {
 		return nil

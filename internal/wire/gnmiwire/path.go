@@ -65,7 +65,7 @@ func Exact(root *schema.Node, full *gnmi.Path) (tree.Path, error) {
 		return nil, at(full, err)
 	}
 	p, err := follow(root, full)
-	if hasWildName(elems) || err == nil && (p.Wild() || hasWildKey(elems)) {
+	if hasWildName(elems) || (err == nil && (p.Wild() || hasWildKey(elems))) {
 		err = fault.New(fault.Invalid, "a write needs one node").WithFix("give every key of every list in the path, and no wildcard")
 	}
 	if err != nil {
@@ -134,7 +134,8 @@ func follow(parent *schema.Node, full *gnmi.Path) (tree.Path, *fault.Error) {
 		if err != nil {
 			return nil, err
 		}
-		p, parent = append(p, step), s
+		p = append(p, step)
+		parent = s
 	}
 	return p, nil
 }
@@ -154,7 +155,8 @@ func stepTo(s *schema.Node, keys map[string]string) (tree.Step, *fault.Error) {
 	if len(keys) == 0 {
 		return step, nil
 	}
-	texts, known := make([]string, len(s.Keys)), 0
+	texts := make([]string, len(s.Keys))
+	known := 0
 	for i, key := range s.Keys {
 		text, given := keys[key.Name]
 		if !given {
@@ -169,10 +171,12 @@ func stepTo(s *schema.Node, keys map[string]string) (tree.Step, *fault.Error) {
 		v, err := key.Parse(text)
 		if err != nil {
 			f := *fault.From(err)
-			f.Path, f.Problem = "", "key "+key.Name+": "+f.Problem
+			f.Path = ""
+			f.Problem = "key " + key.Name + ": " + f.Problem
 			return step, &f
 		}
-		texts[i], step.Keyed = v.String(), true
+		texts[i] = v.String()
+		step.Keyed = true
 	}
 	if known < len(keys) {
 		return step, wrongKeys(s, keys)
@@ -197,10 +201,12 @@ func wrongKeys(s *schema.Node, given map[string]string) *fault.Error {
 
 // Elems returns the elements of p, with bare names wherever those are unambiguous.
 func Elems(p tree.Path) []*gnmi.PathElem {
-	elems, all := make([]*gnmi.PathElem, len(p)), make([]gnmi.PathElem, len(p))
+	elems := make([]*gnmi.PathElem, len(p))
+	all := make([]gnmi.PathElem, len(p))
 	for i, step := range p {
 		elem := &all[i]
-		elem.Name, elems[i] = step.Schema.PathName(), elem
+		elem.Name = step.Schema.PathName()
+		elems[i] = elem
 		if step.Keyed && len(step.Schema.Keys) > 0 {
 			elem.Key = make(map[string]string, len(step.Schema.Keys))
 			for k, key := range step.Schema.Keys {
@@ -216,7 +222,8 @@ func Path(p tree.Path) *gnmi.Path { return &gnmi.Path{Elem: Elems(p)} }
 
 // KeyText returns an entry's i-th key as paths carry it: an identity is bare.
 func KeyText(step tree.Step, i int) string {
-	key, text := step.Schema.Keys[i], step.Key.Text(i)
+	key := step.Schema.Keys[i]
+	text := step.Key.Text(i)
 	if text == tree.AnyKey {
 		return anyOne
 	}

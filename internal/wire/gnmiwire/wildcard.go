@@ -95,7 +95,8 @@ func (s *searcher) harvest(readings []reading) []reading {
 func (s *searcher) path(r reading) tree.Path {
 	p := slices.Clone(s.trail)
 	for _, k := range r.keys {
-		p[k.level].Key, p[k.level].Keyed = k.key, true
+		p[k.level].Key = k.key
+		p[k.level].Keyed = true
 	}
 	return p
 }

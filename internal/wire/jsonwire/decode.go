@@ -121,7 +121,7 @@ func (d *decoder) wrapped(step tree.Step) (m member, err *fault.Error) {
 			continue
 		case !found && s.HoldsValue() && d.isIntended(name):
 			m, err = d.plainValue(s)
-		case found || name != want && name != cmp.Or(s.Name, "data"):
+		case found || (name != want && name != cmp.Or(s.Name, "data")):
 			return m, misfit
 		case step.Keyed:
 			m, err = d.onlyEntry(step)
@@ -239,7 +239,7 @@ func (d *decoder) member(parent *schema.Node, first int) *fault.Error {
 	name := d.name()
 	s := parent.Child(d.recent.of(name))
 	if s == nil {
-		if bytes.HasPrefix(name, []byte("@")) || d.isIntended(string(name)) && (parent.Presence || parent.Kind == schema.List) {
+		if bytes.HasPrefix(name, []byte("@")) || (d.isIntended(string(name)) && (parent.Presence || parent.Kind == schema.List)) {
 			d.skip()
 			return nil
 		}
@@ -263,7 +263,8 @@ func (d *decoder) member(parent *schema.Node, first int) *fault.Error {
 }
 
 func (d *decoder) build(s *schema.Node, members []member) *tree.Node {
-	leaves, children := 0, 0
+	leaves := 0
+	children := 0
 	for i := range members {
 		if members[i].node != nil {
 			children++
@@ -288,7 +289,8 @@ func (d *decoder) list(s *schema.Node) (*tree.Node, *fault.Error) {
 	}
 	if len(d.trail) == 0 {
 		// The entries take the place of the path's last step.
-		d.top, d.trail = d.top.Parent(), append(d.trail, place{})
+		d.top = d.top.Parent()
+		d.trail = append(d.trail, place{})
 	}
 	list := d.editor.NewList(s)
 	for more := d.open(']'); more; more = d.more(']') {

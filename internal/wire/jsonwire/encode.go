@@ -98,7 +98,8 @@ func (e *encoder) node(n *tree.Node, outer *schema.Module) {
 		return
 	}
 	e.out = append(e.out, '[')
-	start, done := len(e.out), 0
+	start := len(e.out)
+	done := 0
 	for key, entry := range n.Entries() {
 		if e.Annotate != nil {
 			e.Path[len(e.Path)-1] = tree.Step{Schema: n.Schema(), Key: key, Keyed: true}
@@ -189,7 +190,7 @@ func (e *encoder) annotations(notes []tree.Annotation) {
 func (e *encoder) name(mark string, s *schema.Node, outer *schema.Module) {
 	e.comma()
 	out := append(append(e.out, '"'), mark...)
-	if s.Shadowed || e.IETF && s.Module != outer {
+	if s.Shadowed || (e.IETF && s.Module != outer) {
 		out = append(append(out, s.Module.Name...), ':')
 	}
 	e.out = append(append(out, s.Name...), '"', ':')
@@ -202,7 +203,8 @@ func NearlyFull(b []byte) bool { return len(b) > large && cap(b)-len(b) < large 
 // first entries took. append would copy a large reply a dozen times.
 func (e *encoder) reserve(bytes, done, entries int) {
 	const trust = 64 // the first entries may be unlike the rest
-	have, rest := len(e.out), bytes/max(done, 1)*(entries-done)
+	have := len(e.out)
+	rest := bytes / max(done, 1) * (entries - done)
 	room := max(rest+rest/8+2*large, have/2)
 	for room > trust*have {
 		room /= trust / 2 // so the last copy is a small one
@@ -240,7 +242,8 @@ func appendValue(dst []byte, s *schema.Node, v schema.Value, ietf bool) []byte {
 	case schema.Items:
 		separator := byte('[')
 		for _, item := range v.Items() {
-			dst, separator = appendValue(append(dst, separator), s, item, ietf), ','
+			dst = appendValue(append(dst, separator), s, item, ietf)
+			separator = ','
 		}
 		return append(dst, ']')
 	case schema.Identity:

@@ -42,7 +42,9 @@ func (d *decoder) misfit(want string) *fault.Error {
 
 func (d *decoder) unknown(parent *schema.Node, name string) *fault.Error {
 	err := fault.New(fault.Invalid, "unknown member %.80q", name)
-	err.Tag, err.Member, err.Fix = "unknown-element", name, Suggest(parent, name)
+	err.Tag = "unknown-element"
+	err.Member = name
+	err.Fix = Suggest(parent, name)
 	return err
 }
 
@@ -110,7 +112,8 @@ func (d *decoder) keyAhead(list *schema.Node, entryAt int) (tree.Key, bool) {
 	if s.peek() != '{' {
 		return "", false
 	}
-	texts, found := make([]string, len(list.Keys)), 0
+	texts := make([]string, len(list.Keys))
+	found := 0
 	for more := s.open('}'); more && found < len(texts); more = s.more('}') {
 		i := slices.Index(list.Keys, list.Child(string(s.name())))
 		c := s.peek()

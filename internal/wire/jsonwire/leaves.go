@@ -14,7 +14,7 @@ func (d *decoder) scalar(s *schema.Node) (schema.Value, *fault.Error) {
 	switch c := d.peek(); {
 	case c == '"':
 		in = schema.Input{Form: schema.FormString, Text: d.recent.of(d.text())}
-	case c == '-' || '0' <= c && c <= '9':
+	case c == '-' || ('0' <= c && c <= '9'):
 		in = schema.Input{Form: schema.FormNumber, Text: d.recent.of(d.number())}
 	case d.word("true"):
 		in = schema.Input{Form: schema.FormBool, Bool: true}

@@ -35,13 +35,14 @@ func (s *scanner) stop(err *fault.Error) {
 	if s.broken == nil {
 		s.broken = err
 	}
-	s.data, s.pos = nil, 0
+	s.data = nil
+	s.pos = 0
 }
 
 // peek skips white space and returns the next byte, or 0 at the end.
 func (s *scanner) peek() byte {
 	for ; s.pos < len(s.data); s.pos++ {
-		if c := s.data[s.pos]; c > ' ' || c != ' ' && c != '\n' && c != '\t' && c != '\r' {
+		if c := s.data[s.pos]; c > ' ' || (c != ' ' && c != '\n' && c != '\t' && c != '\r') {
 			return c
 		}
 	}

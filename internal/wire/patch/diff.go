@@ -79,7 +79,8 @@ func (w *writer) reorder(ed tree.Edit) {
 }
 
 func (w *writer) leafList(p tree.Path, old, items []schema.Value) {
-	had, has := positions(old), positions(items)
+	had := positions(old)
+	has := positions(items)
 	var order []schema.Value
 	for _, v := range old {
 		if _, stays := has[v]; stays {
@@ -112,7 +113,8 @@ func moves[T comparable](w *writer, have, want []T, resource func(T) Resource) {
 		}
 		ed := editOf("move", resource(want[i]))
 		if ed.Where = "first"; i > 0 {
-			ed.Where, ed.Point = "after", resource(want[i-1]).String()
+			ed.Where = "after"
+			ed.Point = resource(want[i-1]).String()
 		}
 		w.writes = append(w.writes, ed)
 	}

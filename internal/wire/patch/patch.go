@@ -80,9 +80,11 @@ func (r Resource) Edit(op tree.Op, data tree.Edit) (tree.Edit, error) {
 	case tree.Replace:
 		ed.Op = tree.Merge
 	case tree.Remove:
-		ed.Op, ed.Value = tree.RemoveItems, item
+		ed.Op = tree.RemoveItems
+		ed.Value = item
 	case tree.Delete:
-		ed.Op, ed.Value = tree.DeleteItems, item
+		ed.Op = tree.DeleteItems
+		ed.Value = item
 	}
 	return ed, nil
 }
@@ -121,4 +123,6 @@ func (r Resource) Place(root *schema.Node, base tree.Path, where, point string) 
 	return in, nil
 }
 
-func (r Resource) isInstance() bool { return r.Item.Exists() || len(r.Path) > 0 && r.Path.Last().Keyed }
+func (r Resource) isInstance() bool {
+	return r.Item.Exists() || (len(r.Path) > 0 && r.Path.Last().Keyed)
+}

@@ -56,7 +56,8 @@ func appendJSON(dst []byte, e *Element, outer string, s *schema.Schema) []byte {
 		}
 		separator := byte('[')
 		for _, child := range groups[name] {
-			dst, separator = appendJSON(append(dst, separator), child, e.Name.Space, s), ','
+			dst = appendJSON(append(dst, separator), child, e.Name.Space, s)
+			separator = ','
 		}
 		dst = append(dst, ']')
 	}
@@ -168,7 +169,7 @@ func appendContent(dst []byte, e *Element) []byte {
 func elementName(name string) string {
 	var b strings.Builder
 	for i, r := range name {
-		if r < unicode.MaxASCII && (unicode.IsLetter(r) || r == '_' || i > 0 && (unicode.IsDigit(r) || r == '-' || r == '.')) {
+		if r < unicode.MaxASCII && (unicode.IsLetter(r) || r == '_' || (i > 0 && (unicode.IsDigit(r) || r == '-' || r == '.'))) {
 			b.WriteRune(r)
 		} else {
 			fmt.Fprintf(&b, "_x%04X_", r)

@@ -127,7 +127,7 @@ func (d *decoder) admit(s *schema.Node, e *Element) error {
 		return d.refuse(e, "", jsonwire.ReadOnly(s))
 	}
 	for _, a := range e.Attrs {
-		if space, directs := directives[a.Name.Local]; directs && a.Name.Space != "" && a.Name.Space != space || !directs && a.Name.Space == "" {
+		if space, directs := directives[a.Name.Local]; (directs && a.Name.Space != "" && a.Name.Space != space) || (!directs && a.Name.Space == "") {
 			return d.refuseAttribute(e, "unknown-attribute", a.Name.Local,
 				fault.New(fault.Invalid, "unknown attribute %.80q in namespace %.80q", a.Name.Local, a.Name.Space))
 		}
@@ -151,7 +151,8 @@ func (d *decoder) node(s *schema.Node, e *Element) (*tree.Node, error) {
 		}
 		i := slices.IndexFunc(members, func(m member) bool { return m.schema == cs })
 		if i < 0 {
-			i, members = len(members), append(members, member{schema: cs})
+			i = len(members)
+			members = append(members, member{schema: cs})
 		}
 		if err := d.add(&members[i], child); err != nil {
 			return nil, err
@@ -169,7 +170,8 @@ func (d *decoder) noText(e *Element) error {
 }
 
 func (d *decoder) build(s *schema.Node, members []member) (*tree.Node, error) {
-	n, holds := d.editor.New(s), false
+	n := d.editor.New(s)
+	holds := false
 	for _, m := range members {
 		d.path = append(d.path, tree.Step{Schema: m.schema})
 		v, err := d.value(m)
@@ -177,9 +179,11 @@ func (d *decoder) build(s *schema.Node, members []member) (*tree.Node, error) {
 			return nil, err
 		}
 		if d.leave(); v.Exists() {
-			n, holds = d.editor.SetValue(n, m.schema, v, 0), true
+			n = d.editor.SetValue(n, m.schema, v, 0)
+			holds = true
 		} else if m.node != nil {
-			n, holds = d.editor.SetChild(n, m.schema, m.node), true
+			n = d.editor.SetChild(n, m.schema, m.node)
+			holds = true
 		}
 	}
 	if !holds && !n.IsEntryOrPresence() {
@@ -246,7 +250,8 @@ func (d *decoder) addEntry(list *tree.Node, s *schema.Node, e *Element) (*tree.N
 // pick narrows the path from a list to one entry.
 func (d *decoder) pick(key tree.Key) {
 	last := &d.path[len(d.path)-1]
-	last.Key, last.Keyed = key, true
+	last.Key = key
+	last.Keyed = true
 }
 
 // entry reads an entry, which need not repeat the key that is known already.
@@ -294,7 +299,7 @@ func (d *decoder) key(list *schema.Node, entry *Element) (tree.Key, error) {
 func (d *decoder) appendValues(values []schema.Value, s *schema.Node, e *Element) ([]schema.Value, error) {
 	holders := []*Element{e}
 	isOther := func(child *Element) bool { return child.Name.Local != schema.CfgIntended }
-	if d.ConfigState && !slices.ContainsFunc(e.Children, isOther) && (len(e.Children) == 1 || len(e.Children) > 1 && s.Kind == schema.LeafList) {
+	if d.ConfigState && !slices.ContainsFunc(e.Children, isOther) && (len(e.Children) == 1 || (len(e.Children) > 1 && s.Kind == schema.LeafList)) {
 		holders = e.Children
 	}
 	for _, holder := range holders {

@@ -134,13 +134,14 @@ func (r *editReader) leaf(s *schema.Node, e *Element, ed tree.Edit) error {
 	removes := ed.Op == tree.Delete || ed.Op == tree.Remove
 	values, err := r.appendValues(nil, s, e)
 	switch {
-	case removes && (s.Kind != schema.LeafList || err != nil && e.Text == ""):
+	case removes && (s.Kind != schema.LeafList || (err != nil && e.Text == "")):
 	case err != nil:
 		return err
 	case s.IsKey(), ed.Op == tree.Move && ed.Insert.Where == tree.InPlace:
 		return nil
 	case s.Kind == schema.LeafList:
-		ed.Op, ed.Value = itemOperations[ed.Op], schema.Pack(values)
+		ed.Op = itemOperations[ed.Op]
+		ed.Value = schema.Pack(values)
 	default:
 		// Creating an entry has already made the leaf that repeats its key.
 		if ed.Value = values[0]; s.Identifies {

@@ -203,7 +203,8 @@ func (r *reader) start(token xml.StartElement) error {
 	switch {
 	case len(r.open) > 0:
 		parent := r.open[len(r.open)-1]
-		parent.Children, e.scope = append(parent.Children, e), parent.scope
+		parent.Children = append(parent.Children, e)
+		e.scope = parent.scope
 	case r.root != nil:
 		return r.errorf("there is a second root element")
 	default:
@@ -266,7 +267,8 @@ func (r *reader) end(token xml.EndElement) error {
 	if text := r.text[e.textAt:]; e.Children == nil || len(bytes.TrimSpace(text)) > 0 {
 		e.Text = string(text)
 	}
-	r.open, r.text = r.open[:len(r.open)-1], r.text[:e.textAt]
+	r.open = r.open[:len(r.open)-1]
+	r.text = r.text[:e.textAt]
 	return nil
 }
 

@@ -70,7 +70,8 @@ func (e *encoder) open(s *schema.Node, outer *schema.Module) {
 		}
 	}
 	e.out = append(e.prefixes.appendTo(e.out), e.attrs...)
-	e.attrs, e.prefixes = e.attrs[:0], e.prefixes[:0]
+	e.attrs = e.attrs[:0]
+	e.prefixes = e.prefixes[:0]
 }
 
 func (e *encoder) attr(prefix, namespace, name, value string) {
@@ -209,7 +210,8 @@ func (p *prefixes) predicates(step schema.InstanceStep) (text string) {
 		return "[" + strconv.Itoa(step.Position) + "]"
 	}
 	for i, v := range step.Values {
-		name, leaf := ".", step.Node
+		name := "."
+		leaf := step.Node
 		if leaf.Kind == schema.List {
 			leaf = leaf.Keys[i]
 			name = p.name(leaf)

@@ -65,7 +65,8 @@ func ParsePatch(e *Element) (id string, edits []PatchEdit, err error) {
 			if err != nil {
 				return "", nil, err
 			}
-			edits, headers = append(edits, ed), append(headers, ed.Header)
+			edits = append(edits, ed)
+			headers = append(headers, ed.Header)
 		default:
 			return "", nil, patch.Malformed("it holds only patch-id, comment and edit")
 		}

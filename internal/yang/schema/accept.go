@@ -122,7 +122,7 @@ func (n *Node) readLeniently(t *Type, in Input) (Value, flaw) {
 	case FormInt, FormUint:
 		fits = t.Base.numeric()
 	case FormBool:
-		fits = fits || t.Base == TypeEmpty && in.Bool
+		fits = fits || (t.Base == TypeEmpty && in.Bool)
 	}
 	if !fits {
 		return Value{}, wrongForm
@@ -250,6 +250,6 @@ func (t *Type) Admits(v Value) bool {
 		case TypeIdentityref:
 			_, why = t.identities.pick(v.Str, nil, nil)
 		}
-		return why == sound && (t.Range == nil || v.Scale == t.FractionDigits && t.Range.contains(v.Num, t.Base.signed()))
+		return why == sound && (t.Range == nil || (v.Scale == t.FractionDigits && t.Range.contains(v.Num, t.Base.signed())))
 	})
 }

@@ -159,7 +159,8 @@ func (c *compiler) describe(n *Node, p stmt) (err error) {
 		case "openconfig-extensions:telemetry-atomic":
 			n.Atomic = true
 		case "openconfig-extensions:openconfig-hashed-value":
-			n.WriteOnly, n.Secret = true, true
+			n.WriteOnly = true
+			n.Secret = true
 		case "ietf-netconf-acm:default-deny-all":
 			n.Secret = true
 		}
@@ -183,7 +184,8 @@ func setKeys(list *Node, d *draft) error {
 		if leaf == nil || leaf.Kind != Leaf || leaf.Identifies {
 			return key.errorf("key %q must name a leaf of list %s, once", word, list.Name)
 		}
-		leaf.Identifies, leaf.Mandatory = true, false
+		leaf.Identifies = true
+		leaf.Mandatory = false
 		list.Keys = append(list.Keys, leaf)
 	}
 	if list.Config && list.Keys == nil {
@@ -217,7 +219,8 @@ func setUnique(list *Node, d *draft) error {
 }
 
 func (n *Node) adopt(child *Node) {
-	child.Parent, child.Pos = n, len(n.Children)
+	child.Parent = n
+	child.Pos = len(n.Children)
 	n.Children = append(n.Children, child)
 }
 

@@ -117,7 +117,7 @@ func (t *translator) escape() (set string, single rune) {
 	if i := strings.IndexRune("nrt", r); i >= 0 {
 		r = rune("\n\r\t"[i])
 	}
-	if r > unicode.MaxASCII || !unicode.IsLetter(r) && !unicode.IsDigit(r) {
+	if r > unicode.MaxASCII || (!unicode.IsLetter(r) && !unicode.IsDigit(r)) {
 		return runeSet(r, r), r
 	}
 	if set = shorthands[unicode.ToLower(r)]; r == 'p' || r == 'P' {

@@ -116,12 +116,13 @@ func (l *library) choose(asked []string) (map[string]bool, error) {
 	for _, text := range asked {
 		name, revision, _ := strings.Cut(strings.TrimSuffix(text, ".yang"), "@")
 		switch f := l.find(name, revision); {
-		case f == nil || revision != "" && f.revision != revision:
+		case f == nil || (revision != "" && f.revision != revision):
 			return nil, fmt.Errorf("module %s was not found; check its name, or add the folder that has it", text)
 		case f.isSubmodule():
 			return nil, fmt.Errorf("%s is a submodule; name its module, %s", name, f.top.first("belongs-to").text())
 		}
-		wanted[name], l.pinned[name] = true, revision
+		wanted[name] = true
+		l.pinned[name] = revision
 	}
 	return wanted, nil
 }

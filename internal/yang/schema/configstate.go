@@ -41,7 +41,8 @@ func withConfigState(plain, parent *Node) *Node {
 		HasSecret: plain.HasSecret, schema: plain.schema,
 	}
 	if plain.Kind == List {
-		n.Kind, n.UserOrdered = List, plain.UserOrdered
+		n.Kind = List
+		n.UserOrdered = plain.UserOrdered
 	}
 	for _, child := range plain.Children {
 		n.Children = append(n.Children, withConfigState(child, n))
@@ -66,8 +67,11 @@ func (n *Node) addStatusLeaves() {
 	if plain := n.Plain; plain.HoldsValue() {
 		leaves[0].Plain = plain
 		for _, side := range []*Node{&leaves[0], &leaves[1]} {
-			side.Kind, side.Type, side.UserOrdered = plain.Kind, plain.Type, plain.UserOrdered
-			side.Secret, side.HasSecret = plain.Secret, plain.Secret
+			side.Kind = plain.Kind
+			side.Type = plain.Type
+			side.UserOrdered = plain.UserOrdered
+			side.Secret = plain.Secret
+			side.HasSecret = plain.Secret
 		}
 	}
 	for i := range leaves {

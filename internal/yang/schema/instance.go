@@ -90,7 +90,8 @@ func (r *instanceReader) step(n *Node) (InstanceStep, error) {
 }
 
 func (r *instanceReader) predicate(step *InstanceStep) (err error) {
-	n, word := step.Node, r.word()
+	n := step.Node
+	word := r.word()
 	unpicked := len(step.Values) == 0 && step.Position == 0
 	if position, err := strconv.Atoi(word); err == nil && position > 0 && unpicked && (n.Kind == List || n.Kind == LeafList) {
 		step.Position = position

@@ -48,7 +48,7 @@ func parseFile(path, text string) *file {
 		first, _, _ := strings.Cut(err.Error(), "\n")
 		return brokenFile(path, errors.New(first))
 	}
-	if len(tops) != 1 || tops[0].Keyword != "module" && tops[0].Keyword != "submodule" {
+	if len(tops) != 1 || (tops[0].Keyword != "module" && tops[0].Keyword != "submodule") {
 		return brokenFile(path, fmt.Errorf("%s:1: a YANG file holds exactly one module or submodule", path))
 	}
 	f := &file{path: path, text: text, name: tops[0].Argument}
@@ -157,7 +157,8 @@ func (l *library) link(f *file) (*unit, error) {
 }
 
 func (l *library) add(u *unit, f *file, ownPrefix string) error {
-	f.unit, f.prefixes = u, map[string]*unit{"": u, ownPrefix: u}
+	f.unit = u
+	f.prefixes = map[string]*unit{"": u, ownPrefix: u}
 	u.files = append(u.files, f)
 	for s := range f.top.children() {
 		var err error
@@ -227,12 +228,15 @@ func (l *library) release() {
 
 // describe fills in the Module from this revision.
 func (u *unit) describe() {
-	f, m := u.files[0], u.module
+	f := u.files[0]
+	m := u.module
 	m.Namespace = f.top.first("namespace").text()
 	m.Prefix = f.top.first("prefix").text()
 	m.Organization = strings.Join(strings.Fields(f.top.first("organization").text()), " ")
 	m.YANGVersion = cmp.Or(f.top.first("yang-version").text(), "1")
-	m.Revision, m.Version, m.Source = f.revision, f.revision, f.text
+	m.Revision = f.revision
+	m.Version = f.revision
+	m.Source = f.text
 	for s := range f.top.children() {
 		if _, name := s.extension(); name == "openconfig-version" {
 			m.Version = s.Argument

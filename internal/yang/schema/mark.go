@@ -17,7 +17,7 @@ func mark(n *Node) {
 	pairMirrors(n)
 	// A container hands secrecy to its leaves as it is built. What identifies
 	// an entry is part of every path to it, and cannot be hidden.
-	identifies := n.Identifies || n.MirrorOf != nil && n.MirrorOf.Identifies
+	identifies := n.Identifies || (n.MirrorOf != nil && n.MirrorOf.Identifies)
 	n.Secret = n.HoldsValue() && !identifies && (n.Secret || n.looksSecret())
 	n.HasSecret = n.Secret
 	n.HasMirror = n.Mirror != nil
@@ -41,14 +41,16 @@ func findKeySources(list *Node) {
 			continue
 		}
 		if source := ref.Target; source.Config && source.Kind == Leaf && source.Parent.Kind == Container {
-			key.KeySource, source.Identifies = source, true
+			key.KeySource = source
+			source.Identifies = true
 			source.Default = Value{}
 		}
 	}
 }
 
 func pairMirrors(n *Node) {
-	config, state := n.Child("config"), n.Child("state")
+	config := n.Child("config")
+	state := n.Child("state")
 	if config == nil || state == nil || !config.Config || state.Config || config.Kind != Container || state.Kind != Container {
 		return
 	}
@@ -60,10 +62,12 @@ func pairMirrors(n *Node) {
 		if mirror == nil || mirror.MirrorOf != nil || !leaf.Config || leaf.Type == nil || mirror.Kind != leaf.Kind {
 			continue
 		}
-		leaf.Mirror, mirror.MirrorOf = mirror, leaf
+		leaf.Mirror = mirror
+		mirror.MirrorOf = leaf
 		leaf.Secret = leaf.Secret || mirror.Secret || leaf.looksSecret() || mirror.looksSecret()
 		leaf.WriteOnly = leaf.WriteOnly || mirror.WriteOnly
-		mirror.Secret, mirror.WriteOnly = leaf.Secret, leaf.WriteOnly
+		mirror.Secret = leaf.Secret
+		mirror.WriteOnly = leaf.WriteOnly
 	}
 }
 
@@ -77,7 +81,7 @@ func (n *Node) looksSecret() bool {
 		return ok && (rest == "" || strings.HasSuffix(rest, "-"))
 	})
 	// A leafref with such a name only says which secret is meant.
-	return n.Type.secret || named && n.Type.Base != TypeLeafref && slices.ContainsFunc(n.Type.concrete, func(t *Type) bool {
+	return n.Type.secret || (named && n.Type.Base != TypeLeafref && slices.ContainsFunc(n.Type.concrete, func(t *Type) bool {
 		return t.Base == TypeString || t.Base == TypeBinary
-	})
+	}))
 }

@@ -52,7 +52,8 @@ func (t *Type) readNumber(in Input) (Value, flaw) {
 	if why != sound {
 		return Value{}, why
 	}
-	num, signed := magnitude, t.Base.signed()
+	num := magnitude
+	signed := t.Base.signed()
 	if negative = negative && magnitude != 0; negative {
 		num = -magnitude
 	}
@@ -78,7 +79,8 @@ func parseScientific(text string, scale int) (negative bool, magnitude uint64, w
 		if err != nil {
 			return false, 0, outOfRange
 		}
-		text, scale = text[:i], scale+int(exponent)
+		text = text[:i]
+		scale = scale + int(exponent)
 	}
 	return parseDecimal(text, scale)
 }
@@ -86,10 +88,11 @@ func parseScientific(text string, scale int) (negative bool, magnitude uint64, w
 // parseDecimal returns the number in text times 10^scale, which has to be whole.
 func parseDecimal(text string, scale int) (negative bool, magnitude uint64, why flaw) {
 	if text != "" && (text[0] == '-' || text[0] == '+') {
-		negative, text = text[0] == '-', text[1:]
+		negative = text[0] == '-'
+		text = text[1:]
 	}
 	whole, fraction, hasPoint := strings.Cut(text, ".")
-	if !allDigits(whole) || hasPoint && !allDigits(fraction) {
+	if !allDigits(whole) || (hasPoint && !allDigits(fraction)) {
 		return false, 0, wrongForm
 	}
 	places := len(whole) + scale // how many digits come before the point, once scaled

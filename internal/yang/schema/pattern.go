@@ -54,11 +54,12 @@ func (t *Type) addPattern(s, typ stmt) error {
 	if s.Keyword != "pattern" && !posix {
 		return nil
 	}
-	p, err := newPattern(s.Argument, posix || strings.HasPrefix(s.Argument, "^") && s.scope.file.writesPOSIX())
+	p, err := newPattern(s.Argument, posix || (strings.HasPrefix(s.Argument, "^") && s.scope.file.writesPOSIX()))
 	if err != nil {
 		return s.errorf("pattern %s is not valid: %v", quote(s.Argument), err)
 	}
-	p.Inverted, p.Complaint = s.first("modifier").text() == "invert-match", s.complaint()
+	p.Inverted = s.first("modifier").text() == "invert-match"
+	p.Complaint = s.complaint()
 	t.Patterns = append(slices.Clip(t.Patterns), p)
 	return nil
 }

@@ -30,7 +30,7 @@ func (n *Node) Concealed() bool {
 	if n.Plain != nil {
 		return n.Plain.Concealed()
 	}
-	return n.Secret || n.concealed.Load() || n.Parent != nil && n.Parent.Concealed()
+	return n.Secret || n.concealed.Load() || (n.Parent != nil && n.Parent.Concealed())
 }
 
 // refusal explains why Accept found no type for an input.
@@ -71,16 +71,20 @@ func (t *Type) explain(n *Node, in Input, why flaw, shown string) *fault.Error {
 	case tooPrecise:
 		problem = "has too many digits after the point"
 	case outOfRange:
-		problem, fix = "is out of range", "use a value in "+t.rangeText()
+		problem = "is out of range"
+		fix = "use a value in " + t.rangeText()
 	case badLength:
-		problem, fix = "has the wrong length", "use a length in "+t.lengthType().rangeText()
+		problem = "has the wrong length"
+		fix = "use a length in " + t.lengthType().rangeText()
 	case badCharacter:
 		problem = fmt.Sprintf("has a character that YANG does not allow, at byte %d", illegalCharacter(in.Text))
 		fix = "use UTF-8 with no control characters but tab and line ends"
 	case badPattern:
-		problem, fix = "breaks a pattern of type "+t.Name, "use a string "+t.brokenPattern(in.Text).want()
+		problem = "breaks a pattern of type " + t.Name
+		fix = "use a string " + t.brokenPattern(in.Text).want()
 	case ambiguous:
-		problem, fix = "is an identity in several modules", "write it as module:name"
+		problem = "is an identity in several modules"
+		fix = "write it as module:name"
 	case badPath:
 		problem = "is not a valid instance-identifier"
 		if _, err := n.Schema().ParseInstanceID(in.Text, in.Prefix); err != nil && !n.Concealed() {

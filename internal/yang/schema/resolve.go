@@ -53,7 +53,8 @@ func (c *compiler) bindType(shared *Type, n *Node, trail []*Node) (_ *Type, err 
 	}
 	if t.Base == TypeLeafref {
 		ref := *t.Leafref
-		ref.Module, t.Leafref = n.Module, &ref
+		ref.Module = n.Module
+		t.Leafref = &ref
 		ref.Path, ref.Target, err = ref.follow(n)
 		switch {
 		case c.leadsToAbsent(err):
@@ -136,9 +137,11 @@ func relate(n *Node, e Expr) error {
 	if err != nil {
 		return err
 	}
-	forth, back := &Relation{Other: other}, &Relation{Other: n}
+	forth := &Relation{Other: other}
+	back := &Relation{Other: n}
 	link := func(here, there *Node) {
-		here, there = here.asKey(), there.asKey()
+		here = here.asKey()
+		there = there.asKey()
 		forth.Links = append(forth.Links, Link{here, there})
 		back.Links = append(back.Links, Link{there, here})
 	}

@@ -179,8 +179,8 @@ func checkSpelling(s stmt) error {
 
 func isIdentifier(s string) bool {
 	for i, c := range []byte(s) {
-		letter := 'a' <= c|0x20 && c|0x20 <= 'z' || c == '_'
-		if !letter && (i == 0 || !isDigit(c) && c != '-' && c != '.') {
+		letter := ('a' <= c|0x20 && c|0x20 <= 'z') || c == '_'
+		if !letter && (i == 0 || (!isDigit(c) && c != '-' && c != '.')) {
 			return false
 		}
 	}

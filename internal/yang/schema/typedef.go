@@ -127,7 +127,7 @@ var restrictable = map[string][]Base{
 func (c *compiler) restrict(t *Type, s stmt) error {
 	for sub := range s.children() {
 		suits, ok := restrictable[sub.Keyword]
-		if ok && !slices.Contains(suits, t.Base) || sub.Keyword == "range" && !t.Base.numeric() {
+		if (ok && !slices.Contains(suits, t.Base)) || (sub.Keyword == "range" && !t.Base.numeric()) {
 			return sub.errorf("%s does not apply to type %s", sub.Keyword, t.Base)
 		}
 		var err error
@@ -195,7 +195,8 @@ func parseBounds(s stmt, t *Type) (*Bounds, error) {
 
 // enumerate reads enums or bits. Under a typedef they pick among those it has.
 func (c *compiler) enumerate(t *Type, s stmt, keyword string) error {
-	inherited, known := t.Enums, t.enumIndex
+	inherited := t.Enums
+	known := t.enumIndex
 	numbered := map[string]string{"enum": "value", "bit": "position"}[keyword]
 	t.Enums = nil
 	seen := map[string]bool{}

@@ -78,9 +78,11 @@ func (v Value) String() string {
 }
 
 func (v Value) decimal() string {
-	sign, n := "", v.Num
+	sign := ""
+	n := v.Num
 	if int64(n) < 0 {
-		sign, n = "-", -n
+		sign = "-"
+		n = -n
 	}
 	digits := strconv.FormatUint(n, 10)
 	digits = strings.Repeat("0", max(0, int(v.Scale)+1-len(digits))) + digits
@@ -118,7 +120,8 @@ func (v Value) Items() []Value {
 		return []Value{v}
 	}
 	items := make([]Value, v.Num)
-	b, at := []byte(v.Str), 0
+	b := []byte(v.Str)
+	at := 0
 	for i := range items {
 		num, n := binary.Uvarint(b[at+2:])
 		size, m := binary.Uvarint(b[at+2+n:])

@@ -57,7 +57,9 @@ func (r *Rule) Derive(was, now Inputs, out *Node) *Node {
 	}
 	d := derivers.Get().(*deriver)
 	defer d.release()
-	d.Rule, d.e, d.within = r, NewEditor(), cmp.Or(r.Within, r.Inputs)
+	d.Rule = r
+	d.e = NewEditor()
+	d.within = cmp.Or(r.Within, r.Inputs)
 	return d.node(d.path[:0], was, now, out)
 }
 
@@ -79,7 +81,8 @@ type Memo struct {
 func (m *Memo) Of(r *Rule, inputs ...*Node) *Node {
 	var now Inputs
 	copy(now[:], inputs)
-	m.out, m.in = r.Derive(m.in, now, m.out), now
+	m.out = r.Derive(m.in, now, m.out)
+	m.in = now
 	return m.out
 }
 

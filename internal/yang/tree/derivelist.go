@@ -23,7 +23,8 @@ type listing struct {
 func (d *deriver) list(p Path, s *schema.Node, was, now *Inputs, out *Node) *Node {
 	var c cursors
 	for i := range d.Inputs {
-		c[i][0].treap, c[i][1].treap = was[i].top(), now[i].top()
+		c[i][0].treap = was[i].top()
+		c[i][1].treap = now[i].top()
 	}
 	l := listing{schema: s, path: p, nextRank: 1}
 	if out != nil {
@@ -45,11 +46,14 @@ func (d *deriver) list(p Path, s *schema.Node, was, now *Inputs, out *Node) *Nod
 
 // entries derives the entries in one range of keys, of which out has the last result's.
 func (d *deriver) entries(l *listing, c *cursors, out *treap) *treap {
-	changed, bounded, top := false, false, out
+	changed := false
+	bounded := false
+	top := out
 	for i := range d.Inputs {
-		was, now := c[i][0].treap, c[i][1].treap
+		was := c[i][0].treap
+		now := c[i][1].treap
 		changed = changed || was != now
-		bounded = bounded || i < d.within && (was != nil || now != nil)
+		bounded = bounded || (i < d.within && (was != nil || now != nil))
 	}
 	if !changed || !bounded {
 		return out
@@ -69,7 +73,9 @@ func (d *deriver) entries(l *listing, c *cursors, out *treap) *treap {
 	for i := range d.Inputs {
 		below[i][0], hits[i][0], beyond[i][0] = c[i][0].split(top)
 		if c[i][1].treap == c[i][0].treap {
-			below[i][1], hits[i][1], beyond[i][1] = below[i][0], hits[i][0], beyond[i][0]
+			below[i][1] = below[i][0]
+			hits[i][1] = hits[i][0]
+			beyond[i][1] = beyond[i][0]
 		} else {
 			below[i][1], hits[i][1], beyond[i][1] = c[i][1].split(top)
 		}
@@ -142,7 +148,9 @@ func (d *deriver) wholeRange(s *schema.Node, c *cursors) (*treap, bool) {
 			first++
 		}
 		in[i] = &d.ranges[first]
-		in[i].schema, in[i].entries, in[i].nextRank = s, t, 1
+		in[i].schema = s
+		in[i].entries = t
+		in[i].nextRank = 1
 	}
 	if firstOf(in[:d.within]...) == nil {
 		return nil, true
@@ -160,14 +168,16 @@ func (d *deriver) wholeRange(s *schema.Node, c *cursors) (*treap, bool) {
 func (d *deriver) entry(l *listing, key Key, hits *[maxInputs][2]*treap, last *treap) (entry *Node, rank uint64) {
 	var was, now Inputs
 	for i := d.Inputs - 1; i >= 0; i-- {
-		was[i], now[i] = hits[i][0].node(), hits[i][1].node()
+		was[i] = hits[i][0].node()
+		now[i] = hits[i][1].node()
 		if now[i] != nil && l.schema.UserOrdered {
 			rank = hits[i][1].rank + uint64(i)*layer
 		}
 	}
 	entry = d.node(append(l.path.Parent(), Step{l.schema, key, true}), was, now, last.node())
-	if entry != last.node() || entry != nil && rank != last.rank {
-		l.changed, l.nextRank = true, max(l.nextRank, rank+1)
+	if entry != last.node() || (entry != nil && rank != last.rank) {
+		l.changed = true
+		l.nextRank = max(l.nextRank, rank+1)
 	}
 	return entry, rank
 }

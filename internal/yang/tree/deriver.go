@@ -53,7 +53,8 @@ func (d *deriver) node(p Path, was, now Inputs, out *Node) *Node {
 		}
 	}
 	if d.stale(model, &was, out) {
-		was, out = Inputs{}, nil
+		was = Inputs{}
+		out = nil
 	}
 	if model.IsList() {
 		return d.list(p, model.schema, &was, &now, out)
@@ -160,14 +161,16 @@ func (d *deriver) leavesOf(p Path, s *schema.Node, was, now *Inputs, out *Node) 
 	var old, cur [maxInputs][]slot
 	changed := false
 	for i := range d.Inputs {
-		old[i], cur[i] = was[i].slots(), now[i].slots()
+		old[i] = was[i].slots()
+		cur[i] = now[i].slots()
 		changed = changed || !identical(old[i], cur[i])
 	}
 	kept := out.slots()
 	if !changed {
 		return kept
 	}
-	gathered, in := d.slots[:0], &d.leaves
+	gathered := d.slots[:0]
+	in := &d.leaves
 	clear(in[d.Inputs:])
 	p = append(p, Step{})
 	for {
@@ -181,8 +184,9 @@ func (d *deriver) leavesOf(p Path, s *schema.Node, was, now *Inputs, out *Node) 
 		}
 		changed := false
 		for i := range d.Inputs {
-			had, has := takeSlot(&old[i], pos), takeSlot(&cur[i], pos)
-			changed = changed || had != has && (had == nil || has == nil || *had != *has)
+			had := takeSlot(&old[i], pos)
+			has := takeSlot(&cur[i], pos)
+			changed = changed || (had != has && (had == nil || has == nil || *had != *has))
 			in[i] = has.leaf()
 		}
 		if last := takeSlot(&kept, pos); changed {
@@ -209,9 +213,11 @@ func takeSlot(slots *[]slot, pos int) (found *slot) {
 func (d *deriver) childrenOf(p Path, s *schema.Node, was, now *Inputs, out *Node) []*Node {
 	var old, cur [maxInputs][]*Node
 	for i := range d.Inputs {
-		old[i], cur[i] = was[i].branches(), now[i].branches()
+		old[i] = was[i].branches()
+		cur[i] = now[i].branches()
 	}
-	kept, base := out.branches(), len(d.nodes)
+	kept := out.branches()
+	base := len(d.nodes)
 	for {
 		pos := firstBranch(kept)
 		for i := range d.within {
@@ -225,7 +231,8 @@ func (d *deriver) childrenOf(p Path, s *schema.Node, was, now *Inputs, out *Node
 		}
 		var childWas, childNow Inputs
 		for i := range d.Inputs {
-			childWas[i], childNow[i] = takeBranch(&old[i], pos), takeBranch(&cur[i], pos)
+			childWas[i] = takeBranch(&old[i], pos)
+			childNow[i] = takeBranch(&cur[i], pos)
 		}
 		child := takeBranch(&kept, pos)
 		if firstOf(childWas[:d.within]...) != nil || firstOf(childNow[:d.within]...) != nil {

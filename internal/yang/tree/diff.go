@@ -30,16 +30,19 @@ func ChangedLeaves(a, b *Node) iter.Seq[LeafChange] {
 		parent := firstOf(a, b).schema
 		for x, y := a.slots(), b.slots(); len(x)+len(y) > 0; {
 			if len(x) > 0 && len(y) > 0 && x[0] == y[0] {
-				x, y = x[1:], y[1:]
+				x = x[1:]
+				y = y[1:]
 				continue
 			}
 			var c LeafChange
 			pos := min(firstSlot(x), firstSlot(y))
 			if firstSlot(x) == pos {
-				c.Old, x = x[0].leaf(), x[1:]
+				c.Old = x[0].leaf()
+				x = x[1:]
 			}
 			if firstSlot(y) == pos {
-				c.New, y = y[0].leaf(), y[1:]
+				c.New = y[0].leaf()
+				y = y[1:]
 			}
 			if c.Schema = parent.At(pos); !c.Schema.Same(c.Old.Value, c.New.Value) && !yield(c) {
 				return
@@ -55,10 +58,12 @@ func ChangedChildren(a, b *Node) iter.Seq[NodeChange] {
 			var c NodeChange
 			pos := min(firstBranch(x), firstBranch(y))
 			if firstBranch(x) == pos {
-				c.Old, x = x[0], x[1:]
+				c.Old = x[0]
+				x = x[1:]
 			}
 			if firstBranch(y) == pos {
-				c.New, y = y[0], y[1:]
+				c.New = y[0]
+				y = y[1:]
 			}
 			if c.Schema = firstOf(c.Old, c.New).schema; c.Old != c.New && !yield(c) {
 				return
@@ -117,7 +122,7 @@ func Reordered(a, b *Node) bool {
 		return false
 	}
 	ranksAgree := zipPair(a.entries, b.entries, func(_ Key, x, y *treap) bool {
-		return y == nil || x != nil && x.rank == y.rank || x == nil && y.rank >= a.nextRank
+		return y == nil || (x != nil && x.rank == y.rank) || (x == nil && y.rank >= a.nextRank)
 	})
 	if ranksAgree {
 		return false

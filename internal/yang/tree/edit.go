@@ -188,7 +188,8 @@ func (ed Edit) valueOf(s *schema.Node) schema.Value {
 
 func (e Editor) applyToValue(root *Node, ed Edit) (*Node, *fault.Error) {
 	s := ed.Path.Last().Schema
-	old, v := root.LeafAt(ed.Path).Value, ed.Value
+	old := root.LeafAt(ed.Path).Value
+	v := ed.Value
 	err := checkIdentity(ed)
 	switch {
 	case s.Kind == schema.LeafList && ed.Op != Replace:
@@ -208,7 +209,8 @@ func (e Editor) applyToValue(root *Node, ed Edit) (*Node, *fault.Error) {
 }
 
 func editItems(old schema.Value, ed Edit) (schema.Value, *fault.Error) {
-	items, given := old.Items(), ed.Value.Items()
+	items := old.Items()
+	given := ed.Value.Items()
 	had := setOf(items)
 	for _, v := range given {
 		if ed.Op == Create && had[v] {

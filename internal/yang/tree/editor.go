@@ -52,7 +52,8 @@ func (e Editor) own(n *Node) *Node {
 	}
 	c := *n
 	c.editor = e
-	c.leaves, c.children = slices.Clone(n.leaves), slices.Clone(n.children)
+	c.leaves = slices.Clone(n.leaves)
+	c.children = slices.Clone(n.children)
 	return &c
 }
 
@@ -60,7 +61,7 @@ func (e Editor) own(n *Node) *Node {
 func (e Editor) SetLeaf(n *Node, s *schema.Node, leaf Leaf) *Node {
 	i, found := n.findLeaf(s.Pos)
 	packed := leaf.slot(s.Pos)
-	if found && n.leaves[i] == packed || !found && !leaf.Exists() {
+	if (found && n.leaves[i] == packed) || (!found && !leaf.Exists()) {
 		return n
 	}
 	n = e.own(n)
@@ -89,7 +90,7 @@ func (e Editor) SetValue(n *Node, s *schema.Node, v schema.Value, time int64) *N
 func (e Editor) SetChild(n *Node, s *schema.Node, child *Node) *Node {
 	child = child.pruned()
 	i, found := n.findChild(s.Pos)
-	if found && n.children[i] == child || !found && child == nil {
+	if (found && n.children[i] == child) || (!found && child == nil) {
 		return n
 	}
 	n = e.own(n)
@@ -118,7 +119,7 @@ func (e Editor) place(list *Node, old *treap, key Key, entry *Node, rank uint64)
 	if !list.schema.UserOrdered {
 		rank = 0
 	}
-	if old == nil && entry == nil || old != nil && old.entry == entry && old.rank == rank {
+	if (old == nil && entry == nil) || (old != nil && old.entry == entry && old.rank == rank) {
 		return list
 	}
 	list = e.own(list)

@@ -73,8 +73,9 @@ func (k Key) Compare(other Key) int {
 	if i == len(k) || i == len(other) {
 		return len(k) - len(other)
 	}
-	a, b := digits(k[i:]), digits(other[i:])
-	if a != b && (a > 0 && b > 0 || i > 0 && isDigit(k[i-1])) {
+	a := digits(k[i:])
+	b := digits(other[i:])
+	if a != b && ((a > 0 && b > 0) || (i > 0 && isDigit(k[i-1]))) {
 		return a - b
 	}
 	return int(k[i]) - int(other[i])

@@ -37,7 +37,7 @@ func MergesTo(old, data, want *Node) bool {
 		return old == want
 	case old == nil && data == want:
 		return true
-	case want == nil || want.IsList() && want.schema.UserOrdered || !leavesMergeTo(old.slots(), data.leaves, want.leaves):
+	case want == nil || (want.IsList() && want.schema.UserOrdered) || !leavesMergeTo(old.slots(), data.leaves, want.leaves):
 		return false
 	}
 	parts := len(data.children) + data.Len()
@@ -57,17 +57,19 @@ func MergesTo(old, data, want *Node) bool {
 
 func leavesMergeTo(old, data, want []slot) bool {
 	for i := range want {
-		w, pos := &want[i], int(want[i].pos)
+		w := &want[i]
+		pos := int(want[i].pos)
 		if firstSlot(old) < pos || firstSlot(data) < pos {
 			return false
 		}
-		had, given := takeSlot(&old, pos), takeSlot(&data, pos)
+		had := takeSlot(&old, pos)
+		given := takeSlot(&data, pos)
 		switch {
-		case given == nil || had != nil && had.leaf().Value == given.leaf().Value:
+		case given == nil || (had != nil && had.leaf().Value == given.leaf().Value):
 			if had == nil || *had != *w {
 				return false
 			}
-		case given.leaf().Value != w.leaf().Value || had != nil && had.version+1 != w.version:
+		case given.leaf().Value != w.leaf().Value || (had != nil && had.version+1 != w.version):
 			return false
 		}
 	}
@@ -86,7 +88,8 @@ func (e Editor) replace(old, data *Node) *Node {
 	}
 	data = e.WithKeySources(data)
 	// The loops read what out was, since out may be edited in place.
-	was, out := old, old
+	was := old
+	out := old
 	if old.editor == e {
 		was = NewEditor().own(old)
 	}
@@ -125,7 +128,8 @@ func (e Editor) adopt(data *Node) *Node {
 // WithKeySources copies an entry's keys to the config leaves that they refer to.
 func (e Editor) WithKeySources(entry *Node) *Node {
 	for _, key := range entry.schema.Keys {
-		source, v := key.KeySource, entry.Leaf(key).Value
+		source := key.KeySource
+		v := entry.Leaf(key).Value
 		if source == nil || !v.Exists() {
 			continue
 		}

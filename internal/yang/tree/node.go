@@ -183,11 +183,11 @@ func (n *Node) HasOnlyKeys() bool {
 func (n *Node) IsEntryOrPresence() bool { return n != nil && isEntryOrPresence(n.schema, n.IsList()) }
 
 func isEntryOrPresence(s *schema.Node, list bool) bool {
-	return s.Presence || s.Kind == schema.List && !list
+	return s.Presence || (s.Kind == schema.List && !list)
 }
 
 func (n *Node) empty() bool {
-	return n == nil || len(n.leaves) == 0 && len(n.children) == 0 && n.entries == nil
+	return n == nil || (len(n.leaves) == 0 && len(n.children) == 0 && n.entries == nil)
 }
 
 // pruned returns nil for a node that means nothing.

@@ -41,7 +41,7 @@ func (p Path) AtValue() bool { return len(p) > 0 && p.Last().Schema.HoldsValue()
 // Wild reports whether p is a pattern that can match more than one node.
 func (p Path) Wild() bool {
 	for i, step := range p {
-		if step.Key.Wild() || step.Schema.Kind == schema.List && !step.Keyed && i < len(p)-1 {
+		if step.Key.Wild() || (step.Schema.Kind == schema.List && !step.Keyed && i < len(p)-1) {
 			return true
 		}
 	}
@@ -54,7 +54,7 @@ func (p Path) Covers(other Path) bool {
 		return false
 	}
 	for i, step := range p {
-		if step.Schema != other[i].Schema || step.Keyed && (!other[i].Keyed || !step.Key.Matches(other[i].Key)) {
+		if step.Schema != other[i].Schema || (step.Keyed && (!other[i].Keyed || !step.Key.Matches(other[i].Key))) {
 			return false
 		}
 	}
@@ -134,7 +134,7 @@ func (n *Node) match(at, rest Path, visit func(Path, *Node, Leaf)) {
 		}
 	case step.Keyed && !step.Key.Wild():
 		n.Child(step.Schema).Entry(step.Key).match(append(at, step), rest[1:], visit)
-	case step.Keyed || step.Schema.Kind == schema.List && len(rest) > 1:
+	case step.Keyed || (step.Schema.Kind == schema.List && len(rest) > 1):
 		for key, entry := range n.Child(step.Schema).Entries() {
 			if !step.Keyed || step.Key.Matches(key) {
 				entry.match(append(at, Step{step.Schema, key, true}), rest[1:], visit)

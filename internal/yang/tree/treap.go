@@ -26,7 +26,7 @@ func (t *treap) count() uint32 {
 }
 
 func (t *treap) above(other *treap) bool {
-	return t.priority > other.priority || t.priority == other.priority && t.key > other.key
+	return t.priority > other.priority || (t.priority == other.priority && t.key > other.key)
 }
 
 func (t *treap) find(key Key) *treap {
@@ -44,7 +44,7 @@ func (t *treap) find(key Key) *treap {
 }
 
 func (t *treap) walk(yield func(*treap) bool) bool {
-	return t == nil || t.left.walk(yield) && yield(t) && t.right.walk(yield)
+	return t == nil || (t.left.walk(yield) && yield(t) && t.right.walk(yield))
 }
 
 func (e Editor) ownTreap(t *treap) *treap {
@@ -91,7 +91,9 @@ func (e Editor) rebuild(t, left, right *treap) *treap {
 	size := left.count() + right.count() + 1
 	if t.left != left || t.right != right || t.size != size {
 		t = e.ownTreap(t)
-		t.left, t.right, t.size = left, right, size
+		t.left = left
+		t.right = right
+		t.size = size
 	}
 	return t
 }
@@ -119,7 +121,8 @@ func (e Editor) assemble(fresh, last, a, b *treap) *treap {
 		return e.rebuild(last, fresh.left, fresh.right)
 	}
 	t := *fresh
-	t.editor, t.size = e, t.left.count()+t.right.count()+1
+	t.editor = e
+	t.size = t.left.count() + t.right.count() + 1
 	return &t
 }
 
@@ -140,7 +143,8 @@ func (e Editor) change(t *treap, key Key, entry *Node, rank uint64) *treap {
 	case c > 0:
 		t.right = e.change(t.right, key, entry, rank)
 	default:
-		t.entry, t.rank = entry, rank
+		t.entry = entry
+		t.rank = rank
 	}
 	if entry == nil {
 		t.size--

@@ -34,17 +34,21 @@ func (c cursor) split(top *treap) (below cursor, hit *treap, beyond cursor) {
 	switch {
 	case c.treap == nil:
 		return cursor{}, nil, cursor{}
-	case c.treap == top || c.priority == top.priority && c.key == top.key:
-		below, hit, beyond = cursor{c.left, span{low: c.low}}, c.treap, cursor{c.right, span{high: c.high}}
+	case c.treap == top || (c.priority == top.priority && c.key == top.key):
+		below = cursor{c.left, span{low: c.low}}
+		hit = c.treap
+		beyond = cursor{c.right, span{high: c.high}}
 	default:
-		below, beyond = cursor{c.treap, span{c.low, top}}, cursor{c.treap, span{top, c.high}}
+		below = cursor{c.treap, span{c.low, top}}
+		beyond = cursor{c.treap, span{top, c.high}}
 	}
-	below.treap, beyond.treap = below.trim(below.treap), beyond.trim(beyond.treap)
+	below.treap = below.trim(below.treap)
+	beyond.treap = beyond.trim(beyond.treap)
 	return below, hit, beyond
 }
 
 func higher(a, b *treap) *treap {
-	if a == nil || b != nil && a != b && b.above(a) {
+	if a == nil || (b != nil && a != b && b.above(a)) {
 		return b
 	}
 	return a

@@ -45,7 +45,8 @@ func (c *Checker) judge(before, after, system *tree.Node) (*tree.Node, *fault.Er
 	for {
 		v := verdict{before: before, after: after, old: c.scene(old), system: c.scene(system)}
 		v.now = c.scene(c.overlay.Of(tree.Overlay, system, after))
-		v.now.index, v.now.report = &c.tracker.index, v.weigh
+		v.now.index = &c.tracker.index
+		v.now.report = v.weigh
 		v.now.change(c.model, c.tracker, old)
 		if len(v.lapsed) == 0 {
 			return after, v.fault
@@ -104,7 +105,8 @@ func (v *verdict) inSystem(it *xpath.Item) bool {
 // writes reports whether after has anything at p that before lacks.
 func writes(before, after *tree.Node, p tree.Path) bool {
 	if p.AtValue() {
-		was, now := before.LeafAt(p).Value, after.LeafAt(p).Value
+		was := before.LeafAt(p).Value
+		now := after.LeafAt(p).Value
 		return was != now && len(onlyIn(now, was)) > 0
 	}
 	return tree.Between(tree.Unlike, after.At(p), before.At(p)) != nil

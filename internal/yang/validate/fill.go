@@ -32,7 +32,8 @@ func (c *compiler) planDefaults(s *schema.Node) (brings bool) {
 			continue
 		}
 		set := &c.defaults.ensure(s).data
-		*set, brings = append(*set, child), true
+		*set = append(*set, child)
+		brings = true
 		if conditional(child) {
 			c.watch(&c.defaultWatch, &rule{subject: s, about: child}, func(v *xpath.Survey) { v.Child(child) })
 		}
@@ -69,7 +70,9 @@ func (m *Model) NewFiller() *Filler {
 // Fork returns a filler that has seen what f has, and goes on from there by itself.
 func (f *Filler) Fork() *Filler {
 	fork := f.model.NewFiller()
-	fork.in, fork.out, fork.started = f.in, f.out, f.started
+	fork.in = f.in
+	fork.out = f.out
+	fork.started = f.started
 	return fork
 }
 
@@ -87,7 +90,9 @@ func (f *Filler) Fill(root *tree.Node) *tree.Node {
 	if isEmpty(out) {
 		out = nil
 	}
-	f.in, f.out, f.started = root, out, true
+	f.in = root
+	f.out = out
+	f.started = true
 	return out
 }
 
@@ -211,7 +216,8 @@ func build(e tree.Editor, sh *shadow[defaultSet], container *schema.Node, outcom
 	for _, s := range sh.data {
 		outcome := present
 		if conditional(s) {
-			outcome, outcomes = outcomes[0], outcomes[1:]
+			outcome = outcomes[0]
+			outcomes = outcomes[1:]
 		}
 		switch {
 		case outcome == lacking:

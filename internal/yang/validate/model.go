@@ -122,10 +122,11 @@ func (c *compiler) node(s *schema.Node) (latent bool) {
 		c.excess(child)
 		if c.node(child) && xpath.CanBeImplied(child) {
 			set := &c.rules.ensure(s).data
-			set.latent, latent = append(set.latent, child), true
+			set.latent = append(set.latent, child)
+			latent = true
 		}
 	}
-	return latent || len(s.Musts) > 0 || s.HoldsValue() && len(c.rules.find(s).get().rules) > 0
+	return latent || len(s.Musts) > 0 || (s.HoldsValue() && len(c.rules.find(s).get().rules) > 0)
 }
 
 // add files a rule, and has it watch what survey finds.

@@ -17,8 +17,8 @@ type reference struct {
 // needsInstance reports whether a value of t has to refer to something. A
 // reference from configuration to state could never be met, so it need not.
 func needsInstance(t *schema.Type) bool {
-	return t.Base == schema.TypeInstanceID && t.RequireInstance ||
-		t.Base == schema.TypeLeafref && t.Leafref.RequireInstance && t.Leafref.Target.Config
+	return (t.Base == schema.TypeInstanceID && t.RequireInstance) ||
+		(t.Base == schema.TypeLeafref && t.Leafref.RequireInstance && t.Leafref.Target.Config)
 }
 
 // references makes the rule that a leaf's leafrefs and instance identifiers lead somewhere.
@@ -58,7 +58,7 @@ func (c *compiler) references(s *schema.Node) {
 
 func (c *compiler) reference(s *schema.Node, ref *schema.Leafref) reference {
 	plain := !slices.ContainsFunc(ref.Steps, func(s schema.Step) bool { return len(s.Predicates) > 0 })
-	if !plain || xpath.CanBeImplied(ref.Target) || xpath.Direct(ref) && ref.Target.Kind != schema.LeafList {
+	if !plain || xpath.CanBeImplied(ref.Target) || (xpath.Direct(ref) && ref.Target.Kind != schema.LeafList) {
 		return reference{Leafref: ref}
 	}
 	return reference{ref, c.ruleWatch.index(ref.Target, xpath.Summit(xpath.Depth(s), ref))}
@@ -67,7 +67,7 @@ func (c *compiler) reference(s *schema.Node, ref *schema.Leafref) reference {
 // admits reports whether a union's member takes v. A value that was read as an
 // earlier member's string falls to a later one's enum of that name.
 func admits(t *schema.Type, v schema.Value) bool {
-	return t.Admits(v) || v.Kind == schema.String && t.Admits(schema.Value{Kind: schema.Enum, Str: v.Str})
+	return t.Admits(v) || (v.Kind == schema.String && t.Admits(schema.Value{Kind: schema.Enum, Str: v.Str}))
 }
 
 func (sc *scene) resolves(it *xpath.Item, ref reference) bool {

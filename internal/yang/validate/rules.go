@@ -22,7 +22,9 @@ type rule struct {
 // broken returns the fault of an item, with RFC 7950's error-tag and error-app-tag.
 func broken(it *xpath.Item, tag, appTag, format string, args ...any) *fault.Error {
 	f := fault.New(fault.Invalid, format, args...)
-	f.Path, f.Tag, f.AppTag = it.Path().String(), tag, appTag
+	f.Path = it.Path().String()
+	f.Tag = tag
+	f.AppTag = appTag
 	return f
 }
 
@@ -71,7 +73,8 @@ func (c *compiler) must(s *schema.Node, must *schema.Must) {
 		f := broken(it, "operation-failed", "must-violation", "it breaks the rule must %q", oneLine(must.Text))
 		f.Fix = "change it, or the nodes that the rule names"
 		if must.Message != "" {
-			f.Problem, f.Fix = must.Message, fmt.Sprintf("satisfy the rule must %q", oneLine(must.Text))
+			f.Problem = must.Message
+			f.Fix = fmt.Sprintf("satisfy the rule must %q", oneLine(must.Text))
 		}
 		if must.AppTag != "" {
 			f.AppTag = must.AppTag
@@ -91,7 +94,7 @@ func (c *compiler) presence(s *schema.Node) bool {
 	}
 	c.add(&rule{subject: s.Parent, about: s, judge: func(sc *scene, parent *xpath.Item) *fault.Error {
 		n := countOf(parent, s)
-		if n >= least || !chosen(parent, s.Case) || n == 0 && sc.Unmet(s.Whens, parent.Branch(s, "", nil)) != nil {
+		if n >= least || !chosen(parent, s.Case) || (n == 0 && sc.Unmet(s.Whens, parent.Branch(s, "", nil)) != nil) {
 			return nil
 		}
 		if s.Mandatory {

@@ -149,7 +149,7 @@ func canLose(old, now *tree.Node, defaults *shadow[watchSet]) bool {
 	}
 	for c := range tree.ChangedChildren(old, now) {
 		below := defaults.child(c.Schema)
-		if c.New == nil || below != nil && (c.Old == nil || c.Schema.Kind == schema.List && len(below.data.onAny) > 0) {
+		if c.New == nil || (below != nil && (c.Old == nil || (c.Schema.Kind == schema.List && len(below.data.onAny) > 0))) {
 			return true
 		}
 		if c.Schema.Kind != schema.List {
@@ -177,7 +177,8 @@ func (sc *scene) counterpart(other *xpath.Item) *xpath.Item {
 	if other.Parent == nil {
 		return sc.root
 	}
-	parent, s := sc.counterpart(other.Parent), other.Schema
+	parent := sc.counterpart(other.Parent)
+	s := other.Schema
 	if parent == nil {
 		return nil
 	}

@@ -112,7 +112,8 @@ func (sc *scene) sharers(set *uniqueSet, entry *xpath.Item, most int) (keys []tr
 	for _, spec := range set.indexes {
 		text := sc.Descend(entry, spec.chain[1:])[0].Value.String()
 		if places, n := sc.index.find(spec, entry, text); n <= most {
-			rarest, most = places, n
+			rarest = places
+			most = n
 		}
 	}
 	if rarest == nil {

@@ -105,7 +105,8 @@ func (t *tracker) affected(old *tree.Node, root *xpath.Item) []job {
 		t.fire(sh, it, ev, it.Depth)
 	})
 	jobs := t.jobs
-	t.jobs, t.queued = nil, nil
+	t.jobs = nil
+	t.queued = nil
 	return jobs
 }
 
@@ -124,7 +125,7 @@ func (t *tracker) alert(watchers []watcher, it *xpath.Item, ev event, top int) {
 	for i := range watchers {
 		switch w := &watchers[i]; {
 		case w.shared >= top:
-		case w.sources == nil || ev == shuffled && w.guard.Has.Parent == it.Schema:
+		case w.sources == nil || (ev == shuffled && w.guard.Has.Parent == it.Schema):
 			t.queue(job{w.rule, it.Above(w.shared).Keep()})
 		case len(t.index.tables[w.sources.id]) > 0:
 			t.alertNear(w, it)

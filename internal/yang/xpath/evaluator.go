@@ -40,7 +40,8 @@ func (ev *Evaluator) ask() (mark int) {
 
 func (ev *Evaluator) answered(mark int) {
 	clear(ev.scratch[mark:]) // or they would keep old trees alive
-	ev.open, ev.scratch = ev.open-1, ev.scratch[:mark]
+	ev.open = ev.open - 1
+	ev.scratch = ev.scratch[:mark]
 }
 
 // item returns a copy of it.
@@ -102,7 +103,7 @@ func (ev *Evaluator) Implies(parent *Item, s *schema.Node) bool {
 
 // CanBeImplied reports whether s is configuration that can exist without being written.
 func CanBeImplied(s *schema.Node) bool {
-	return s.Config && (s.Kind == schema.Container && !s.Presence || s.Default.Exists() && !s.IsKey())
+	return s.Config && ((s.Kind == schema.Container && !s.Presence) || (s.Default.Exists() && !s.IsKey()))
 }
 
 // caseInUse reports whether the defaults of a case apply in n.
@@ -187,7 +188,8 @@ func (ev *Evaluator) values(items []*Item, parent *Item, s *schema.Node) []*Item
 	ev.spend(len(all))
 	for i, v := range all {
 		it := ev.item(parent.Leaf(s, v))
-		it.Implied, it.place = implied, int32(i+1)
+		it.Implied = implied
+		it.place = int32(i + 1)
 		items = append(items, it)
 	}
 	return items

@@ -127,9 +127,10 @@ func (c context) filter(items []*Item, predicates []expr) []*Item {
 			if !c.ev.spend(1) {
 				return nil
 			}
-			c.item, c.position = it, i+1
+			c.item = it
+			c.position = i + 1
 			v := predicate.eval(c)
-			if v.kind == number && v.num == float64(i+1) || v.kind != number && v.boolean() {
+			if (v.kind == number && v.num == float64(i+1)) || (v.kind != number && v.boolean()) {
 				kept = append(kept, it)
 			}
 		}
@@ -146,7 +147,7 @@ func fixed(e expr) bool {
 	case *call:
 		return e.name != "position" && e.name != "last" && !slices.ContainsFunc(e.args, func(arg expr) bool { return !fixed(arg) })
 	case *path:
-		return e.absolute || e.start != nil && fixed(e.start)
+		return e.absolute || (e.start != nil && fixed(e.start))
 	}
 	return true
 }

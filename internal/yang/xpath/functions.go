@@ -138,7 +138,8 @@ func substringAfter(s, separator string) value {
 }
 
 func substring(c context, args []value) value {
-	from, to := round(c.number(args[1])), math.Inf(1)
+	from := round(c.number(args[1]))
+	to := math.Inf(1)
 	if len(args) == 3 {
 		to = from + round(c.number(args[2]))
 	}

@@ -93,7 +93,7 @@ func Depth(s *schema.Node) int {
 
 // same reports whether two containers or entries are the same one.
 func same(a, b *Item) bool {
-	return a == b || a.Schema == b.Schema && a.Key == b.Key && same(a.Parent, b.Parent)
+	return a == b || (a.Schema == b.Schema && a.Key == b.Key && same(a.Parent, b.Parent))
 }
 
 // ordered puts items in document order, without repeats.
@@ -110,7 +110,7 @@ func (ev *Evaluator) ordered(items []*Item) []*Item {
 
 func (ev *Evaluator) compare(a, b *Item) int {
 	switch {
-	case a == b || a.Parent == nil && b.Parent == nil:
+	case a == b || (a.Parent == nil && b.Parent == nil):
 		return 0
 	case a.Depth != b.Depth:
 		depth := min(a.Depth, b.Depth)

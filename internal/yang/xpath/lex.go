@@ -114,7 +114,7 @@ func nameTestSize(text string) int {
 
 func nameSize(text string) int {
 	for i, r := range text {
-		if !unicode.IsLetter(r) && r != '_' && (i == 0 || !unicode.IsDigit(r) && r != '-' && r != '.') {
+		if !unicode.IsLetter(r) && r != '_' && (i == 0 || (!unicode.IsDigit(r) && r != '-' && r != '.')) {
 			return i
 		}
 	}

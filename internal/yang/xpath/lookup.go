@@ -116,7 +116,8 @@ func (ev *Evaluator) canonicals(items []*Item) []string {
 
 // lookup appends, in order, the entries whose every key has one of its texts.
 func (ev *Evaluator) lookup(items []*Item, from *Item, s *schema.Node, texts [][]string) []*Item {
-	list, start := from.Node.Child(s), len(items)
+	list := from.Node.Child(s)
+	start := len(items)
 	var try func(chosen []string)
 	try = func(chosen []string) {
 		if len(chosen) < len(texts) {

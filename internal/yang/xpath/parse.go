@@ -128,7 +128,8 @@ func (p *parser) path() expr {
 			return e
 		}
 	case t.kind == tokenLiteral || t.kind == tokenNumber || t.is("(") || p.atCall():
-		e.start, e.filters = p.primary(), p.predicates()
+		e.start = p.primary()
+		e.filters = p.predicates()
 		if len(e.filters) == 0 && !p.peek(0).is("/", "//") {
 			return e.start
 		}
@@ -240,7 +241,8 @@ func (p *parser) nodeTest(s *step) {
 		return
 	}
 	prefix, name := splitName(text)
-	s.name, s.loose = name, p.x.model != nil
+	s.name = name
+	s.loose = p.x.model != nil
 	if name == "*" {
 		s.test = anyElement
 	}

@@ -84,7 +84,7 @@ func (v *Survey) path(e *path, current Read, at []Read) []Read {
 // step returns where a step leads from r. The text in a leaf counts as the leaf.
 func (v *Survey) step(s *step, current, r Read) []Read {
 	var found []Read
-	if s.axis == self || s.axis == ancestorOrSelf || s.axis == descendantOrSelf || r.Node.HoldsValue() && v.meetsText(s) {
+	if s.axis == self || s.axis == ancestorOrSelf || s.axis == descendantOrSelf || (r.Node.HoldsValue() && v.meetsText(s)) {
 		found = append(found, r)
 	}
 	switch s.axis {
@@ -115,7 +115,7 @@ func (v *Survey) meetsText(s *step) bool {
 	if s.axis == parent || s.axis == ancestor {
 		return v.inText
 	}
-	into := s.test == anyText || s.test == anyNode && s.axis != self
+	into := s.test == anyText || (s.test == anyNode && s.axis != self)
 	v.inText = v.inText || into
 	return into
 }

@@ -73,7 +73,7 @@ func (s *step) admits(n *schema.Node) bool {
 	case s.test == anyElement:
 		return s.module == nil || s.module == n.Module
 	}
-	return s.test == named && s.name == n.Name && (s.module == nil && !s.loose || s.only(n.Parent) == n)
+	return s.test == named && s.name == n.Name && ((s.module == nil && !s.loose) || s.only(n.Parent) == n)
 }
 
 // maxRepeats bounds the memory of a step that finds the same items over and over.
@@ -85,7 +85,8 @@ func (s *step) take(c context, from []*Item) []*Item {
 		return s.takeOne(c, from[:0], from[0]) // from is the path's own, and is not needed again
 	}
 	var items []*Item
-	inOrder, room := s.axis == child || s.axis == self, maxRepeats
+	inOrder := s.axis == child || s.axis == self
+	room := maxRepeats
 	for _, it := range from {
 		if c.ev.spent() {
 			return nil

@@ -39,7 +39,7 @@ func ofBoolean(b bool) value {
 }
 
 func (v value) boolean() bool {
-	return len(v.items) > 0 || v.str != "" || v.num != 0 && !math.IsNaN(v.num)
+	return len(v.items) > 0 || v.str != "" || (v.num != 0 && !math.IsNaN(v.num))
 }
 
 func (c context) number(v value) float64 {

@@ -28,8 +28,9 @@ func reMatch(c context, args []value) value {
 func derivedFrom(orSelf bool) function {
 	return function{gives: boolean, least: 2, most: 2, takesNodes: true, run: func(c context, args []value) value {
 		return ofBoolean(slices.ContainsFunc(args[0].items, func(it *Item) bool {
-			id, base := identityOf(it), c.x.identity(it.Schema, c.text(args[1]))
-			return id != nil && base != nil && (orSelf && id == base || id.DerivedFrom(base))
+			id := identityOf(it)
+			base := c.x.identity(it.Schema, c.text(args[1]))
+			return id != nil && base != nil && ((orSelf && id == base) || id.DerivedFrom(base))
 		}))
 	}}
 }

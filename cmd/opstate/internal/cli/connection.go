@@ -81,7 +81,8 @@ func (c *Client) Close() error {
 func (c *Connection) Dial(cmd *cobra.Command) (*Client, error) {
 	host, port, err := net.SplitHostPort(c.address)
 	if err != nil {
-		host, port = strings.Trim(c.address, "[]"), defaultPort
+		host = strings.Trim(c.address, "[]")
+		port = defaultPort
 	}
 	if strings.Contains(c.address, "/") {
 		return nil, fmt.Errorf("--address %q: write it as host:port", c.address)
@@ -121,7 +122,8 @@ func (c *Connection) transport(host string) (credentials.TransportCredentials, e
 	if err != nil {
 		return nil, err
 	}
-	config.ServerName, config.InsecureSkipVerify = c.serverName, c.skipVerify
+	config.ServerName = c.serverName
+	config.InsecureSkipVerify = c.skipVerify
 	return credentials.NewTLS(config), nil
 }
 

@@ -23,7 +23,8 @@ import (
 func readDocument(name string, stdin io.Reader) (json.RawMessage, error) {
 	read := func() ([]byte, error) { return os.ReadFile(name) }
 	if name == "-" {
-		name, read = "standard input", func() ([]byte, error) { return io.ReadAll(stdin) }
+		name = "standard input"
+		read = func() ([]byte, error) { return io.ReadAll(stdin) }
 	}
 	raw, err := read()
 	if err != nil {

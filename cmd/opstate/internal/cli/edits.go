@@ -50,7 +50,8 @@ func (b *setBuilder) assign(updates *[]*gnmi.Update, arg string) error {
 	value := json.RawMessage(text)
 	switch {
 	case !found && b.file != nil:
-		value, b.fileUsed = b.file, true
+		value = b.file
+		b.fileUsed = true
 	case !found:
 		if _, err := translate.ParsePath(path); err != nil {
 			return err

@@ -107,10 +107,12 @@ func (p *printer) table(indent string, rows [][]cell) {
 		}
 	}
 	for _, row := range rows {
-		line, gap := "", indent
+		line := ""
+		gap := indent
 		for i, c := range row {
 			if c.text != "" {
-				line, gap = line+gap+p.paint(c.style, c.text), ""
+				line = line + gap + p.paint(c.style, c.text)
+				gap = ""
 			}
 			gap += strings.Repeat(" ", 2+max(0, widths[i]-utf8.RuneCountInString(c.text)))
 		}

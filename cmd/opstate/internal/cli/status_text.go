@@ -105,14 +105,17 @@ func (t targetStatus) row(cluster bool) []cell {
 // printUnapplied prints a target's leaves under their reasons.
 func printUnapplied(p *printer, t targetStatus, all bool) {
 	groups := groupBy(t.Leaves, func(l leafStatus) string { return l.Status + " " + l.Reason })
-	keys, total := make([]int, len(groups)), 0
+	keys := make([]int, len(groups))
+	total := 0
 	for i := range groups {
 		groups[i], keys[i] = withoutImplied(groups[i])
 		total += len(groups[i])
 	}
-	limit, most := total, len(groups)
+	limit := total
+	most := len(groups)
 	if !all && total > screenful {
-		limit, most = examples, min(most, examples)
+		limit = examples
+		most = min(most, examples)
 	}
 	for i, group := range groups[:most] {
 		printGroup(p, t.Name, group, keys[i], limit)
@@ -172,7 +175,8 @@ const exists = "[null]"
 // withoutImplied drops what the paths of the rest already tell: the keys of an
 // entry that is listed itself, and an entry or container with more under it.
 func withoutImplied(group []leafStatus) (rest []leafStatus, keys int) {
-	listed, above := map[string]bool{}, map[string]bool{}
+	listed := map[string]bool{}
+	above := map[string]bool{}
 	for _, l := range group {
 		if l.keyOf != "" {
 			continue

@@ -67,7 +67,8 @@ func (w *watchFlags) request(target string, args []string) (*gnmi.SubscribeReque
 	for _, sub := range list.GetSubscription() {
 		sub.HeartbeatInterval = uint64(w.heartbeat)
 		if w.sample > 0 {
-			sub.Mode, sub.SampleInterval = gnmi.SubscriptionMode_SAMPLE, uint64(w.sample)
+			sub.Mode = gnmi.SubscriptionMode_SAMPLE
+			sub.SampleInterval = uint64(w.sample)
 		}
 	}
 	return req, nil
@@ -98,7 +99,7 @@ func (s *session) watch(ctx context.Context, stream gnmi.GNMI_SubscribeClient, o
 // gateway may notice the deadline a moment before ctx does.
 func ended(ctx context.Context) bool {
 	deadline, ok := ctx.Deadline()
-	return ctx.Err() != nil || ok && !time.Now().Before(deadline)
+	return ctx.Err() != nil || (ok && !time.Now().Before(deadline))
 }
 
 func (s *session) printChanges(n *gnmi.Notification) error {

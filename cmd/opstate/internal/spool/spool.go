@@ -60,7 +60,10 @@ func (w *Writer) drain() {
 func (w *Writer) take() (batch []byte, dropped int) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	batch, dropped, w.held, w.dropped = w.held, w.dropped, nil, 0
+	batch = w.held
+	dropped = w.dropped
+	w.held = nil
+	w.dropped = 0
 	if batch == nil {
 		close(w.drained)
 		w.drained = nil

@@ -222,7 +222,9 @@ func (p *participant) answer(ctx context.Context, c call) (a answer) {
 	if err != nil {
 		a.Fault = fault.From(err)
 	}
-	a.SyncID, a.Result, a.Warning = out.SyncID, out.Result, out.Warning
+	a.SyncID = out.SyncID
+	a.Result = out.Result
+	a.Warning = out.Warning
 	return a
 }
 

@@ -79,7 +79,8 @@ func (f *Forwarder) proxy(w http.ResponseWriter, r *http.Request, owner *cluster
 	proxy := httputil.ReverseProxy{
 		Transport: f.http,
 		Rewrite: func(p *httputil.ProxyRequest) {
-			p.Out.URL.Scheme, p.Out.URL.Host = "http", owner.Address
+			p.Out.URL.Scheme = "http"
+			p.Out.URL.Host = owner.Address
 			p.Out.URL.RawQuery = p.In.URL.RawQuery // the proxy drops parameters with a ";", which "fields" has
 			p.Out.Header.Del("Authorization")
 			p.Out.Header.Set(envelopeHTTPHeader, base64.StdEncoding.EncodeToString(e.encode()))

@@ -52,7 +52,8 @@ func (m *merger) send(response *opaque) (<-chan struct{}, error) {
 			return m.synced, nil
 		}
 		close(m.synced)
-		m.waiting, m.synced = 0, make(chan struct{})
+		m.waiting = 0
+		m.synced = make(chan struct{})
 	}
 	return nil, m.client.SendMsg(response)
 }

@@ -55,7 +55,8 @@ func (c unaryCall) targets(ctx context.Context, req *opstatev1.TargetsRequest) (
 	if err != nil {
 		return nil, err
 	}
-	merged, owners := reply.(*opstatev1.TargetsResponse), c.node.Owners()
+	merged := reply.(*opstatev1.TargetsResponse)
+	owners := c.node.Owners()
 	said := map[string]*opstatev1.Target{}
 	for i, theirs := range c.askAll(ctx, peers, req) {
 		address := peers[i].Address

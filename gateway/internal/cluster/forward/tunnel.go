@@ -31,7 +31,8 @@ func tunnel(ctx context.Context, owner *cluster.Peer, protocol cluster.Protocol,
 	if err != nil {
 		return nil, err
 	}
-	data, answer := e.encode(), make([]byte, 1)
+	data := e.encode()
+	answer := make([]byte, 1)
 	if _, err = link.Write(append(binary.BigEndian.AppendUint32(nil, uint32(len(data))), data...)); err == nil {
 		_, err = io.ReadFull(link, answer)
 	}

@@ -48,7 +48,8 @@ type standIn struct {
 
 // from sets the tree that add reads.
 func (a *answer) from(spec view.Spec) {
-	a.root, a.events = a.Views.Read(a.snapshot, spec), spec.Origin == view.Events
+	a.root = a.Views.Read(a.snapshot, spec)
+	a.events = spec.Origin == view.Events
 	if a.encoding != gnmi.Encoding_PROTO {
 		a.annotate = view.Annotations(a.Target.Target, a.snapshot, spec, a.WithOrigin)
 	}
@@ -57,7 +58,8 @@ func (a *answer) from(spec view.Spec) {
 // add takes patterns in schema order.
 func (a *answer) add(patterns ...tree.Path) {
 	for len(patterns) > 0 {
-		pattern, n := patterns[0], 1
+		pattern := patterns[0]
+		n := 1
 		switch i := slices.IndexFunc(pattern, func(step tree.Step) bool { return keyless(step.Schema) }); {
 		case len(pattern) == 0:
 			a.node(nil, a.models.Prune(a.root, a.depth))
@@ -143,7 +145,9 @@ func (a *answer) leaf(p tree.Path, v schema.Value) {
 
 // annotatedLeaf sends a leaf inside its parent, since a bare value has no room for annotations.
 func (a *answer) annotatedLeaf(p tree.Path, v schema.Value) {
-	e, s, at := tree.NewEditor(), p.Last().Schema, p.Parent().String()
+	e := tree.NewEditor()
+	s := p.Last().Schema
+	at := p.Parent().String()
 	parent := a.annotated[at]
 	if parent == nil {
 		if a.annotated == nil {
@@ -174,7 +178,8 @@ func (a *answer) notification(p tree.Path) *gnmi.Notification {
 	if a.byPrefix == nil {
 		a.byPrefix = make(map[string]*gnmi.Notification)
 	}
-	a.byPrefix[id], a.notifications = n, append(a.notifications, n)
+	a.byPrefix[id] = n
+	a.notifications = append(a.notifications, n)
 	return n
 }
 

@@ -48,7 +48,8 @@ func (s *Opstate) diff(ctx context.Context, req *opstatev1.DiffRequest) (*opstat
 	var document []byte
 	switch req.GetFormat() {
 	case opstatev1.DiffFormat_DIFF_FORMAT_UNSPECIFIED, opstatev1.DiffFormat_DIFF_FORMAT_GNMI:
-		reply.SetRequest, err = gnmiwire.SetRequest(c.edits, c.after, gnmi.Encoding_JSON_IETF), gnmiwire.CheckKeys(c.edits)
+		reply.SetRequest = gnmiwire.SetRequest(c.edits, c.after, gnmi.Encoding_JSON_IETF)
+		err = gnmiwire.CheckKeys(c.edits)
 	case opstatev1.DiffFormat_DIFF_FORMAT_YANG_PATCH:
 		document, err = patch.JSON(fmt.Sprintf("%s-to-%s", c.src, c.dst), patch.FromDiff(c.before, c.edits))
 		reply.YangPatch = string(document)
@@ -90,7 +91,8 @@ func (s *Opstate) compare(t *fleet.Target, req *opstatev1.DiffRequest) (c compar
 	// Secrets are masked after the comparison, so that one that changed still shows.
 	if c.edits = t.MaskEdits(tree.Diff(before, after)); len(c.edits) > 0 {
 		var masked tree.Memo
-		c.before, c.after = masked.Of(t.Masking(), before), masked.Of(t.Masking(), after)
+		c.before = masked.Of(t.Masking(), before)
+		c.after = masked.Of(t.Masking(), after)
 	}
 	return c, nil
 }
@@ -98,7 +100,8 @@ func (s *Opstate) compare(t *fleet.Target, req *opstatev1.DiffRequest) (c compar
 // transplant returns into with what from has at the patterns. Its diff from
 // into touches nothing outside them, as one between two selections would.
 func transplant(into, from *tree.Node, patterns []tree.Path) *tree.Node {
-	out, e := into, tree.NewEditor()
+	out := into
+	e := tree.NewEditor()
 	for _, pattern := range patterns {
 		into.Match(pattern, func(p tree.Path, n *tree.Node, _ tree.Leaf) {
 			if !from.Contains(p) && (n != nil || !p.Last().Schema.Identifies) {

@@ -60,7 +60,8 @@ func (s *GNMI) Get(ctx context.Context, req *gnmi.GetRequest) (*gnmi.GetResponse
 	for _, path := range paths {
 		notifications, err := g.path(path, s.targets)
 		if fault.Is(err, fault.NotFound) {
-			missing, err = cmp.Or(missing, err), nil
+			missing = cmp.Or(missing, err)
+			err = nil
 		}
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return nil, gnmiwire.ReadStatus(err)

@@ -31,7 +31,8 @@ type step struct {
 var errOversized = errors.New("the step is larger than a backlog")
 
 func (s *step) add(f *gnmibytes.Frame) error {
-	s.frames, s.size = append(s.frames, f), s.size+len(f.Bytes())
+	s.frames = append(s.frames, f)
+	s.size = s.size + len(f.Bytes())
 	if s.size > backlogBytes {
 		return errOversized
 	}
@@ -55,7 +56,7 @@ func (b *backlog) offer(s *step) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if len(b.steps) >= backlogSteps || b.size+s.size > backlogBytes ||
-		len(b.steps) > 0 && b.steps[0].behind == nil && s.time-b.steps[0].time > int64(backlogTime) {
+		(len(b.steps) > 0 && b.steps[0].behind == nil && s.time-b.steps[0].time > int64(backlogTime)) {
 		return false
 	}
 	b.push(s)
@@ -70,7 +71,8 @@ func (b *backlog) force(s *step) {
 }
 
 func (b *backlog) push(s *step) {
-	b.steps, b.size = append(b.steps, s), b.size+s.size
+	b.steps = append(b.steps, s)
+	b.size = b.size + s.size
 	if len(b.steps) == 1 {
 		signal(b.wake)
 	}
@@ -82,7 +84,8 @@ func (b *backlog) take(spare []*step) []*step {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	steps := b.steps
-	b.steps, b.size = spare[:0], 0
+	b.steps = spare[:0]
+	b.size = 0
 	return steps
 }
 

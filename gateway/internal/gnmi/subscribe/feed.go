@@ -50,11 +50,13 @@ func (f *targetFeed) startSamples(s *feed.Snapshot) {
 
 // sendTimed sends a sample or a heartbeat.
 func (f *targetFeed) sendTimed(send sink, t *timer, s *feed.Snapshot) error {
-	sel, last := f.of(f.timed[t.cadence]), f.samples[t.cadence]
+	sel := f.of(f.timed[t.cadence])
+	last := f.samples[t.cadence]
 	if last == nil {
 		return nil
 	}
-	from, to := last.position, sel.at(f.target.Views, s)
+	from := last.position
+	to := sel.at(f.target.Views, s)
 	// A value that has not changed since the last sample is still true now, unless the device is away.
 	c := clock{since: last.time, now: time.Now().UnixNano()}
 	if !s.Reachable {

@@ -54,7 +54,8 @@ func (ss *session) sendPast() ([]*replay, error) {
 	var replays []*replay
 	ended := ss.history.end <= time.Now().UnixNano()
 	for _, f := range ss.feeds {
-		r, end := &replay{targetFeed: f, views: view.NewReader(f.target.Target)}, ss.history.end
+		r := &replay{targetFeed: f, views: view.NewReader(f.target.Target)}
+		end := ss.history.end
 		if !ended {
 			r.live = ss.join(f)
 			end = min(end, r.live.Time+1)

@@ -67,7 +67,8 @@ func parseRequest(ctx context.Context, first *gnmi.SubscribeRequest, l limits.Li
 		return nil, err
 	}
 	// An update is one bare value, which has no place for annotations.
-	options.WithOrigin, options.Metadata = false, false
+	options.WithOrigin = false
+	options.Metadata = false
 	message, err := proto.MarshalOptions{Deterministic: true}.Marshal(first)
 	if err != nil {
 		return nil, err
@@ -97,7 +98,8 @@ func (r *subscription) parseExtensions(first *gnmi.SubscribeRequest) error {
 		if e.ConfigSubscription.GetStart() == nil {
 			return fault.New(fault.Invalid, "a config subscription takes only the action start")
 		}
-		r.syncDone, r.options.Content = true, view.Config
+		r.syncDone = true
+		r.options.Content = view.Config
 	}
 	if e.History != nil {
 		r.history, err = parseHistory(e.History, r.mode)
@@ -143,7 +145,8 @@ func parseCadence(s *gnmi.Subscription, l limits.Limits) (cadence, error) {
 		}
 		return c, nil
 	case gnmi.SubscriptionMode_SAMPLE:
-		c.sample, c.suppress = cmp.Or(interval(s.GetSampleInterval()), l.MinInterval), s.GetSuppressRedundant()
+		c.sample = cmp.Or(interval(s.GetSampleInterval()), l.MinInterval)
+		c.suppress = s.GetSuppressRedundant()
 		return c, l.CheckInterval("sample", c.sample)
 	default:
 		return c, fault.New(fault.Invalid, "%d is not a mode of a subscription", s.GetMode()).WithFix("use ON_CHANGE, SAMPLE or TARGET_DEFINED")

@@ -50,7 +50,8 @@ type sink = func(*gnmibytes.Frame) error
 func (ps parts) with(origin string, spec view.Spec, paths []tree.Path) parts {
 	i := slices.IndexFunc(ps, func(p *part) bool { return p.origin == origin && p.spec == spec })
 	if i < 0 {
-		i, ps = len(ps), append(ps, &part{origin: origin, spec: spec})
+		i = len(ps)
+		ps = append(ps, &part{origin: origin, spec: spec})
 	}
 	ps[i].paths = append(ps[i].paths, paths...)
 	for _, p := range paths {

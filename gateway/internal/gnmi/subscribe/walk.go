@@ -137,7 +137,7 @@ func (w *walker) inside(s scope, c tree.NodeChange) {
 func (w *walker) list(s scope, c tree.NodeChange) {
 	// No path can tell of a new order, or of one entry of a keyless list: the list is replaced.
 	keyless := len(c.Schema.Keys) == 0
-	if s.levels > 0 && c.Old != nil && (tree.Reordered(c.Old, c.New) || keyless && tree.Distance(c.Old, c.New) > 0) {
+	if s.levels > 0 && c.Old != nil && (tree.Reordered(c.Old, c.New) || (keyless && tree.Distance(c.Old, c.New) > 0)) {
 		w.remove(tree.Step{Schema: c.Schema})
 		c.Old = nil
 	}
@@ -198,7 +198,7 @@ func (w *walker) node(s scope, c tree.NodeChange) {
 // container it is told what was in it.
 func deletedWhole(n *tree.Node) bool {
 	plain := n.Schema().Plain
-	return n.IsEntryOrPresence() || plain != nil && plain.HoldsValue()
+	return n.IsEntryOrPresence() || (plain != nil && plain.HoldsValue())
 }
 
 // atomic reports all that is subscribed of an atomic node, if any of that changed.
@@ -237,9 +237,11 @@ func (w *walker) inAtomicNode(s scope, c tree.NodeChange) {
 
 // probe returns the latest timestamp of what there is to report inside c, or 0 if there is nothing.
 func (w *walker) probe(s scope, c tree.NodeChange) int64 {
-	probing, newest := w.probing, w.newest
+	probing := w.probing
+	newest := w.newest
 	defer func() { w.probing, w.newest = probing, newest }()
-	w.probing, w.newest = true, 0
+	w.probing = true
+	w.newest = 0
 	w.inside(s, c)
 	return w.newest
 }
@@ -290,7 +292,8 @@ func (s scope) covers(leaf *schema.Node) bool {
 // admit narrows a change to what the client may see, and reports whether any of it is left.
 func (w *walker) admit(c *tree.LeafChange) bool {
 	if w.models != nil {
-		c.Old.Value, c.New.Value = w.models.Value(c.Schema, c.Old.Value), w.models.Value(c.Schema, c.New.Value)
+		c.Old.Value = w.models.Value(c.Schema, c.Old.Value)
+		c.New.Value = w.models.Value(c.Schema, c.New.Value)
 		if c.Schema.Same(c.Old.Value, c.New.Value) {
 			return false
 		}
@@ -299,7 +302,8 @@ func (w *walker) admit(c *tree.LeafChange) bool {
 }
 
 func (w *walker) leaf(c *tree.LeafChange) {
-	w.last, w.value = gnmibytes.AppendElem(w.last[:0], tree.Step{Schema: c.Schema}), w.value[:0]
+	w.last = gnmibytes.AppendElem(w.last[:0], tree.Step{Schema: c.Schema})
+	w.value = w.value[:0]
 	var duplicates uint32
 	if c.New.Exists() {
 		w.value = gnmibytes.AppendValue(w.value, c.Schema, c.New.Value, w.encoding)
