@@ -1,0 +1,100 @@
+package simulation
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+)
+
+var errDiskFull = errors.New("no space left on device")
+
+// A streak is a fault that spares some calls and then hits a few.
+type streak struct{ skip, count int }
+
+func streakOf(s step) streak { return streak{s.number("skip"), max(s.number("count"), 1)} }
+
+// hits counts one call.
+func (s *streak) hits() bool {
+	switch {
+	case s.count == 0:
+		return false
+	case s.skip > 0:
+		s.skip--
+		return false
+	}
+	s.count--
+	return true
+}
+
+// A disk is one target's store, in memory. It outlives the gateway's processes.
+type disk struct {
+	mu        sync.Mutex // guards all below
+	flushed   map[string][]byte
+	unflushed map[string][]byte // a nil value is a deletion
+	failing   streak
+	// Since behindSince, the gateway has had something to store that is not flushed. It is 0 if it has not.
+	behindSince moment
+	failed      bool // a write since then has failed
+}
+
+func newDisk() *disk { return &disk{flushed: map[string][]byte{}, unflushed: map[string][]byte{}} }
+
+func (d *disk) write(pairs map[string][]byte, lazy bool, now moment) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.behindSince == 0 {
+		d.behindSince = now
+	}
+	if d.failing.hits() {
+		d.failed = true
+		return errDiskFull
+	}
+	maps.Copy(d.unflushed, pairs)
+	if !lazy {
+		maps.Copy(d.flushed, d.unflushed)
+		clear(d.unflushed)
+		d.behindSince = 0
+		d.failed = false
+	}
+	return nil
+}
+
+// scan returns the keys that start with prefix, in order, and their values.
+func (d *disk) scan(prefix string) ([]string, map[string][]byte) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	found := map[string][]byte{}
+	for _, layer := range []map[string][]byte{d.flushed, d.unflushed} {
+		for key, value := range layer {
+			if value == nil {
+				delete(found, key)
+			} else if strings.HasPrefix(key, prefix) {
+				found[key] = value
+			}
+		}
+	}
+	return slices.Sorted(maps.Keys(found)), found
+}
+
+func (d *disk) fail(s streak) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.failing = s
+}
+
+// survive ends a process's use of the disk. It returns the moment from which
+// what that process knew may be lost, or 0 if nothing is.
+func (d *disk) survive(powerCut bool) (lostSince moment) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.failing = streak{}
+	if !powerCut && !d.failed {
+		return 0
+	}
+	if powerCut {
+		clear(d.unflushed)
+	}
+	return d.behindSince
+}
