@@ -17,6 +17,7 @@ type moment = time.Duration
 type clock struct {
 	began  time.Time
 	agenda []event // in the order of their times
+	atRest func()  // is called each time that the gateway has done all it can
 	timer  *time.Timer
 	wake   chan struct{} // capacity 1
 
@@ -35,8 +36,8 @@ type message struct {
 	do  func()
 }
 
-func newClock() *clock {
-	return &clock{began: time.Now(), timer: time.NewTimer(time.Hour), wake: make(chan struct{}, 1)}
+func newClock(atRest func()) *clock {
+	return &clock{began: time.Now(), atRest: atRest, timer: time.NewTimer(time.Hour), wake: make(chan struct{}, 1)}
 }
 
 func (c *clock) now() moment { return time.Since(c.began) }
@@ -67,6 +68,7 @@ func (c *clock) run(d time.Duration, done func() bool) {
 	deadline := c.now() + d
 	for {
 		synctest.Wait()
+		c.atRest()
 		if c.deliver() {
 			continue
 		}

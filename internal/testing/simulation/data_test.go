@@ -25,6 +25,11 @@ func (d data) has(path string) bool { return d.values[path] != "" }
 
 func (d data) sameValues(other data) bool { return maps.Equal(d.values, other.values) }
 
+// sameLeaves leaves entries, presence containers and order aside.
+func (d data) sameLeaves(other data) bool {
+	return !slices.ContainsFunc(nodes, func(n *node) bool { return !n.isHolder() && d.values[n.path] != other.values[n.path] })
+}
+
 func (d data) equal(other data) bool {
 	return d.sameValues(other) && slices.Equal(d.order, other.order)
 }

@@ -67,16 +67,22 @@ type faults struct {
 	lostReply                           step
 }
 
+func (f *faults) isFaulty() bool {
+	return f.linkCut || len(f.refused)+len(f.held) > 0
+}
+
 // A device is what a target really holds. For a simulator it is a copy, which
-// the world refreshes from the origin sim-hardware.
+// the target refreshes from the simulator's hardware.
 type device struct {
 	habits
 	faults
-	clock   *clock
-	config  data
-	mirrors map[string]string // what is in effect, by the path of the configuration
-	cardOut bool
-	watch   *watch // the open stream, if any
+	clock     *clock
+	config    data
+	mirrors   map[string]string // what is in effect, by the path of the configuration
+	cardOut   bool
+	changes   int        // how often config has changed
+	watch     *watch     // the open stream, if any
+	simulator *simulator // of the process, if the device is one
 }
 
 // change makes next the configuration.
@@ -87,6 +93,9 @@ func (d *device) change(next data) {
 	}
 	before := d.config
 	d.config = next
+	if !next.equal(before) {
+		d.changes++
+	}
 	if d.sim {
 		return
 	}
@@ -99,6 +108,9 @@ func (d *device) change(next data) {
 
 // mirror drops the mirrors of what has gone, and with catchUp brings the rest up to date.
 func (d *device) mirror(catchUp bool) {
+	if d.sim {
+		return
+	}
 	before := d.mirrors
 	d.mirrors = map[string]string{}
 	for path, value := range d.config.values {

@@ -6,7 +6,11 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 )
+
+// flushDelay is how long a lazy write stays unflushed, as in the embedded store.
+const flushDelay = 50 * time.Millisecond
 
 var errDiskFull = errors.New("no space left on device")
 
@@ -44,6 +48,7 @@ func newDisk() *disk { return &disk{flushed: map[string][]byte{}, unflushed: map
 func (d *disk) write(pairs map[string][]byte, lazy bool, now moment) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	d.age(now)
 	if d.behindSince == 0 {
 		d.behindSince = now
 	}
@@ -52,13 +57,31 @@ func (d *disk) write(pairs map[string][]byte, lazy bool, now moment) error {
 		return errDiskFull
 	}
 	maps.Copy(d.unflushed, pairs)
+	d.failed = false // the gateway writes all that it is behind with
 	if !lazy {
-		maps.Copy(d.flushed, d.unflushed)
-		clear(d.unflushed)
-		d.behindSince = 0
-		d.failed = false
+		d.flush()
 	}
 	return nil
+}
+
+func (d *disk) flush() {
+	maps.Copy(d.flushed, d.unflushed)
+	clear(d.unflushed)
+	d.behindSince = 0
+	d.failed = false
+}
+
+// age flushes what has waited for long enough.
+func (d *disk) age(now moment) {
+	if d.behindSince != 0 && !d.failed && now > d.behindSince+flushDelay {
+		d.flush()
+	}
+}
+
+func (d *disk) isFailing() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.failed || d.failing.count > 0
 }
 
 // scan returns the keys that start with prefix, in order, and their values.
@@ -86,15 +109,17 @@ func (d *disk) fail(s streak) {
 
 // survive ends a process's use of the disk. It returns the moment from which
 // what that process knew may be lost, or 0 if nothing is.
-func (d *disk) survive(powerCut bool) (lostSince moment) {
+func (d *disk) survive(powerCut bool, now moment) (lostSince moment) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.failing = streak{}
-	if !powerCut && !d.failed {
-		return 0
-	}
+	d.age(now)
 	if powerCut {
 		clear(d.unflushed)
 	}
-	return d.behindSince
+	if powerCut || d.failed {
+		lostSince = d.behindSince
+	}
+	d.flush()
+	return lostSince
 }

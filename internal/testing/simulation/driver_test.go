@@ -11,9 +11,9 @@ import (
 )
 
 var (
-	errLinkCut   = errors.New("the link is cut")
-	errNoAnswer  = errors.New("the device did not answer")
-	errSaysNo    = &southbound.Refusal{Reason: "the device says no"}
+	errLinkCut    = errors.New("the link is cut")
+	errNoAnswer   = errors.New("the device did not answer")
+	errSaysNo     = &southbound.Refusal{Reason: "the device says no"}
 	errOnlyConfig = &southbound.Refusal{Reason: "only CONFIG can be read"}
 )
 
@@ -72,6 +72,7 @@ func (d driver) serveGet(ctx context.Context, wire string, kind gnmi.GetRequest_
 	if dev.slowReads.hits() {
 		d.world.count("fault slow read")
 		delay += dev.readDelay
+		d.noteTrouble(delay)
 	}
 	var a answer
 	var shown report
@@ -82,6 +83,7 @@ func (d driver) serveGet(ctx context.Context, wire string, kind gnmi.GetRequest_
 		a.err = errOnlyConfig
 	case dev.failedReads.hits():
 		d.world.count("fault failed read")
+		d.noteTrouble(delay)
 		a.err = errNoAnswer
 		if dev.readsRefused {
 			a.err = errSaysNo
@@ -97,7 +99,7 @@ func (d driver) serveGet(ctx context.Context, wire string, kind gnmi.GetRequest_
 	}
 	d.clock.after(delay, func() {
 		if a.err == nil && ctx.Err() == nil {
-			d.noteShown(shown)
+			d.noteShown(shown, false)
 		}
 		respond(a)
 	})
@@ -113,11 +115,12 @@ func (d driver) Set(ctx context.Context, request *gnmi.SetRequest) error {
 		if err != nil {
 			d.fail("G3 malformed", "the device cannot read a Set: %v", err)
 		}
-		d.observe()
-		d.judgeSent(edits)
-		sent := d.clock.now()
+		if d.world.isUp() {
+			d.judgeSent(edits, d.device.config)
+		}
+		excuses := d.evidence.excuses(d.clock.now())
 		d.clock.after(d.oneWay(), func() {
-			silent, err := d.takeSet(edits, sent)
+			silent, err := d.takeSet(edits, excuses)
 			d.world.trace("  %s Set %v: error %v, silent %v; it holds %v", d.name, edits, err, silent, d.device.config)
 			if !silent {
 				d.clock.after(d.oneWay(), func() { respond(answer{err: err}) })
@@ -127,9 +130,10 @@ func (d driver) Set(ctx context.Context, request *gnmi.SetRequest) error {
 }
 
 // takeSet does what the device does with a Set that reaches it.
-func (d driver) takeSet(edits []edit, sent moment) (silent bool, err error) {
+func (d driver) takeSet(edits []edit, x excuses) (silent bool, err error) {
 	dev := d.device
 	if d.isCutOff() {
+		d.noteWritten(edits) // the gateway cannot tell that it was lost on the way
 		return false, errLinkCut
 	}
 	if lands, _ := d.process.write(d.name); !lands {
@@ -140,21 +144,27 @@ func (d driver) takeSet(edits []edit, sent moment) (silent bool, err error) {
 	switch {
 	case dev.alters(next, dev.held):
 		d.world.count("fault held Set")
+		d.noteTrouble(applyTimeout)
+		d.noteWritten(edits)
 		return true, nil
 	case dev.refuses(edits, next):
 		d.world.count("fault refused Set")
+		if !d.model.isIdle() { // the rest of a change may stay untried
+			d.noteTrouble(0)
+		}
 		return false, errSaysNo
 	case dev.lostReplies.hits():
 		d.world.count("fault lost reply")
 		taken = dev.lostReply.has("taken")
 		silent = dev.lostReply.has("silent")
 		err = errNoAnswer
+		d.noteTrouble(applyTimeout)
 	}
+	d.noteWritten(edits)
 	if taken {
-		d.observe()
 		before := dev.config
 		dev.change(next)
-		d.judgeTaken(before, sent)
+		d.judgeTaken(before, x)
 	}
 	return silent, err
 }

@@ -17,7 +17,6 @@ import (
 	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/internal/yang/validate"
 	"github.com/opstate/opstate/southbound"
-	"github.com/opstate/opstate/southbound/sim"
 )
 
 // The gateway's times. They are odd, so that its timers do not tie.
@@ -57,8 +56,7 @@ type gateway struct {
 // served is a target in a gateway.
 type served struct {
 	*fleet.Target
-	simulator *sim.Simulator // or nil
-	cache     viewCache
+	cache viewCache
 }
 
 // startGateway opens all targets. The step says whether this is a --boot or a failover.
@@ -81,7 +79,7 @@ func (g *gateway) open(p *process, t *target, how step) (err error) {
 	settings := core.Settings{
 		Name: t.name, Schema: labSchema, Model: labModel, Space: space{t.name, t.disk, p}, Log: silentLog,
 		ApplyTimeout: applyTimeout, BootStartup: how.has("boot"), KeepEphemeral: how.has("failover"),
-		Finished: func(*core.Record) { p.clock.post("finished "+t.name, t.observe) },
+		Finished: func(*core.Record) { p.clock.post("", func() {}) },
 	}
 	switch t.device.drift {
 	case "repair":
@@ -89,12 +87,9 @@ func (g *gateway) open(p *process, t *target, how step) (err error) {
 	case "adopt":
 		settings.Drift = core.AdoptDrift
 	}
-	s := &served{}
+	s := &served{cache: newViewCache()}
 	if t.device.sim {
-		s.simulator = sim.New(labSchema)
-		s.steer(t.device)
-		s.editHardware(t.device.config.merges())
-		settings.Device = s.simulator
+		settings.Device = t.device.simulator
 	} else {
 		var d southbound.Driver = watcher{driver{t, p}}
 		if t.device.stream == "none" {
@@ -266,39 +261,4 @@ func treeEdit(e edit) tree.Edit {
 		merge.Insert.Where = tree.First
 	}
 	return merge
-}
-
-// editHardware writes to a simulator behind the gateway's back.
-func (s *served) editHardware(edits []edit) {
-	if err := s.simulator.Steer(nil, treeEdits(edits)); err != nil {
-		panic(err)
-	}
-}
-
-// steer gives a simulator the device's card, habits and faults.
-func (s *served) steer(d *device) {
-	var edits []tree.Edit
-	add := func(op tree.Op, path string, value schema.Value) {
-		edits = append(edits, tree.Edit{Op: op, Path: must(gnmiwire.ParsePatterns(sim.Controls().Root, path))[0], Value: value})
-	}
-	number := func(n int64) schema.Value { return schema.Value{Kind: schema.Uint, Num: uint64(n)} }
-	add(tree.Merge, "/counter-interval-ms", number(0))
-	add(tree.Merge, "/apply-delay-ms", number(d.late.Milliseconds()))
-	add(tree.Merge, "/reachable", schema.Boolean(!d.linkCut))
-	add(tree.Merge, "/linecards/linecard[slot=0]/ports", number(1))
-	add(tree.Merge, "/linecards/linecard[slot=1]/ports", number(0))
-	add(tree.Merge, "/linecards/linecard[slot=1]/present", schema.Boolean(!d.cardOut))
-	add(tree.Remove, "/rules", schema.Value{})
-	addRules := func(action string, paths []string) {
-		for _, path := range paths {
-			rule := "/rules/rule[name=" + action + "-" + path + "]"
-			add(tree.Merge, rule+"/path", schema.Text(wireOf(path)))
-			add(tree.Merge, rule+"/action", schema.Value{Kind: schema.Enum, Str: action})
-		}
-	}
-	addRules("fail", d.refused)
-	addRules("hold", d.held)
-	if err := s.simulator.Steer(edits, nil); err != nil {
-		panic(err)
-	}
 }

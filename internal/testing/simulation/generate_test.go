@@ -59,6 +59,11 @@ func generate(seed uint64) history {
 		}
 		pick(g, themes...)(g, target)
 	}
+	if g.chance(25) {
+		// With all at rest, a new process must come to the same verdicts.
+		g.add("quiet", "a")
+		g.add("restart", "a", pick(g, "", "failover"))
+	}
 	return g.history
 }
 

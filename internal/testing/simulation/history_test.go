@@ -59,6 +59,18 @@ var verbs = map[string]string{
 
 func (s step) has(option string) bool { return slices.Contains(s.options, option) }
 
+// without returns s less an option.
+func (s step) without(option string) step {
+	s.options = slices.DeleteFunc(slices.Clone(s.options), func(word string) bool {
+		name, _, _ := strings.Cut(word, "=")
+		return name == option
+	})
+	return s
+}
+
+// sameRequest reports whether two steps ask for the same.
+func (s step) sameRequest(other step) bool { return s.String() == other.String() }
+
 func (s step) text(option string) string {
 	for _, word := range s.options {
 		if name, value, _ := strings.Cut(word, "="); name == option {

@@ -7,6 +7,7 @@ import "strings"
 const (
 	rootPath     = "all"
 	aclPath      = "acl"
+	orderPath    = "acl.(order)" // stands for the order of the rules
 	passwordPath = "system.password"
 	serversPath  = "system.servers"
 	uplinkPath   = "system.uplink"
@@ -41,6 +42,8 @@ type node struct {
 	holder string // the path of the entry or presence container that it is in
 	wire   string // its gNMI path
 	mirror string // the gNMI path of its mirror, if it has one
+	// keyWire is the gNMI path by which a device shows that it is configured: for an entry, that of its key.
+	keyWire string
 }
 
 func (n *node) isHolder() bool { return n.kind == entryNode || n.kind == presenceNode }
@@ -58,6 +61,7 @@ func listNodes() []*node {
 	var all []*node
 	add := func(holder *node, name string, kind nodeKind, below string) *node {
 		n := &node{path: holder.path + "." + name, name: name, key: holder.key, kind: kind, wire: holder.wire + below + "/" + name}
+		n.keyWire = n.wire
 		if holder.isHolder() {
 			n.holder = holder.path
 		}
@@ -66,6 +70,7 @@ func listNodes() []*node {
 	}
 	for _, key := range portNames {
 		port := &node{path: "interfaces." + key, name: "interface", key: key, kind: entryNode, wire: "/interfaces/interface[name=" + key + "]"}
+		port.keyWire = port.wire + "/config/name"
 		port.mirror = port.wire + "/state/name"
 		all = append(all, port)
 		for _, name := range []string{"alias", "mode"} {
@@ -80,6 +85,7 @@ func listNodes() []*node {
 	}
 	for _, key := range ruleNames {
 		rule := &node{path: "acl." + key, name: "rule", key: key, kind: entryNode, wire: "/acl/rule[id=" + key + "]"}
+		rule.keyWire = rule.wire + "/id"
 		all = append(all, rule)
 		add(rule, "action", leafNode, "")
 		add(rule, "vendor", vendorNode, "")

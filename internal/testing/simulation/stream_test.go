@@ -22,7 +22,7 @@ const (
 type report struct {
 	*gnmi.Notification
 	at      moment
-	config  []string // the paths of the configuration that it shows
+	covers  []string // the paths at which it tells what the configuration is
 	mirrors bool     // it shows one
 }
 
@@ -31,8 +31,8 @@ func (d *device) newReport() report {
 }
 
 func (r *report) addConfig(n *node, value string) {
-	r.Update = append(r.Update, update(n, keyWire(n), value))
-	r.config = append(r.config, n.path)
+	r.Update = append(r.Update, update(n, n.keyWire, value))
+	r.covers = append(r.covers, n.path)
 }
 
 func (r *report) addMirror(n *node, value string) {
@@ -69,12 +69,27 @@ func (d *device) inOrder() []*node {
 func (d *device) read(wire string, withConfig, withMirrors bool) report {
 	r := d.newReport()
 	d.readInto(&r, wire, withConfig, withMirrors)
+	if withConfig {
+		r.coverAll(wire)
+	}
 	return r
+}
+
+// coverAll notes that what the report lacks under a gNMI path is absent.
+func (r *report) coverAll(wire string) {
+	for _, n := range nodes {
+		if underWire(n.keyWire, wire) {
+			r.covers = append(r.covers, n.path)
+		}
+	}
+	if underWire("/acl/rule", wire) {
+		r.covers = append(r.covers, orderPath)
+	}
 }
 
 func (d *device) readInto(r *report, wire string, withConfig, withMirrors bool) {
 	for _, n := range d.inOrder() {
-		if withConfig && underWire(keyWire(n), wire) {
+		if withConfig && underWire(n.keyWire, wire) {
 			r.addConfig(n, d.config.values[n.path])
 		}
 		if value := d.mirrors[n.path]; withMirrors && value != "" && underWire(n.mirror, wire) {
@@ -83,12 +98,15 @@ func (d *device) readInto(r *report, wire string, withConfig, withMirrors bool) 
 	}
 }
 
-// sample returns all that the stream covers.
-func (d *device) sample() report {
+// sample returns all that the stream covers. Only the first of a stream says what is absent.
+func (d *device) sample(isFirst bool) report {
 	r := d.newReport()
 	for _, top := range containers {
 		if d.streams(top) {
 			d.readInto(&r, wireOf(top), d.streamsConfig(), true)
+		}
+		if d.streams(top) && d.streamsConfig() && isFirst {
+			r.coverAll(wireOf(top))
 		}
 	}
 	return r
@@ -112,6 +130,9 @@ func (d *device) streamConfig(before data) {
 		went := before.has(n.path) && !d.config.has(n.path) && (n.holder == "" || d.config.has(n.holder))
 		if d.streams(n.path) && (went || slices.Contains(moved, n.path)) {
 			r.Delete = append(r.Delete, gnmiPaths[n.wire])
+		}
+		if d.streams(n.path) && before.has(n.path) && !d.config.has(n.path) {
+			r.covers = append(r.covers, n.path)
 		}
 	}
 	for _, n := range d.inOrder() {
@@ -201,7 +222,8 @@ func (w *watch) open() {
 	}
 	w.device.endWatch()
 	w.device.watch = w
-	w.deliver(w.device.sample())
+	w.evidence.connectedAt = w.clock.now()
+	w.deliver(w.device.sample(true))
 	if w.device.samples() {
 		w.clock.after(sampleInterval+w.oneWay(), w.keepSampling)
 	}
@@ -211,7 +233,7 @@ func (w *watch) isOpen() bool { return w.device.watch == w && w.ctx.Err() == nil
 
 func (w *watch) keepSampling() {
 	if w.isOpen() {
-		w.send(w.device.sample())
+		w.send(w.device.sample(false))
 		w.clock.after(sampleInterval, w.keepSampling)
 	}
 }
@@ -229,7 +251,7 @@ func (w *watch) deliver(r report) {
 	w.world.trace("  %s streams %v", w.name, r)
 	select {
 	case w.notifications <- r.Notification:
-		w.noteShown(r)
+		w.noteShown(r, true)
 	default:
 		w.device.endWatch() // as a device does with a client that does not read
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -14,22 +15,59 @@ import (
 // viewCache keeps what was made of the trees last read. They never change, so
 // the same pointer means the same content.
 type viewCache struct {
-	data    map[*tree.Node]data
-	records map[*tree.Node]record
+	snapshot *core.Snapshot
+	data     map[*tree.Node]data
+	records  map[*tree.Node]record
+}
+
+func newViewCache() viewCache {
+	return viewCache{data: map[*tree.Node]data{}, records: map[*tree.Node]record{}}
 }
 
 func (s *served) read(origin string) *tree.Node {
-	return s.Views.Read(s.Snapshot(), view.Spec{Origin: view.Origin(origin), Defaults: view.Explicit})
+	return s.Views.Read(s.cache.snapshot, view.Spec{Origin: view.Origin(origin), Defaults: view.Explicit})
 }
 
-// datastore returns running, ephemeral, intended, candidate, startup, applied or sim-hardware.
+// show fills in what the target shows now, and reports whether that may be new. Times count from began.
+func (s *served) show(into *shown, began time.Time) bool {
+	snapshot := s.Snapshot()
+	if snapshot == s.cache.snapshot {
+		return false
+	}
+	s.cache.snapshot = snapshot
+	events := s.read("opstate")
+	summary := childOf(events, "summary")
+	*into = shown{
+		running:    s.datastore("running"),
+		ephemeral:  s.datastore("ephemeral"),
+		intended:   s.datastore("intended"),
+		candidate:  s.datastore("candidate"),
+		startup:    s.datastore("startup"),
+		log:        s.log(events, began),
+		reachable:  leafOf(summary, "reachable").Num != 0,
+		converged:  leafOf(summary, "converged").Num != 0,
+		inProgress: int(leafOf(summary, "in-progress").Num),
+		confirming: snapshot.Confirming != nil,
+	}
+	if into.isIdle() {
+		into.applied = s.datastore("applied")
+		into.statuses = s.statuses()
+	}
+	return true
+}
+
 func (s *served) datastore(origin string) data {
 	root := s.read(origin)
 	d, known := s.cache.data[root]
-	if known {
-		return d
+	if !known {
+		d = flatten(root)
+		s.cache.data[root] = d
 	}
-	d = data{}.clone()
+	return d
+}
+
+func flatten(root *tree.Node) data {
+	d := data{}.clone()
 	walk(root, "", func(n *tree.Node, key string) {
 		if holder := nodeNamed[nodeName{n.Schema().Name, key}]; holder != nil {
 			d.put(holder.path, present)
@@ -40,17 +78,13 @@ func (s *served) datastore(origin string) data {
 			}
 		}
 	})
-	if s.cache.data == nil {
-		s.cache.data = map[*tree.Node]data{}
-	}
-	s.cache.data[root] = d
 	return d
 }
 
-// statuses returns the nodes of all-cfg that have a cfg-status, by path.
+// statuses returns the nodes of diff-cfg-only that have a cfg-status, by path.
 func (s *served) statuses() map[string]status {
 	found := map[string]status{}
-	walk(s.read("all-cfg"), "", func(n *tree.Node, key string) {
+	walk(s.read("diff-cfg-only"), "", func(n *tree.Node, key string) {
 		if at := nodeNamed[nodeName{n.Schema().Name, key}]; at != nil && leafOf(n, "cfg-status").Exists() {
 			found[at.path] = status{leafOf(n, "cfg-status").Str, leafOf(n, "cfg-status-reason").Str}
 		}
@@ -58,23 +92,9 @@ func (s *served) statuses() map[string]status {
 	return found
 }
 
-func (s *served) summary() summary {
-	n := childOf(s.read("opstate"), "summary")
-	return summary{
-		reachable:  leafOf(n, "reachable").Num != 0,
-		reason:     leafOf(n, "reason").Str,
-		converged:  leafOf(n, "converged").Num != 0,
-		inProgress: int(leafOf(n, "in-progress").Num),
-	}
-}
-
-// log returns opstate:/transactions in order. Times count from began.
-func (s *served) log(began time.Time) []record {
-	root := s.read("opstate")
+// log returns opstate:/transactions in order.
+func (s *served) log(root *tree.Node, began time.Time) []record {
 	events := childOf(childOf(root, "events"), "sync-complete")
-	if s.cache.records == nil {
-		s.cache.records = map[*tree.Node]record{}
-	}
 	var log []record
 	for key, entry := range childOf(childOf(root, "transactions"), "transaction").Entries() {
 		r, known := s.cache.records[entry]

@@ -17,7 +17,7 @@ var gnmiPaths = func() map[string]*gnmi.Path {
 	element := regexp.MustCompile(`/([^/\[]+)(?:\[(\w+)=([^\]]+)\])?`)
 	paths := map[string]*gnmi.Path{}
 	for _, n := range nodes {
-		for _, wire := range []string{n.wire, n.mirror, keyWire(n), n.wire + "/state"} {
+		for _, wire := range []string{n.wire, n.mirror, n.keyWire, n.wire + "/state"} {
 			path := &gnmi.Path{}
 			for _, m := range element.FindAllStringSubmatch(wire, -1) {
 				elem := &gnmi.PathElem{Name: m[1]}
@@ -31,17 +31,6 @@ var gnmiPaths = func() map[string]*gnmi.Path {
 	}
 	return paths
 }()
-
-// keyWire returns the path of the leaf by which a device shows that an entry is configured.
-func keyWire(n *node) string {
-	switch {
-	case n.isRule():
-		return n.wire + "/id"
-	case n.kind == entryNode:
-		return n.wire + "/config/name"
-	}
-	return n.wire
-}
 
 // wireText leaves out module names and wildcard keys. The root is "".
 func wireText(paths ...*gnmi.Path) string {

@@ -1,0 +1,121 @@
+package simulation
+
+import "time"
+
+// grace is the time that the gateway gets to act on what it hears: it may
+// first read again, or be in the middle of a push that takes several Sets.
+const grace = 40 * time.Millisecond
+
+// evidence is what the gateway has had the chance to know of a device. It is
+// why the judge is no stricter than the guarantees: an edit by someone else
+// that the gateway has not been shown excuses what follows from it.
+type evidence struct {
+	about       map[string]*facts // by path, and at orderPath
+	connectedAt moment            // when the process, or its last stream, began
+	cardMovedAt moment
+	mirrorAt    moment // when the gateway was first shown a mirror
+}
+
+// facts are the moments of one path. 0 is never.
+type facts struct {
+	disturbed moment // someone else last changed it
+	looked    moment // the age of the last word on it that the gateway got
+	heard     moment // the gateway got the first word that is newer than disturbed
+	unasked   bool   // that word came by the stream
+	written   moment // the gateway last sent a write that the device did not refuse
+}
+
+func newEvidence() evidence {
+	e := evidence{about: map[string]*facts{orderPath: {}}}
+	for _, n := range nodes {
+		e.about[n.path] = &facts{}
+	}
+	return e
+}
+
+func (e *evidence) disturb(path string, now moment) {
+	e.about[path].disturbed = now
+	e.about[path].heard = 0
+}
+
+func (f *facts) look(age, now moment, unasked bool) {
+	// A late word from the stream may take the place of a newer one from a read.
+	f.looked = age
+	if age <= f.disturbed {
+		f.heard = 0
+	} else if f.heard == 0 {
+		f.heard = now
+		f.unasked = unasked
+	}
+}
+
+// lookAtAll is for a simulator, which tells all at once.
+func (e *evidence) lookAtAll(now moment) {
+	for _, f := range e.about {
+		f.look(now+1, now, false)
+	}
+}
+
+// noteShown notes that a report has reached the gateway.
+func (t *target) noteShown(r report, unasked bool) {
+	now := t.clock.now()
+	for _, path := range r.covers {
+		t.evidence.about[path].look(r.at, now, unasked)
+	}
+	if r.mirrors && t.evidence.mirrorAt == 0 {
+		t.evidence.mirrorAt = now
+	}
+}
+
+func (t *target) noteWritten(edits []edit) {
+	for _, e := range edits {
+		if e.op != deleteOp {
+			t.evidence.about[e.path].written = t.clock.now()
+		}
+	}
+}
+
+// excuses are what the gateway could not know when it sent a Set.
+type excuses struct {
+	sent moment
+	// stale has the paths that it had read, and that someone else has changed since.
+	stale map[string]bool
+	// inDoubt has the paths that it may have written, and has not read since.
+	inDoubt map[string]bool
+}
+
+func (e *evidence) excuses(sent moment) excuses {
+	x := excuses{sent, map[string]bool{}, map[string]bool{}}
+	for path, f := range e.about {
+		hasRead := f.looked >= e.connectedAt
+		isUnheard := f.heard == 0 || f.heard > sent || (f.unasked && f.heard > sent-grace)
+		if hasRead && f.disturbed > 0 && isUnheard {
+			x.stale[path] = true
+		}
+		if !hasRead || f.looked < f.written {
+			x.inDoubt[path] = true
+		}
+	}
+	return x
+}
+
+// couldNotKnow reports whether someone else's edit at path came too late for a Set to allow for it.
+func (t *target) couldNotKnow(path string, x excuses) bool {
+	disturbed := t.evidence.about[path].disturbed
+	return x.stale[path] || (disturbed > t.startedAt && disturbed > x.sent-grace)
+}
+
+// mayBeBehind reports whether the gateway may still show path as it was before someone else's edit.
+func (t *target) mayBeBehind(path string) bool {
+	f := t.evidence.about[path]
+	switch {
+	case f.disturbed == 0:
+		return false
+	case path == passwordPath: // it never drifts
+		return true
+	case f.heard == 0:
+		return f.looked >= t.startedAt || !t.shown.reachable
+	}
+	// The read that would confirm what it heard may be the one that fails.
+	return t.clock.now() < f.heard+grace || t.troubleUntil >= f.heard
+}

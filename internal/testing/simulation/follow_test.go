@@ -1,0 +1,212 @@
+package simulation
+
+import (
+	"maps"
+	"slices"
+)
+
+// follow moves the model on by what is new in the log, and by the replies.
+func (t *target) follow(answered []*call) {
+	if t.begun != nil {
+		t.followStart()
+	}
+	locks := maps.Clone(t.model.locks)
+	var accepted []*change
+	t.followVerdicts()
+	// Writes take turns, so those that end at one instant took effect in the order of their calls.
+	unread := answered
+	for _, r := range t.shown.log {
+		if r.seq == 0 || t.model.byID[r.id] != nil {
+			continue
+		}
+		madeAt := r.received
+		if c := t.callOf(r); c != nil {
+			madeAt = c.madeAt
+		}
+		for len(unread) > 0 && unread[0].madeAt < madeAt {
+			t.followReply(unread[0])
+			unread = unread[1:]
+		}
+		accepted = append(accepted, t.accept(r, t.world.lives))
+		t.followVerdicts()
+	}
+	for _, c := range unread {
+		t.followReply(c)
+	}
+	// Of the locks, only those count that were held all through this instant.
+	maps.DeleteFunc(locks, func(store, session string) bool { return t.model.locks[store] != session })
+	t.judgeLocks(locks, accepted, answered)
+	for _, c := range answered {
+		t.judgeReply(c)
+	}
+}
+
+// followStart takes in what the last process stored unseen, and then what a start does to intent.
+func (t *target) followStart() {
+	m := &t.model
+	how := *t.begun
+	t.followLostVerdicts()
+	for _, r := range t.shown.log {
+		if r.seq != 0 && m.byID[r.id] == nil && r.received < t.startedAt {
+			t.accept(r, t.world.lives-1)
+		}
+	}
+	isUndoing := slices.ContainsFunc(t.shown.log, func(r record) bool { return r.operation == timeoutOp && m.byID[r.id] == nil })
+	if t.lostReplyTo(func(c *call) bool { return c.verb == "confirm" }) && !t.shown.confirming && !isUndoing {
+		t.mark(confirmMark, nil)
+	}
+	if t.lostReplyTo(func(c *call) bool { return c.text("to") == "startup" }) {
+		m.startup = t.shown.startup
+	}
+	switch {
+	case how.has("boot"):
+		t.mark(bootMark, m.startup.merges())
+	case !how.has("failover"):
+		t.mark(restartMark, nil)
+	}
+	m.staged = nil
+	clear(m.locks)
+	t.rights.reopen(t.lostSince)
+	t.begun = nil
+	t.lostSince = 0
+}
+
+// lostReplyTo reports whether such a call was open when a process ended, and so may have taken effect or not.
+func (t *target) lostReplyTo(isSuch func(*call) bool) (lost bool) {
+	for _, c := range t.world.calls {
+		if c.target == t.name && c.reply == nil && c.life < t.world.lives && isSuch(c) {
+			c.reply = &reply{result: "lost"}
+			lost = true
+		}
+	}
+	return lost
+}
+
+// followLostVerdicts makes the changes unfinished again whose end was not stored.
+func (t *target) followLostVerdicts() {
+	for _, c := range t.model.timeline {
+		if c.id != "" && c.isComplete() && t.lostSince != 0 && c.completed >= t.lostSince {
+			t.world.count("verdict lost")
+			c.status = "applying"
+			c.verdict = verdict{}
+			t.replayFrom(c)
+		}
+	}
+}
+
+func (t *target) mark(operation string, running []edit) {
+	c := &change{record: record{operation: operation, status: "complete"}, running: running}
+	t.model.append(c)
+	t.grant(c)
+}
+
+// accept puts a new record on the timeline, as unfinished.
+func (t *target) accept(r record, life int) *change {
+	m := &t.model
+	c := &change{record: record{id: r.id, seq: r.seq, operation: r.operation, received: r.received}, life: life}
+	if asked := t.callOf(r); asked != nil {
+		c.request = asked.step
+	}
+	switch s := c.request; {
+	case r.operation == adoptOp:
+		c.running = r.adopted
+		t.judgeAdoption(r.adopted)
+	case r.operation == timeoutOp || r.operation == cancelOp:
+		t.judgeExpiry(c)
+	case s.verb == "set":
+		c.running = s.edits(0)
+		c.ephemeral = s.edits(1)
+	case s.verb == "transact":
+		c.running = s.edits(slices.Index([]string{"a", "b"}, t.name))
+	case s.verb == "commit":
+		c.running = m.staged
+		m.staged = nil
+	case s.text("to") == "running":
+		c.running = []edit{m.startup.replacement()}
+	case s.text("to") == "ephemeral":
+		c.ephemeral = []edit{m.now().running.replacement()}
+	}
+	m.append(c)
+	t.grant(c)
+	return c
+}
+
+// followVerdicts takes in the changes that have ended.
+func (t *target) followVerdicts() {
+	for _, c := range t.model.timeline {
+		if c.id == "" {
+			continue
+		}
+		r, found := t.shown.record(c.id)
+		switch {
+		case !found || r.seq != c.seq:
+			t.fail("G7 lost change", "change #%d (%v) has left the log", c.seq, c.request)
+		case c.isComplete() && r.verdict != c.verdict:
+			t.fail("G7 verdict changed", "change #%d ended as %v, and now shows %v", c.seq, c.verdict, r.verdict)
+		case !c.isComplete() && r.isComplete():
+			t.finish(c, r)
+		}
+	}
+}
+
+func (t *target) finish(c *change, r record) {
+	c.record = r
+	t.world.trace("  %s #%d ends: %s %s", t.name, c.seq, c.result, c.message)
+	t.world.count("change " + c.operation + " " + c.result)
+	if c.rolledBack {
+		t.replayFrom(c)
+		if c.operation == "commit" && c.life == t.world.lives {
+			t.model.staged = slices.Concat(c.running, t.model.staged)
+		}
+	}
+	t.judgeEnd(c)
+}
+
+func (t *target) replayFrom(first *change) {
+	for _, c := range t.model.timeline[first.index:] {
+		t.model.evaluate(c)
+		t.grant(c)
+	}
+}
+
+// followReply takes in a call that has an effect and is no change.
+func (t *target) followReply(c *call) {
+	m := &t.model
+	if c.reply.result != okResult {
+		return
+	}
+	switch {
+	case c.verb == "stage":
+		m.staged = slices.Concat(m.staged, c.edits(0))
+	case c.verb == "discard":
+		m.staged = nil
+	case c.verb == "confirm":
+		t.mark(confirmMark, nil)
+	case c.verb == "lock":
+		if holder := m.locks[c.text("store")]; holder != "" {
+			t.fail("G7 lock", "%v succeeds, though session %s has the lock", c.step, holder)
+		}
+		m.locks[c.text("store")] = c.text("session")
+	case c.verb == "unlock":
+		m.unlock(c.text("store"), c.text("session"))
+	case c.verb == "end-session":
+		for store := range m.locks {
+			m.unlock(store, c.text("session"))
+		}
+	case c.text("to") == "candidate":
+		m.staged = []edit{m.startup.replacement()}
+	case c.text("to") == "startup":
+		t.judgeSaved(c)
+		m.startup = t.shown.startup
+	}
+}
+
+func (m *model) unlock(store, session string) {
+	if m.locks[store] != session {
+		return
+	}
+	delete(m.locks, store)
+	if store == "candidate" {
+		m.staged = nil
+	}
+}

@@ -1,0 +1,111 @@
+package simulation
+
+import (
+	"slices"
+	"strings"
+)
+
+// This file judges G2 and G3: what the device is sent, and what that does to it.
+
+// judgeSent judges the values that are sent to a device that holds config.
+func (t *target) judgeSent(edits []edit, config data) {
+	x := t.evidence.excuses(t.clock.now())
+	for _, e := range edits {
+		switch {
+		case e.op == deleteOp:
+		case strings.HasPrefix(e.value, hashPrefix) || strings.Contains(e.value, "***"):
+			t.fail("G3 hash", "the device is sent %v, which is a hash or a mask", e)
+		case t.maySend(e):
+		// To move an entry, the gateway writes it again as it is, or as it last saw it.
+		case config.values[e.path] == e.value && (under(e.path, aclPath) || !isOurs(e.value)):
+		case t.couldNotKnow(e.path, x) && t.rights.everHeld[e.path+"="+e.value] && (under(e.path, aclPath) || e.value == present):
+		default:
+			t.fail("G3 unwanted", "the device is sent %v, which is neither intended nor being restored", e)
+		}
+	}
+}
+
+func (t *target) maySend(e edit) bool {
+	m := &t.model
+	if m.wanted(e.path, e.value, m.firstUnfinished()) || t.shown.intended.values[e.path] == e.value {
+		return true
+	}
+	// After a revert the model does not know each empty entry.
+	if e.value == present && m.now().rough && t.rights.everIntended[e.path] {
+		return true
+	}
+	isDiscarded := isOurs(e.value) && !isAwkward(e.value) && !m.wanted(e.path, e.value, 0)
+	return t.rights.everHeld[e.path+"="+e.value] && m.mayRestore(e.path) && !isDiscarded
+}
+
+// judgeTaken judges what a Set did to the device.
+func (t *target) judgeTaken(before data, x excuses) {
+	after := t.device.config
+	t.rights.noteHeld(after)
+	for _, n := range nodes {
+		old := before.values[n.path]
+		switch {
+		case old == "" || old == after.values[n.path]:
+		case !t.rights.isTheirs(n, old):
+			t.judgeOursGone(n, old)
+		case t.couldNotKnow(n.path, x):
+			t.world.count("harm that could not be known")
+		default:
+			t.judgeTheirsGone(n, old, x)
+		}
+	}
+	theirs := data{values: map[string]string{}}
+	for _, rule := range before.order {
+		// A rule that is pruned, and then put back, may land anywhere.
+		if !t.rights.everIntended[rule] && t.rights.prune[rule] == nil {
+			theirs.put(rule, present)
+		}
+	}
+	if !theirs.ordersAs(after) && !t.couldNotKnow(orderPath, x) {
+		t.fail("G2 reordered", "someone else's rules were in the order %v, and are now %v", before.order, after.order)
+	}
+}
+
+func (t *target) judgeOursGone(n *node, old string) {
+	after := t.device.config
+	isRemoved := !after.has(n.path) && !after.has(rivalOf(n.path)) && old != defaultValue
+	if isRemoved && t.model.wantedThroughout(n.path, old) && t.shown.intended.values[n.path] == old && !t.model.mayRestore(n.path) {
+		t.fail("G3 removes wanted", "%s=%s is removed, though it is intended", n.path, old)
+	}
+}
+
+func (t *target) judgeTheirsGone(n *node, old string, x excuses) {
+	r := &t.rights
+	after := t.device.config
+	rival := rivalOf(n.path)
+	// A device that omits defaults shows one that was written as nothing.
+	isOverwritten := after.has(n.path) || (t.device.omitsDefaults && r.everIntended[n.path+"="+defaultValue])
+	switch {
+	case r.prune[n.path].isOpen():
+		t.world.count("pruned")
+	case isOverwritten:
+		if !r.overwrite[n.path].isOpen() && t.device.drift != "repair" {
+			t.fail("G2 overwritten", "%s=%s is overwritten, with no change and no repair that writes it", n.path, old)
+		}
+	case after.has(rival): // to write one case of a choice is to overwrite the other
+	case x.inDoubt[n.path] && r.everIntended[n.path]:
+		// G4: what may be the gateway's write is removed, unless a read shows otherwise.
+		return
+	default:
+		t.fail("G2 removed", "%s=%s is removed, which opstate did not write", n.path, old)
+	}
+	if by := t.model.lastToTouch(n.path); by != nil && n.path != passwordPath && n.kind != vendorNode && !x.inDoubt[n.path] {
+		r.displaced[n.path] = displacement{old, by}
+	}
+}
+
+// lastToTouch returns the last change that touches path and has begun, or nil.
+func (m *model) lastToTouch(path string) *change {
+	begun := m.timeline[:min(m.firstUnfinished()+1, len(m.timeline))]
+	for _, c := range slices.Backward(begun) {
+		if (c.touches[path] || c.touches[rivalOf(path)]) && !c.rolledBack {
+			return c
+		}
+	}
+	return nil
+}

@@ -1,0 +1,171 @@
+package simulation
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+)
+
+// This file judges G6: where things stand once faults have stopped.
+
+// unsettled returns something that the gateway has yet to put right, or nil.
+func (w *world) unsettled() *violation {
+	if i := slices.IndexFunc(w.calls, w.isOpen); i >= 0 {
+		return &violation{"G6 no reply", fmt.Sprintf("%v is never answered", w.calls[i].step)}
+	}
+	for _, t := range w.targets {
+		if v := t.unsettled(); v != nil && !slices.Contains(w.ignored, v.kind) {
+			return &violation{v.kind, "target " + t.name + ": " + v.detail}
+		}
+	}
+	return w.splitTransaction()
+}
+
+func (t *target) unsettled() *violation {
+	s := &t.shown
+	switch {
+	case !s.isIdle():
+		return &violation{"G6 unfinished", "a change never ends"}
+	case !s.reachable:
+		return &violation{"G6 unreachable", "the gateway never reconnects"}
+	case t.model.now().unconfirmed != nil:
+		return &violation{"G7 confirm", "an unconfirmed commit never expires"}
+	case s.inProgress > 0:
+		return &violation{"G6 in progress", fmt.Sprintf("something stays in progress: %v", s.statuses)}
+	}
+	// By now the gateway has had time to see all that others did. A write-only leaf never drifts.
+	if v := t.falseClaim(func(path string) bool { return path == passwordPath && t.mayBeBehind(path) }); v != nil {
+		return &violation{"G6 unnoticed", v.detail}
+	}
+	for _, n := range nodes {
+		st, hasStatus := s.statuses[n.path]
+		if kind := t.judgeStanding(n, st, hasStatus); kind != "" {
+			return &violation{kind, fmt.Sprintf("%s is intended as %q, and stays %q (%s); the device holds %v",
+				n.path, s.intended.values[n.path], st.name, st.reason, t.device.config)}
+		}
+	}
+	if !s.converged && len(s.statuses) == 0 && s.intended.ordersAs(t.device.config) {
+		return &violation{"G6 no reason", "it is not converged, and nothing has a status"}
+	}
+	return nil
+}
+
+// judgeStanding returns the kind of violation, if a node is neither applied nor has a true reason why not.
+func (t *target) judgeStanding(n *node, st status, hasStatus bool) string {
+	d := t.device
+	want := t.shown.intended.values[n.path]
+	switch {
+	case !hasStatus && want == "" && t.isLeftBehind(n, t.shown.intended) && !t.hasStatusNear(n):
+		return "G4 left behind"
+	case !hasStatus && want == "" && t.isOwedBack(n) && !t.hasStatusNear(n):
+		return "G2 not restored"
+	case !hasStatus || d.lacksCard(n.path) || t.isDoomed(n):
+		return ""
+	case under(n.path, aclPath) && n.isHolder() && !t.shown.intended.ordersAs(d.config):
+		return ""
+	case n.isHolder() && t.hasStatusBeneath(n):
+		return ""
+	case want != "" && d.holds(n.path, want) && n.path != passwordPath:
+		return "G6 stale status"
+	case want == "" && !d.config.has(n.path) && !t.model.mayRestore(n.path) && n.path != passwordPath:
+		return "G6 stale status"
+	case st.name == waiting:
+		return "G6 waits for nothing"
+	case t.hasFailedForAReason(n):
+		return ""
+	}
+	return t.judgeDrift(n, want)
+}
+
+// isDoomed reports whether the device will never take what is intended at or under n.
+func (t *target) isDoomed(n *node) bool {
+	for path, value := range t.shown.intended.values {
+		if under(path, n.path) && isAwkward(value) && !t.device.sim {
+			return true
+		}
+	}
+	return false
+}
+
+func (t *target) hasStatusBeneath(n *node) bool {
+	for path := range t.shown.statuses {
+		if path != n.path && under(path, n.path) {
+			return true
+		}
+	}
+	return false
+}
+
+// hasStatusNear reports whether the status of n may be on its holder, its content or its rival.
+func (t *target) hasStatusNear(n *node) bool {
+	for path := range t.shown.statuses {
+		if related(path, n.path) {
+			return true
+		}
+	}
+	return false
+}
+
+// hasFailedForAReason reports whether a fault met the gateway's last try at n.
+// A failure may stand until the next reconnect, when what the device lacks is sent again.
+func (t *target) hasFailedForAReason(n *node) bool {
+	lacks := !t.device.config.has(n.path) && !t.device.config.has(rivalOf(n.path))
+	isRemoval := !t.shown.intended.has(n.path)
+	if lacks || isRemoval {
+		return t.troubleUntil >= t.evidence.connectedAt
+	}
+	if r := t.rights.overwrite[n.path]; r.isOpen() {
+		return t.troubleUntil >= r.since
+	}
+	return t.device.drift == "repair" && t.troubleUntil >= t.evidence.about[n.path].disturbed
+}
+
+// judgeDrift judges a node that stays failed with no fault to blame.
+func (t *target) judgeDrift(n *node, want string) string {
+	d := t.device
+	disturbed := t.evidence.about[n.path].disturbed
+	if want == defaultValue {
+		disturbed = max(disturbed, t.evidence.about[n.holder].disturbed)
+	}
+	held := d.config.values[n.path]
+	switch {
+	case want == "":
+		return "G6 not removed"
+	case disturbed == 0:
+		return "G6 not applied"
+	case d.drift == "repair":
+		return "G6 not repaired"
+	case held == "" && disturbed < t.evidence.connectedAt && !d.config.has(rivalOf(n.path)):
+		return "G6 not sent again"
+	case d.drift == "adopt" && isForeign(held) && !t.shown.ephemeral.has(n.path) && !t.rights.overwrite[n.path].isOpen():
+		return "G6 not adopted"
+	}
+	return ""
+}
+
+// quietState is how things stood at the end of a quiet step.
+type quietState struct {
+	deviceChanges, calls int
+	cardOut              bool
+	intended             data
+	statuses             map[string]string
+}
+
+// judgeVerdictsKept judges that the statuses are as at the last quiet step, if only the gateway has restarted since.
+func (t *target) judgeVerdictsKept() {
+	now := &quietState{t.device.changes, len(t.world.calls), t.device.cardOut, t.shown.intended, map[string]string{}}
+	for path, st := range t.shown.statuses {
+		now.statuses[path] = st.name
+	}
+	last := t.lastQuiet
+	t.lastQuiet = now
+	if last == nil || last.deviceChanges != now.deviceChanges || last.calls != now.calls || last.cardOut != now.cardOut {
+		return
+	}
+	t.world.count("verdicts compared")
+	// What failed may be tried again, and come to something else. It cannot become applied.
+	same := maps.EqualFunc(last.statuses, now.statuses, func(was, is string) bool { return was == is || was == failed })
+	if last.intended.equal(now.intended) && !same {
+		t.fail("G6 verdict changed", "the statuses were %v, and with the device unchanged are %v", last.statuses, now.statuses)
+	}
+}
