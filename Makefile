@@ -77,3 +77,11 @@ crash:
 .PHONY: mutate
 mutate:
 	go run ./internal/testing/mutate $(ARGS)
+
+# Run N simulated histories, from SEED on, on all processors. `make test` runs a fixed few.
+N ?= 100000
+SEED ?= $(shell date +%s)000
+.PHONY: simulate
+simulate:
+	GODEBUG=tracebacklabels=1 go test ./internal/testing/simulation -count=1 -timeout=0 -v -run '^TestSimulation$$' \
+		-histories=$(N) -seed=$(SEED) $(ARGS)

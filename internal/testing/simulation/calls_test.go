@@ -55,6 +55,9 @@ func (w *world) call(t *target, s step) {
 	c := &call{step: s, life: w.lives, madeAt: w.clock.now(), settled: t.model.firstUnfinished()}
 	w.calls = append(w.calls, c)
 	g := w.gateway
+	if w.sabotage.asked != nil {
+		s = w.sabotage.asked(s)
+	}
 	go func() {
 		c.arrived.Store(new(g.perform(s)))
 		w.clock.post("", func() {})

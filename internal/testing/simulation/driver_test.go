@@ -115,6 +115,9 @@ func (d driver) Set(ctx context.Context, request *gnmi.SetRequest) error {
 		if err != nil {
 			d.fail("G3 malformed", "the device cannot read a Set: %v", err)
 		}
+		if alter := d.world.sabotage.sent; alter != nil {
+			edits = alter(edits)
+		}
 		if d.world.isUp() {
 			d.judgeSent(edits, d.device.config)
 		}

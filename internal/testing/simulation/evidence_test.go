@@ -23,6 +23,8 @@ type facts struct {
 	heard     moment // the gateway got the first word that is newer than disturbed
 	unasked   bool   // that word came by the stream
 	written   moment // the gateway last sent a write that the device did not refuse
+	// wasSeen says that the gateway had seen that write in effect when someone else came.
+	wasSeen bool
 }
 
 func newEvidence() evidence {
@@ -33,9 +35,17 @@ func newEvidence() evidence {
 	return e
 }
 
-func (e *evidence) disturb(path string, now moment) {
-	e.about[path].disturbed = now
-	e.about[path].heard = 0
+// noteDisturbed notes that someone else has changed what is at path.
+func (t *target) noteDisturbed(path string) {
+	d := t.device
+	f := t.evidence.about[path]
+	now := t.clock.now()
+	if f.disturbed <= f.written {
+		wasReported := now > f.written+d.late+d.lag+grace && !d.samples() && d.stream != "none" && !d.lacksCard(path)
+		f.wasSeen = f.looked > f.written && wasReported && t.troubleUntil < f.written && t.startedAt < f.written
+	}
+	f.disturbed = now
+	f.heard = 0
 }
 
 func (f *facts) look(age, now moment, unasked bool) {

@@ -201,8 +201,8 @@ func optionsOf(s step) core.Options {
 }
 
 var errorNames = map[fault.Code]string{
-	fault.Invalid: "invalid", fault.NotFound: "not-found", fault.DataMissing: "invalid", fault.Duplicate: duplicateError,
-	fault.Locked: lockedError, fault.Precondition: "precondition", fault.RolledBack: rolledBackError,
+	fault.Invalid: invalidError, fault.NotFound: "not-found", fault.DataMissing: invalidError, fault.Duplicate: duplicateError,
+	fault.Locked: lockedError, fault.Precondition: preconditionError, fault.RolledBack: rolledBackError,
 	fault.Refused: refusedError, fault.Unavailable: "unavailable",
 }
 

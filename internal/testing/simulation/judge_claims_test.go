@@ -7,11 +7,22 @@ import (
 
 // This file judges G1 and G4: what the gateway says of the device.
 
-// judgeClaims judges applied, the statuses and converged, while no change is unfinished.
+// judgeClaims judges applied, the statuses and converged.
 func (t *target) judgeClaims() {
 	if t.shown.isIdle() {
 		if v := t.falseClaim(t.mayBeBehind); v != nil {
 			t.fail(v.kind, "%s", v.detail)
+		}
+		return
+	}
+	// While a write is on its way, what is shown may be a moment old. It must have been so once.
+	for _, n := range nodes {
+		want := t.shown.intended.values[n.path]
+		if _, hasStatus := t.shown.statuses[n.path]; hasStatus || !isOurs(want) {
+			continue
+		}
+		if !t.rights.everHeld[n.path+"="+want] && !t.rights.everHeld[n.path+"="+hashPrefix+want] {
+			t.fail("G1 applied", "%s=%s is shown as applied, and the device has never had it", n.path, want)
 		}
 	}
 }

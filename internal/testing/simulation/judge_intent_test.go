@@ -80,6 +80,9 @@ func (t *target) judgeLocks(locks map[string]string, accepted []*change, answere
 func (t *target) judgeReply(asked *call) {
 	got := asked.reply
 	c := t.model.byID[asked.id()]
+	if asked.verb == "set" && !got.isChange {
+		t.judgeRefusal(asked)
+	}
 	switch {
 	case asked.id() == "" || asked.verb == "transact":
 	case c == nil:
@@ -123,6 +126,8 @@ func (t *target) judgeEnd(c *change) {
 		t.fail("G7 error option", "%v fails, and is not rolled back", s)
 	case c.result == okResult:
 		t.judgeOK(c)
+	default:
+		t.judgeNotOK(c)
 	}
 }
 

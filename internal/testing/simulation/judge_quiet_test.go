@@ -69,12 +69,26 @@ func (t *target) judgeStanding(n *node, st status, hasStatus bool) string {
 		return "G6 stale status"
 	case want == "" && !d.config.has(n.path) && !t.model.mayRestore(n.path) && n.path != passwordPath:
 		return "G6 stale status"
+	case want != "" && t.wasOvertaken(n):
+		return ""
 	case st.name == waiting:
 		return "G6 waits for nothing"
 	case t.hasFailedForAReason(n):
 		return ""
 	}
 	return t.judgeDrift(n, want)
+}
+
+// wasOvertaken reports whether someone else changed n before the gateway had seen its own
+// write there. It then cannot tell drift from a device that did not take the write.
+func (t *target) wasOvertaken(n *node) bool {
+	r := t.rights.overwrite[n.path]
+	f := t.evidence.about[n.path]
+	if t.shown.intended.values[n.path] == defaultValue && f.disturbed == 0 {
+		f = t.evidence.about[n.holder]
+	}
+	isDueAgain := !t.device.config.has(n.path) && !t.device.config.has(rivalOf(n.path)) && f.disturbed < t.evidence.connectedAt
+	return r.isOpen() && f.disturbed >= r.since && !f.wasSeen && !isDueAgain
 }
 
 // isDoomed reports whether the device will never take what is intended at or under n.

@@ -103,7 +103,10 @@ func (m *model) evaluate(c *change) {
 		next.began = c.index
 	}
 	for _, n := range nodes {
-		if c.writes(n.path) || c.clears(n.path) || next.intended.values[n.path] != c.before.intended.values[n.path] {
+		isAltered := next.intended.values[n.path] != c.before.intended.values[n.path]
+		// Nothing says under which paths a revert prunes.
+		mayPrune := c.undoes() && c.request.has("prune")
+		if c.writes(n.path) || c.clears(n.path) || isAltered || mayPrune {
 			c.touches[n.path] = true
 		}
 	}

@@ -13,10 +13,12 @@ const (
 	errorResult    = "rpc-error"
 	acceptedResult = "accepted"
 
-	duplicateError  = "duplicate"
-	lockedError     = "locked"
-	rolledBackError = "rolled-back"
-	refusedError    = "refused"
+	invalidError      = "invalid"
+	preconditionError = "precondition"
+	duplicateError    = "duplicate"
+	lockedError       = "locked"
+	rolledBackError   = "rolled-back"
+	refusedError      = "refused"
 )
 
 // The values of cfg-status.
@@ -30,8 +32,7 @@ const (
 type shown struct {
 	running, ephemeral, intended, candidate, startup data
 
-	log []record
-	// These two are read only while no change is unfinished.
+	log      []record
 	applied  data
 	statuses map[string]status // by path
 

@@ -127,6 +127,13 @@ func replay(t *testing.T, file string) {
 	}
 }
 
+// TestHistories replays the histories that have found faults.
+func TestHistories(t *testing.T) {
+	for _, file := range must(os.ReadDir("testdata/histories")) {
+		t.Run(file.Name(), func(t *testing.T) { replay(t, "testdata/histories/"+file.Name()) })
+	}
+}
+
 // mustHappen are things that the fixed seeds have to bring about. A gateway
 // that refused everything would break no guarantee.
 var mustHappen = []string{

@@ -80,6 +80,9 @@ func (t *target) observe() {
 		t.evidence.lookAtAll(t.clock.now())
 	}
 	isNew := t.served().show(&t.shown, t.clock.began)
+	if alter := t.world.sabotage.shown; alter != nil {
+		alter(&t.shown)
+	}
 	if isNew && t.world.tracing {
 		t.world.trace("  %s shows %v", t.name, &t.shown)
 	}
@@ -112,6 +115,7 @@ func (t *target) followSimulator() {
 		}
 	}
 	t.world.trace("  %s holds %v", t.name, t.device.config)
+	t.noteWritten(written)
 	t.judgeSent(written, before)
 	t.judgeTaken(before, t.evidence.excuses(t.pushBegan))
 }
@@ -240,12 +244,12 @@ func (t *target) disturb(change func()) {
 	after := t.device.config
 	for _, n := range nodes {
 		if before.values[n.path] != after.values[n.path] {
-			t.evidence.disturb(n.path, t.clock.now())
+			t.noteDisturbed(n.path)
 			t.rights.noteForeignEdit(edit{path: n.path})
 		}
 	}
 	if !slices.Equal(before.order, after.order) {
-		t.evidence.disturb(orderPath, t.clock.now())
+		t.noteDisturbed(orderPath)
 	}
 	t.rights.noteHeld(after)
 }

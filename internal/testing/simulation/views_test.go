@@ -48,10 +48,8 @@ func (s *served) show(into *shown, began time.Time) bool {
 		converged:  leafOf(summary, "converged").Num != 0,
 		inProgress: int(leafOf(summary, "in-progress").Num),
 		confirming: snapshot.Confirming != nil,
-	}
-	if into.isIdle() {
-		into.applied = s.datastore("applied")
-		into.statuses = s.statuses()
+		applied:    s.datastore("applied"),
+		statuses:   s.statuses(),
 	}
 	return true
 }

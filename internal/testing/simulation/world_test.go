@@ -33,8 +33,9 @@ type outcome struct {
 // A world is the gateway, its clients, its disks and its devices.
 type world struct {
 	outcome
-	tracing bool
-	ignored []string // kinds of violation
+	tracing  bool
+	ignored  []string // kinds of violation
+	sabotage sabotage
 
 	clock    *clock
 	targets  []*target
@@ -47,9 +48,15 @@ type world struct {
 }
 
 // play runs a history in fake time.
-func play(t *testing.T, h history, tracing bool) (result outcome) {
+func play(t *testing.T, h history, tracing bool) outcome { return newWorld(tracing).play(t, h) }
+
+func newWorld(tracing bool) *world {
 	w := &world{tracing: tracing, ignored: strings.Split(*ignoreFlag, ",")}
 	w.counts = map[string]int{}
+	return w
+}
+
+func (w *world) play(t *testing.T, h history) (result outcome) {
 	defer func() {
 		// synctest panics if a goroutine of the gateway is blocked for ever.
 		if cause := recover(); cause != nil {

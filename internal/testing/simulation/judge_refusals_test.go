@@ -1,0 +1,70 @@
+package simulation
+
+import (
+	"slices"
+	"strings"
+)
+
+// This file judges the rest of G6: a change is refused, or left waiting, only for a reason.
+
+// judgeRefusal judges a set that is turned away before it becomes a change.
+func (t *target) judgeRefusal(asked *call) {
+	m := &t.model
+	hasAsked := func(isSuch func(c *call) bool) bool { return slices.ContainsFunc(t.world.calls, isSuch) }
+	var hasReason bool
+	switch asked.reply.result {
+	case invalidError: // the leafref is the model's only constraint
+		hasReason = hasAsked(func(c *call) bool { return strings.Contains(c.String(), uplinkPath) })
+	case lockedError:
+		hasReason = m.locks["running"] != "" || hasAsked(func(c *call) bool {
+			return c.madeAt > asked.madeAt && (c.verb == "unlock" || c.verb == "end-session")
+		})
+	case preconditionError:
+		hasReason = hasAsked(func(c *call) bool { return c.duration("confirm") > 0 })
+	case duplicateError:
+		hasReason = hasAsked(func(c *call) bool { return c.id() == asked.id() && !c.sameRequest(asked.step) })
+	default:
+		hasReason = t.troubleUntil > 0 || asked.life != t.world.lives
+	}
+	if !hasReason {
+		t.fail("G6 refused for nothing", "%v is answered %s: %s", asked.step, asked.reply.result, asked.reply.text)
+	}
+}
+
+// judgeNotOK judges a change that ends in a warning or an error.
+func (t *target) judgeNotOK(c *change) {
+	involved := []*target{t}
+	if c.request.verb == "transact" {
+		involved = t.world.targets
+	}
+	hasReason := slices.ContainsFunc(involved, func(t *target) bool { return t.hasObstacle(c) })
+	if !hasReason && c.life == t.world.lives {
+		t.fail("G6 fails for nothing", "change #%d ends as %s: %s", c.seq, c.result, c.message)
+	}
+}
+
+// hasObstacle reports whether anything may have kept c from being applied.
+func (t *target) hasObstacle(c *change) bool {
+	d := t.device
+	isSlow := d.late+d.lag+grace > settleTime || (d.samples() && d.configGets)
+	lacksCard := d.cardOut || t.evidence.cardMovedAt >= c.received
+	wasCutOff := t.troubleUntil >= min(c.received, t.evidence.connectedAt)
+	if isSlow || lacksCard || wasCutOff {
+		return true
+	}
+	for _, n := range nodes {
+		// An entry that the gateway cannot copy whole keeps it from reordering.
+		if t.evidence.about[n.path].disturbed > t.startedAt || (n.kind == vendorNode && d.config.has(n.path)) {
+			return true
+		}
+	}
+	if c.undoes() && t.rights.everForeign[passwordPath] { // a hash cannot be restored
+		return true
+	}
+	// The overlay masks, and the leafref can break in a replay.
+	return slices.ContainsFunc(t.world.calls, func(asked *call) bool {
+		text := asked.String()
+		hasOverlay := (asked.verb == "set" && len(asked.edits(1)) > 0) || asked.text("to") == "ephemeral"
+		return hasOverlay || isAwkward(text) || strings.Contains(text, uplinkPath)
+	})
+}
