@@ -20,9 +20,11 @@ func TestJudgeCatchesSabotage(t *testing.T) {
 		return sabotage{asked: func(s step) step { return s.without(option) }}
 	}
 	hideStatuses := sabotage{shown: func(s *shown) {
-		s.statuses = nil
-		s.applied = s.intended
-		s.converged = s.isIdle()
+		if s.isIdle() {
+			s.statuses = nil
+			s.applied = s.intended
+			s.converged = true
+		}
 	}}
 	for _, c := range []struct {
 		kind     string
@@ -53,17 +55,17 @@ func TestJudgeCatchesSabotage(t *testing.T) {
 		{"G3 unwanted", sendAlso("system.hostname=w9"), "target a\nset a id=1 : system.ntp=w1"},
 		{"G3 hash", sendAlso("system.password=$6$f1"), "target a hashes : system.password=f1\nset a id=1 : system.ntp=w2"},
 		{"G4 left behind", hideStatuses, "target a\nset a id=1 then=1s : system.ntp=w1\nrefuse a path=system\nset a id=2 continue : -system"},
-		{"G5 hidden change", sabotage{shown: func(s *shown) { s.log = nil }}, "target a\nset a id=1 : system.ntp=w1"},
-		{"G6 unnoticed", hideStatuses, "target a stream=none\nset a id=1 then=1s : system.ntp=w1\nfail-reads a\nforeign a : system.ntp=f2"},
+		{"G5 hidden change", sabotage{shown: func(s *shown) { s.log = nil }}, "target a stream=none\nslow-reads a by=1s count=9\nset a id=1 : system.ntp=w1"},
+		{"G6 in progress", sabotage{shown: func(s *shown) { s.inProgress = 1 }}, "target a"},
 		{"G6 fails for nothing", sabotage{sent: func([]edit) []edit { return nil }}, "target a\nset a id=1 : system.ntp=w1"},
 		{"G7 running", sabotage{asked: func(s step) step {
 			s.groups = [][]edit{s.edits(0)[:1]}
 			return s
-		}}, "target a\nset a id=1 : system.ntp=w1 system.hostname=w2"},
+		}}, "target a\ncut-link a\nset a id=1 continue : system.ntp=w1 -system.ntp"},
 		{"G7 lock", sabotage{asked: func(s step) step {
 			s.options = append(s.without("session").options, "session=1")
 			return s
-		}}, "target a\nlock a store=running session=1\nset a id=1 session=2 : system.ntp=w1"},
+		}}, "target a then=1s\nlock a store=running session=1\nset a id=1 session=2 : system.ntp=w1"},
 		{"G7 sync-id", drop("prune"), "target a\nset a id=1 then=1s : system.ntp=w1\nretry a of=1 altered"},
 	} {
 		t.Run(c.kind, func(t *testing.T) {

@@ -223,7 +223,7 @@ func (w *watch) open() {
 	w.device.endWatch()
 	w.device.watch = w
 	w.evidence.connectedAt = w.clock.now()
-	w.deliver(w.device.sample(true))
+	w.deliver(w.device.sample(true), false)
 	if w.device.samples() {
 		w.clock.after(sampleInterval+w.oneWay(), w.keepSampling)
 	}
@@ -240,18 +240,18 @@ func (w *watch) keepSampling() {
 
 func (w *watch) send(r report) {
 	if len(r.Update)+len(r.Delete) > 0 {
-		w.clock.after(streamLatency+w.device.lag, func() { w.deliver(r) })
+		w.clock.after(streamLatency+w.device.lag, func() { w.deliver(r, true) })
 	}
 }
 
-func (w *watch) deliver(r report) {
+func (w *watch) deliver(r report, unasked bool) {
 	if !w.isOpen() {
 		return
 	}
 	w.world.trace("  %s streams %v", w.name, r)
 	select {
 	case w.notifications <- r.Notification:
-		w.noteShown(r, true)
+		w.noteShown(r, unasked)
 	default:
 		w.device.endWatch() // as a device does with a client that does not read
 	}

@@ -43,6 +43,7 @@ func newTarget(w *world, s step) *target {
 	}
 	t.disturb(func() { t.device.change(t.device.outcome(own)) })
 	t.device.mirror(true)
+	t.evidence = newEvidence() // what is there from the start excuses nothing
 	return t
 }
 

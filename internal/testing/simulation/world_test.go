@@ -73,13 +73,12 @@ func (w *world) run(h history) {
 	w.pause(time.Millisecond) // so that the moment 0 can mean never
 	for _, s := range h {
 		if s.verb == "target" && w.target(s.target) == nil {
-			w.trace("%v", s)
 			w.targets = append(w.targets, newTarget(w, s))
 		}
 	}
 	w.start(step{})
 	for _, s := range h {
-		if t := w.target(s.target); t != nil && s.verb != "target" && w.awaitGateway() {
+		if t := w.target(s.target); t != nil && w.awaitGateway() {
 			w.trace("%v", s)
 			w.do(t, s)
 			// The odd part keeps steps from tying with the timers that earlier steps began.
@@ -99,6 +98,7 @@ func (w *world) target(name string) *target {
 
 func (w *world) do(t *target, s step) {
 	switch s.verb {
+	case "target": // it is there from the start
 	case "crash":
 		if at := s.number("at"); at > 0 {
 			w.process.arm(s, at)
