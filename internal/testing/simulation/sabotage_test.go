@@ -54,8 +54,10 @@ func TestJudgeCatchesSabotage(t *testing.T) {
 		}, "target a : system.ntp=f1\nset a id=1 : system.ntp=w2~"},
 		{"G3 unwanted", sendAlso("system.hostname=w9"), "target a\nset a id=1 : system.ntp=w1"},
 		{"G3 hash", sendAlso("system.password=$6$f1"), "target a hashes : system.password=f1\nset a id=1 : system.ntp=w2"},
-		{"G4 left behind", hideStatuses, "target a\nset a id=1 then=1s : system.ntp=w1\nrefuse a path=system\nset a id=2 continue : -system"},
-		{"G5 hidden change", sabotage{shown: func(s *shown) { s.log = nil }}, "target a stream=none\nslow-reads a by=1s count=9\nset a id=1 : system.ntp=w1"},
+		{"G4 left behind", hideStatuses, "target a\nset a id=1 then=1s : system.ntp=w1\nrefuse a path=system\nset a id=2 continue then=1s : -system"},
+		{"G5 hidden change", sabotage{shown: func(s *shown) {
+			s.log = slices.DeleteFunc(s.log, func(r record) bool { return r.id == "2" && r.status == "queued" })
+		}}, "target a then=1s\nset a id=1 : system.ntp=w1\nset a id=2 : system.ntp=w2"},
 		{"G6 in progress", sabotage{shown: func(s *shown) { s.inProgress = 1 }}, "target a"},
 		{"G6 fails for nothing", sabotage{sent: func([]edit) []edit { return nil }}, "target a\nset a id=1 : system.ntp=w1"},
 		{"G7 running", sabotage{asked: func(s step) step {
