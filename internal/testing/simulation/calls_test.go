@@ -123,7 +123,7 @@ func (t *target) callOf(r record) *call {
 	}
 	if r.operation == cancelOp {
 		for _, c := range t.world.calls {
-			if c.verb == "cancel" && c.concerns(t) && c.madeAt == r.received {
+			if arrived := c.arrived.Load(); c.verb == "cancel" && c.concerns(t) && t.world.isOpen(c) && (arrived == nil || arrived.isChange) {
 				return c
 			}
 		}

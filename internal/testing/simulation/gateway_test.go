@@ -8,7 +8,10 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/internal/core"
+	corechange "github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/core/fleet"
+	"github.com/opstate/opstate/internal/core/reconcile"
 	"github.com/opstate/opstate/internal/device/adapter"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
@@ -79,13 +82,13 @@ func (g *gateway) open(p *process, t *target, how step) (err error) {
 	settings := core.Settings{
 		Name: t.name, Schema: labSchema, Model: labModel, Space: space{t.name, t.disk, p}, Log: silentLog,
 		ApplyTimeout: applyTimeout, BootStartup: how.has("boot"), KeepEphemeral: how.has("failover"),
-		Finished: func(*core.Record) { p.clock.post("", func() {}) },
+		Finished: func(*corechange.Record) { p.clock.post("", func() {}) },
 	}
 	switch t.device.drift {
 	case "repair":
-		settings.Drift = core.RepairDrift
+		settings.Drift = reconcile.RepairDrift
 	case "adopt":
-		settings.Drift = core.AdoptDrift
+		settings.Drift = reconcile.AdoptDrift
 	}
 	s := &served{cache: newViewCache()}
 	if t.device.sim {
@@ -97,6 +100,7 @@ func (g *gateway) open(p *process, t *target, how step) (err error) {
 		}
 		settings.Device = must(adapter.New(d, labSchema, adapter.Settings{
 			Name: t.name, SettleTime: settleTime, PollInterval: pollInterval, Log: silentLog,
+			Jitter: func(most time.Duration) time.Duration { return most / 2 },
 		}))
 	}
 	if s.Target, err = g.fleet.Open(context.Background(), settings); err == nil {
@@ -144,14 +148,14 @@ func (g *gateway) perform(s step) reply {
 	ctx := context.Background()
 	t := g.targets[s.target]
 	o := optionsOf(s)
-	done := func(err error) reply { return replyOf(core.Outcome{Result: core.OK}, err) }
+	done := func(err error) reply { return replyOf(corechange.Outcome{Result: corechange.ResultOK}, err) }
 	switch s.verb {
 	case "set":
-		return replyOf(t.Set(ctx, core.Request{Options: o, Running: treeEdits(s.edits(0)), Ephemeral: treeEdits(s.edits(1))}))
+		return replyOf(t.Set(ctx, corechange.Request{Options: o, Running: treeEdits(s.edits(0)), Ephemeral: treeEdits(s.edits(1))}))
 	case "stage":
-		return replyOf(t.Set(ctx, core.Request{Options: o, Candidate: treeEdits(s.edits(0))}))
+		return replyOf(t.Set(ctx, corechange.Request{Options: o, Candidate: treeEdits(s.edits(0))}))
 	case "transact":
-		requests := map[string]core.Request{"a": {Running: treeEdits(s.edits(0))}, "b": {Running: treeEdits(s.edits(1))}}
+		requests := map[string]corechange.Request{"a": {Running: treeEdits(s.edits(0))}, "b": {Running: treeEdits(s.edits(1))}}
 		outcomes, err := g.fleet.Transact(ctx, requests, o)
 		if outcomes["a"].SyncID == "" {
 			return replyOf(outcomes["b"], err)
@@ -160,7 +164,7 @@ func (g *gateway) perform(s step) reply {
 	case "commit":
 		return replyOf(t.Commit(ctx, o))
 	case "copy":
-		return replyOf(t.Copy(ctx, core.Datastore(s.text("from")), core.Datastore(s.text("to")), o))
+		return replyOf(t.Copy(ctx, datastore.Name(s.text("from")), datastore.Name(s.text("to")), o))
 	case "revert":
 		return replyOf(t.Revert(ctx, s.text("of"), o))
 	case "cancel":
@@ -170,9 +174,9 @@ func (g *gateway) perform(s step) reply {
 	case "discard":
 		return done(t.Discard(o.Caller))
 	case "lock":
-		return done(t.Lock(core.Datastore(s.text("store")), o.Caller.Session))
+		return done(t.Lock(datastore.Name(s.text("store")), o.Caller))
 	case "unlock":
-		return done(t.Unlock(core.Datastore(s.text("store")), o.Caller.Session))
+		return done(t.Unlock(datastore.Name(s.text("store")), o.Caller.Session))
 	case "end-session":
 		t.EndSession(o.Caller.Session)
 		return done(nil)
@@ -180,19 +184,19 @@ func (g *gateway) perform(s step) reply {
 	panic("no client calls " + s.verb)
 }
 
-func optionsOf(s step) core.Options {
-	o := core.Options{
-		Caller: core.Caller{User: "client", Session: uint32(s.number("session"))},
+func optionsOf(s step) corechange.Options {
+	o := corechange.Options{
+		Caller: corechange.Caller{User: "client", Session: uint32(s.number("session"))},
 		SyncID: s.text("id"), Async: s.has("async"), Prune: s.has("prune"),
 	}
 	switch {
 	case s.has("continue"):
-		o.OnError = core.ContinueOnError
+		o.OnError = corechange.ContinueOnError
 	case s.has("stop"):
-		o.OnError = core.StopOnError
+		o.OnError = corechange.StopOnError
 	}
 	if timeout := s.duration("confirm"); timeout > 0 {
-		o.Confirm = &core.Confirmation{ID: confirmID, Timeout: timeout + 53*time.Microsecond, Persist: s.has("persist")}
+		o.Confirm = &corechange.Confirmation{ID: confirmID, Timeout: timeout + 53*time.Microsecond, Persist: s.has("persist")}
 		if s.has("follows") {
 			o.Confirm.Follows = new(confirmID)
 		}
@@ -206,7 +210,7 @@ var errorNames = map[fault.Code]string{
 	fault.Refused: refusedError, fault.Unavailable: "unavailable",
 }
 
-func replyOf(out core.Outcome, err error) reply {
+func replyOf(out corechange.Outcome, err error) reply {
 	r := reply{result: string(out.Result), isChange: out.SyncID != "", text: out.Warning}
 	if err != nil {
 		r.result = errorNames[fault.From(err).Code]

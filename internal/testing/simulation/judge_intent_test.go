@@ -183,7 +183,7 @@ func (t *target) judgeNothingHidden() {
 			t.fail("G5 hidden change", "%v waits, and is not in the log", c.step)
 		}
 	}
-	if t.shown.locks != nil && !maps.Equal(t.shown.locks, t.model.locks) && !t.hasOpenCall("end-session") {
+	if !maps.Equal(t.shown.locks, t.model.locks) && !t.hasOpenCall("end-session") {
 		t.fail("G5 hidden lock", "the locks are %v, and are shown as %v", t.model.locks, t.shown.locks)
 	}
 	if isPending := t.model.now().unconfirmed != nil; t.model.isIdle() && isPending != t.shown.confirming {

@@ -20,7 +20,7 @@ type intent struct {
 	// unconfirmed is what a pending confirmed commit would return to, or nil.
 	unconfirmed *intent
 	began       int // where in the timeline that commit began
-	// rough says that a revert has left open which empty entries stay, and in what order.
+	// rough says that a revert or an adoption has left open which empty entries stay, and in what order.
 	rough bool
 }
 
@@ -138,6 +138,9 @@ func (m *model) outcomeOf(c *change) intent {
 			next.ephemeral = reverted(next.ephemeral, of.before.ephemeral, of.after.ephemeral)
 			next.rough = true
 		}
+	case adoptOp:
+		next.running = next.running.with(c.running...)
+		next.rough = true // the log does not say which order it adopts
 	default:
 		next.running = next.running.with(c.running...)
 		next.ephemeral = next.ephemeral.with(c.ephemeral...)

@@ -3,10 +3,11 @@ package simulation
 import (
 	"cmp"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
-	"github.com/opstate/opstate/internal/core"
+	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/core/view"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -15,7 +16,7 @@ import (
 // viewCache keeps what was made of the trees last read. They never change, so
 // the same pointer means the same content.
 type viewCache struct {
-	snapshot *core.Snapshot
+	snapshot *feed.Snapshot
 	data     map[*tree.Node]data
 	records  map[*tree.Node]record
 }
@@ -48,8 +49,12 @@ func (s *served) show(into *shown, began time.Time) bool {
 		converged:  leafOf(summary, "converged").Num != 0,
 		inProgress: int(leafOf(summary, "in-progress").Num),
 		confirming: snapshot.Confirming != nil,
+		locks:      map[string]string{},
 		applied:    s.datastore("applied"),
 		statuses:   s.statuses(),
+	}
+	for store, lock := range snapshot.Locks {
+		into.locks[string(store)] = strconv.Itoa(int(lock.Holder.Session))
 	}
 	return true
 }
