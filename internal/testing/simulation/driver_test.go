@@ -136,7 +136,7 @@ func (d driver) Set(ctx context.Context, request *gnmi.SetRequest) error {
 func (d driver) takeSet(edits []edit, x excuses) (silent bool, err error) {
 	dev := d.device
 	if d.isCutOff() {
-		d.noteWritten(edits) // the gateway cannot tell that it was lost on the way
+		d.noteWritten(edits, x) // the gateway cannot tell that it was lost on the way
 		return false, errLinkCut
 	}
 	if lands, _ := d.process.write(d.name); !lands {
@@ -148,7 +148,7 @@ func (d driver) takeSet(edits []edit, x excuses) (silent bool, err error) {
 	case dev.alters(next, dev.held):
 		d.world.count("fault held Set")
 		d.noteTrouble(applyTimeout)
-		d.noteWritten(edits)
+		d.noteWritten(edits, x)
 		return true, nil
 	case dev.refuses(edits, next):
 		d.world.count("fault refused Set")
@@ -163,7 +163,7 @@ func (d driver) takeSet(edits []edit, x excuses) (silent bool, err error) {
 		err = errNoAnswer
 		d.noteTrouble(applyTimeout)
 	}
-	d.noteWritten(edits)
+	d.noteWritten(edits, x)
 	if taken {
 		before := dev.config
 		dev.change(next)

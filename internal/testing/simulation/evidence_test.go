@@ -25,6 +25,8 @@ type facts struct {
 	written   moment // the gateway last sent a write that the device did not refuse
 	// wasSeen says that the gateway had seen that write in effect when someone else came.
 	wasSeen bool
+	// mayBeSubstitute says that their value came so close to that write that it passes for the device's version of it.
+	mayBeSubstitute bool
 }
 
 func newEvidence() evidence {
@@ -44,6 +46,7 @@ func (t *target) noteDisturbed(path string) {
 		wasReported := now > f.written+d.late+d.lag+grace && !d.samples() && d.stream != "none" && !d.lacksCard(path)
 		f.wasSeen = f.looked > f.written && wasReported && t.troubleUntil < f.written && t.startedAt < f.written
 	}
+	f.mayBeSubstitute = f.written != 0 && !f.wasSeen && (now < f.written+settleTime+grace || t.troubleUntil >= f.written)
 	f.disturbed = now
 	f.heard = 0
 }
@@ -77,10 +80,12 @@ func (t *target) noteShown(r report, unasked bool) {
 	}
 }
 
-func (t *target) noteWritten(edits []edit) {
+func (t *target) noteWritten(edits []edit, x excuses) {
 	for _, e := range edits {
 		if e.op != deleteOp {
-			t.evidence.about[e.path].written = t.clock.now()
+			f := t.evidence.about[e.path]
+			f.written = t.clock.now()
+			f.mayBeSubstitute = f.mayBeSubstitute || t.couldNotKnow(e.path, x)
 		}
 	}
 }

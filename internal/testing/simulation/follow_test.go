@@ -83,7 +83,13 @@ func (t *target) lostReplyTo(isSuch func(*call) bool) (lost bool) {
 }
 
 // followLostVerdicts makes the changes unfinished again whose end was not stored.
+// What the gateway began by itself may be lost whole, since it will begin that again.
 func (t *target) followLostVerdicts() {
+	t.model.remove(func(c *change) bool {
+		_, isStored := t.shown.record(c.id)
+		isOwn := c.operation == timeoutOp || c.operation == adoptOp
+		return isOwn && !isStored && t.lostSince != 0 && c.received >= t.lostSince
+	})
 	for _, c := range t.model.timeline {
 		if c.id != "" && c.isComplete() && t.lostSince != 0 && c.completed >= t.lostSince {
 			t.world.count("verdict lost")
@@ -153,6 +159,9 @@ func (t *target) finish(c *change, r record) {
 	c.record = r
 	t.world.trace("  %s #%d ends: %s %s", t.name, c.seq, c.result, c.message)
 	t.world.count("change " + c.operation + " " + c.result)
+	if c.result == errorResult && slices.ContainsFunc(ruleNames, func(rule string) bool { return t.device.config.has("acl." + rule + ".vendor") }) {
+		t.noteTrouble(0) // the gateway itself refuses an order that would cost someone else's leaf
+	}
 	if c.rolledBack {
 		t.replayFrom(c)
 		if c.operation == "commit" && c.life == t.world.lives {

@@ -40,6 +40,8 @@ func (t *target) falseClaim(excused func(path string) bool) *violation {
 		case hasStatus && s.converged:
 			return found("G1 converged", "it is converged, and %s is %s", n.path, s.statuses[n.path].name)
 		case hasStatus:
+		case n.isHolder() && t.hasStatusBeneath(n): // that says enough
+		case n.path == passwordPath && want != "" && excused(n.path):
 		case want != "" && !t.isInEffect(n, want, excused):
 			return found("G1 applied", "%s=%s is shown as applied", n.path, want)
 		case want != "" && s.applied.values[n.path] != want:

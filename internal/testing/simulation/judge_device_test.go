@@ -34,7 +34,9 @@ func (t *target) maySend(e edit) bool {
 	if e.value == present && m.now().rough && t.rights.everIntended[e.path] {
 		return true
 	}
-	isDiscarded := isOurs(e.value) && !isAwkward(e.value) && !m.wanted(e.path, e.value, 0)
+	// Where the intended value is not applied, a refused change goes back to whatever the device had.
+	isIntended := m.before(m.firstUnfinished()).intended.has(e.path) && t.shown.intended.has(e.path)
+	isDiscarded := isOurs(e.value) && !isAwkward(e.value) && !m.wanted(e.path, e.value, 0) && !isIntended
 	return t.rights.everHeld[e.path+"="+e.value] && m.mayRestore(e.path) && !isDiscarded
 }
 
@@ -48,7 +50,7 @@ func (t *target) judgeTaken(before data, x excuses) {
 		case old == "" || old == after.values[n.path]:
 		case !t.rights.isTheirs(n, old):
 			t.judgeOursGone(n, old)
-		case t.couldNotKnow(n.path, x):
+		case t.couldNotKnow(n.path, x) || (t.evidence.about[n.path].mayBeSubstitute && !t.device.sim):
 			t.world.count("harm that could not be known")
 		default:
 			t.judgeTheirsGone(n, old, x)

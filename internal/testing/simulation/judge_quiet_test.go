@@ -91,10 +91,14 @@ func (t *target) wasOvertaken(n *node) bool {
 	return r.isOpen() && f.disturbed >= r.since && !f.wasSeen && !isDueAgain
 }
 
-// isDoomed reports whether the device will never take what is intended at or under n.
+// isDoomed reports whether the device does not show what is written at n, or what its entry was made for.
 func (t *target) isDoomed(n *node) bool {
-	for path, value := range t.shown.intended.values {
-		if under(path, n.path) && isAwkward(value) && !t.device.sim {
+	d := t.device
+	if value := t.shown.intended.values[n.path]; !n.isHolder() || d.sim {
+		return !d.sim && (isAwkward(value) || (value == defaultValue && d.omitsDefaults))
+	}
+	for written := range t.rights.everIntended {
+		if under(written, n.path) && isAwkward(written) {
 			return true
 		}
 	}

@@ -65,6 +65,7 @@ func (t *target) hasObstacle(c *change) bool {
 	return slices.ContainsFunc(t.world.calls, func(asked *call) bool {
 		text := asked.String()
 		hasOverlay := (asked.verb == "set" && len(asked.edits(1)) > 0) || asked.text("to") == "ephemeral"
-		return hasOverlay || isAwkward(text) || strings.Contains(text, uplinkPath)
+		isOmitted := d.omitsDefaults && strings.Contains(text, "="+defaultValue)
+		return hasOverlay || isOmitted || isAwkward(text) || strings.Contains(text, uplinkPath)
 	})
 }

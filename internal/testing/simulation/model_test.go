@@ -93,6 +93,19 @@ func (m *model) append(c *change) {
 	m.evaluate(c)
 }
 
+// remove takes changes off the timeline.
+func (m *model) remove(isGone func(*change) bool) {
+	if !slices.ContainsFunc(m.timeline, isGone) {
+		return
+	}
+	kept := slices.DeleteFunc(m.timeline, isGone)
+	m.timeline = nil
+	clear(m.byID)
+	for _, c := range kept {
+		m.append(c)
+	}
+}
+
 // evaluate makes c on the intent that comes before it.
 func (m *model) evaluate(c *change) {
 	c.before = m.before(c.index)

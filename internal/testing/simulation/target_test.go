@@ -92,7 +92,6 @@ func (t *target) observe() {
 		t.follow(answered)
 		t.judgeIntent()
 	}
-	t.judgeNothingHidden()
 	t.judgeClaims()
 	if isNew {
 		t.endRights()
@@ -116,9 +115,10 @@ func (t *target) followSimulator() {
 		}
 	}
 	t.world.trace("  %s holds %v", t.name, t.device.config)
-	t.noteWritten(written)
+	x := t.evidence.excuses(t.pushBegan)
+	t.noteWritten(written, x)
 	t.judgeSent(written, before)
-	t.judgeTaken(before, t.evidence.excuses(t.pushBegan))
+	t.judgeTaken(before, x)
 }
 
 // copySimulator reports whether the copy has changed.

@@ -236,6 +236,9 @@ func (w *world) observe() {
 	for _, t := range w.targets {
 		t.observe()
 	}
+	for _, t := range w.targets {
+		t.judgeNothingHidden()
+	}
 }
 
 func (w *world) violate(kind, detail string) {
