@@ -1,6 +1,8 @@
 package intent
 
 import (
+	"slices"
+
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/core/leafset"
@@ -164,11 +166,17 @@ func (c *Change) IsTrusted() bool {
 // Covered returns the leaves that c names or alters, with their intended values.
 func (c *Change) Covered() leafset.Set {
 	covered := named(c.Running, c.After.Running).Union(named(c.Ephemeral, c.After.Ephemeral))
-	if c.Recovered || c.Record.Early || c.Before.Ephemeral != nil {
-		// Intended can change where no edit says so, as when the overlay uncovers something.
+	if c.Recovered || c.Record.Early || c.Before.Ephemeral != nil || removesAfterWriting(c.Running) || removesAfterWriting(c.Ephemeral) {
+		// Intended can change where no edit says so: the overlay uncovers something,
+		// or an entry stays that was made for a leaf which a later edit removes.
 		covered = covered.Union(leafset.Changed(c.Before.Intended, c.After.Intended))
 	}
 	return covered.WithKeySources().ValuesIn(c.After.Intended)
+}
+
+func removesAfterWriting(edits []tree.Edit) bool {
+	first := slices.IndexFunc(edits, tree.Edit.Writes)
+	return first >= 0 && slices.ContainsFunc(edits[first:], func(ed tree.Edit) bool { return !ed.Writes() })
 }
 
 // named returns the leaves that edits write, as result has them.
