@@ -14,14 +14,23 @@ const maxBisectingSets = 200
 
 // isDivisible reports whether s has more than one part that a device could take or leave.
 func (s set) isDivisible() bool {
-	parts := len(s.removals)
-	s.writes.Walk(nil, func(p tree.Path, _ tree.Leaf) bool {
-		if !p.Last().Schema.Identifies {
+	edits := s.edits(false)
+	parts := 0
+	for i, ed := range edits {
+		// What identifies an entry is a part only if nothing else is written in that entry.
+		isLast := i == len(edits)-1
+		if !ed.Path.Last().Schema.Identifies || isLast || !entryOf(ed.Path).Covers(edits[i+1].Path) {
 			parts++
 		}
-		return parts < 2
-	})
+	}
 	return parts > 1
+}
+
+func entryOf(p tree.Path) tree.Path {
+	for len(p) > 0 && !p.Last().Keyed {
+		p = p.Parent()
+	}
+	return p
 }
 
 // bisectRefusedSet goes on after a refusal, and reports the parts that stay refused. A gNMI device
