@@ -179,3 +179,11 @@ func ValueAt(config *tree.Node, p tree.Path) schema.Value {
 	}
 	return config.LeafAt(p).Value
 }
+
+// EntryOf returns the path of the entry or presence container that p is, or is nearest inside.
+func EntryOf(p tree.Path) tree.Path {
+	for len(p) > 0 && !p.Last().Keyed && !p.Last().Schema.Presence {
+		p = p.Parent()
+	}
+	return p
+}

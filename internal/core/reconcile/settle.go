@@ -288,7 +288,7 @@ func (r *attempter) judgeRest() {
 	verdicts := status.Fill(writes, r.unshown("it")).Revise(func(p tree.Path, v status.Verdict) status.Verdict {
 		switch {
 		case a.failure.Exists():
-		case a.refusal != nil && leafset.IsStructural(p):
+		case a.refusal != nil && leafset.IsStructural(p) && a.verdicts.Tree().Contains(leafset.EntryOf(p)):
 			return status.Verdict{Cause: status.Refused, Reason: a.refusal.Problem}
 		case leafset.Of(r.known.config).Holds(p, leafset.ValueAt(r.dispatched, p)) && !r.known.unknown.Has(p):
 			v.Cause = status.NotInEffect
