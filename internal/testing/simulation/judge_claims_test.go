@@ -8,9 +8,17 @@ import (
 // This file judges G1 and G4: what the gateway says of the device.
 
 // judgeClaims judges applied, the statuses and converged.
-func (t *target) judgeClaims() {
+func (t *target) judgeClaims(isNew bool) {
+	if !isNew && t.trueAt == t.device.changes {
+		return
+	}
+	t.trueAt = t.device.changes
 	if t.shown.isIdle() {
-		if v := t.falseClaim(t.mayBeBehind); v != nil {
+		excused := func(path string) bool {
+			t.trueAt = -1 // an excuse runs out
+			return t.mayBeBehind(path)
+		}
+		if v := t.falseClaim(excused); v != nil {
 			t.fail(v.kind, "%s", v.detail)
 		}
 		return
@@ -133,12 +141,13 @@ func (t *target) judgeOK(c *change) {
 	}
 	for _, n := range nodes {
 		want := c.after.intended.values[n.path]
-		isMasked := slices.ContainsFunc(c.running, func(e edit) bool { return e.writes(n.path) }) &&
-			c.after.running.has(n.path) && c.after.running.values[n.path] != want
+		writes := func(e edit) bool { return e.writes(n.path) }
+		inRunning := slices.ContainsFunc(c.running, writes) && c.after.running.has(n.path)
+		inEphemeral := slices.ContainsFunc(c.ephemeral, writes) && c.after.ephemeral.has(n.path)
 		switch {
-		case isMasked:
+		case inRunning && c.after.running.values[n.path] != want:
 			t.fail("G1 ok", "%v is ok, though the overlay masks %s", c.request, n.path)
-		case want != "" && (c.writes(n.path) || c.before.intended.values[n.path] != want):
+		case want != "" && (inRunning || inEphemeral || c.before.intended.values[n.path] != want):
 			if !t.isInEffect(n, want, t.mayBeBehind) {
 				t.fail("G1 ok", "change #%d is ok, though %s=%s is not in effect; the device holds %v", c.seq, n.path, want, t.device.config)
 			}

@@ -90,6 +90,7 @@ func (t *target) judgeTheirsGone(n *node, old string, x excuses) {
 			t.fail("G2 overwritten", "%s=%s is overwritten, with no change and no repair that writes it", n.path, old)
 		}
 	case after.has(rival): // to write one case of a choice is to overwrite the other
+	case r.addedToOurs[n.path] && !after.has(n.holder): // devices add leaves of their own to an entry
 	case x.inDoubt[n.path] && r.everIntended[n.path]:
 		// G4: what may be the gateway's write is removed, unless a read shows otherwise.
 		return

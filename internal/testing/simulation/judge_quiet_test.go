@@ -65,7 +65,7 @@ func (t *target) judgeStanding(n *node, st status, hasStatus bool) string {
 		return ""
 	case n.isHolder() && t.hasStatusBeneath(n):
 		return ""
-	case want != "" && d.holds(n.path, want) && n.path != passwordPath:
+	case want != "" && d.config.values[n.path] == want && n.path != passwordPath:
 		return "G6 stale status"
 	case want == "" && !d.config.has(n.path) && !t.model.mayRestore(n.path) && n.path != passwordPath:
 		return "G6 stale status"

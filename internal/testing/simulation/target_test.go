@@ -26,7 +26,9 @@ type target struct {
 
 	// troubleUntil is how long a fault may have kept a call from going well.
 	troubleUntil moment
-	lastQuiet    *quietState
+	// trueAt is the count of the device's changes at which all that is shown was true.
+	trueAt    int
+	lastQuiet *quietState
 }
 
 func newTarget(w *world, s step) *target {
@@ -92,7 +94,7 @@ func (t *target) observe() {
 		t.follow(answered)
 		t.judgeIntent()
 	}
-	t.judgeClaims()
+	t.judgeClaims(isNew)
 	if isNew {
 		t.endRights()
 	}
