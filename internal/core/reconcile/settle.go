@@ -221,8 +221,28 @@ func (r *attempter) finish() {
 		r.judgeRest()
 		r.compare()
 	}
+	r.doubtEmptyEntries()
 	r.conclude()
 	r.attempt = attempt{}
+}
+
+// doubtEmptyEntries gives a verdict to the entries that a rollback could not check, where no leaf in them has one to say so (G1).
+func (r *Reconciler) doubtEmptyEntries() {
+	k := &r.known
+	l := &r.ledger
+	if r.attempt.purpose != forUndo {
+		return
+	}
+	writes, _ := r.outstanding()
+	empty := writes.Filter(func(p tree.Path, _ schema.Value) bool {
+		isUnchecked := !k.link.Up || k.unknown.Has(p)
+		return isUnchecked && leafset.IsStructural(p) && l.PendingWrites.Tree().At(leafset.EntryOf(p)).HasOnlyKeys()
+	})
+	v := status.Verdict{Cause: status.InDoubt, Reason: verdictUnchecked.Reason}
+	if !k.link.Up {
+		v.Reason = r.Unreachable()
+	}
+	l.Verdicts = l.Verdicts.Merge(status.Fill(empty.Intersect(leafset.Of(k.effective)), v))
 }
 
 // accountForPush notes which parts of the push may have taken effect.

@@ -81,6 +81,8 @@ func unappliedRule(otherwise Verdict) *tree.Rule {
 				return Verdict{Cause: Pending}.Mark().If(differs)
 			case verdict.Cause == Ignored:
 				return tree.Leaf{}
+			case verdict.Cause == InDoubt:
+				return verdict.Mark()
 			case leafset.IsStructural(p) && !differs && (intended.Exists() || !pending.Exists()):
 				// The entry is only on the way to something that is pending.
 				return tree.Leaf{}

@@ -42,6 +42,7 @@ const (
 	Changed     Cause = 11 // drift
 	Removed     Cause = 12 // drift
 	Ignored     Cause = 13 // drift under an ignored path
+	InDoubt     Cause = 14 // an empty entry that the device had, and may have lost to the gateway's own delete
 )
 
 // Status returns what a client is told.
@@ -51,7 +52,7 @@ func (c Cause) Status() Status {
 		return Applied
 	case Pending:
 		return InProgress
-	case Unreachable, NoHardware, Unreported, NotInEffect, Unchecked, Lapsed:
+	case Unreachable, NoHardware, Unreported, NotInEffect, Unchecked, Lapsed, InDoubt:
 		return Waiting
 	default:
 		return Failed
