@@ -213,7 +213,7 @@ func (r *planner) saveTheirs(p push) {
 	writeOnly := r.settings.Secrets.WriteOnlyIn
 	switch a.purpose {
 	case forCatchUp:
-		l.Displaced = l.Displaced.Union(l.theirs(p.writes.ValuesIn(config), r.dispatched, writeOnly))
+		l.Displaced = l.Displaced.Union(l.theirs(p.writes.Union(p.rivals).ValuesIn(config), r.dispatched, writeOnly))
 	case forChange:
 		before := &c.ledgerBefore
 		theirs := before.theirs(a.covered.Union(p.rivals).ValuesIn(config), c.dispatchedBefore, writeOnly)
