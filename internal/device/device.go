@@ -62,6 +62,7 @@ type Steerable interface {
 
 // Push is what a device is sent: Remove edits, then Merge edits, then Reorder
 // edits. No path has a wildcard; a leaf-list's value is the whole new value.
+// A device takes the removal of an entry that is written again only together with that write.
 type Push struct {
 	Edits []tree.Edit
 	// Stop says to leave the rest untried after the first refusal.

@@ -172,8 +172,7 @@ func (r *attempter) send() Step {
 	return Step{
 		Push: &device.Push{
 			Edits: p.edits, Intended: r.dispatched,
-			// Entries that are removed to be written again must go back in the same Set.
-			Stop:   a.stop || !p.rewritten.Empty(),
+			Stop:   a.stop,
 			Redact: func(text string) string { return secrets.Redact(text, p.writes.Union(p.restores).Union(p.rewritten)) },
 		},
 		ForChange:   a.purpose == forChange,

@@ -53,8 +53,11 @@ func (l *link) apply(p device.Push, redact func(string) string) error {
 	}
 	l.dropStaleMirrors(s, h)
 	err = l.request(func(encoding gnmi.Encoding) []tree.Edit { return s.edits(encoding != gnmi.Encoding_PROTO) })
-	if isRefusal(err) && !p.Stop && s.isDivisible() {
-		return l.bisectRefusedSet(s, err, redact)
+	if !isRefusal(err) || p.Stop {
+		return err
+	}
+	if parts := s.parts(); isDivisible(parts) {
+		return l.bisectRefusedSet(parts, err, redact)
 	}
 	return err
 }

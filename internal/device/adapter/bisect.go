@@ -2,6 +2,7 @@ package adapter
 
 import (
 	"context"
+	"slices"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
@@ -12,18 +13,44 @@ import (
 // maxBisectingSets bounds the Sets that look for what a device minds in a refused one.
 const maxBisectingSets = 200
 
-// isDivisible reports whether s has more than one part that a device could take or leave.
-func (s set) isDivisible() bool {
-	edits := s.edits(false)
-	parts := 0
-	for i, ed := range edits {
-		// What identifies an entry is a part only if nothing else is written in that entry.
-		isLast := i == len(edits)-1
-		if !ed.Path.Last().Schema.Identifies || isLast || !entryOf(ed.Path).Covers(edits[i+1].Path) {
-			parts++
+// A part is some edits of a Set that are only ever sent together.
+type part struct {
+	path  tree.Path // that covers them
+	edits []tree.Edit
+}
+
+// parts returns s as one part an edit. A list in which entries are removed to be
+// written again is one part, since the removal alone would lose them (G2).
+func (s set) parts() []part {
+	var rewritten []tree.Path
+	for _, ed := range s.removals {
+		if p := ed.Path; p.Last().Keyed && s.writes.Contains(p) && !tree.Covered(rewritten, p) {
+			rewritten = append(rewritten, p.Parent().Child(p.Last().Schema))
 		}
 	}
-	return parts > 1
+	lists := make([]part, len(rewritten))
+	var parts []part
+	for _, ed := range s.edits(false) {
+		if i := slices.IndexFunc(rewritten, func(list tree.Path) bool { return list.Covers(ed.Path) }); i >= 0 {
+			lists[i] = part{rewritten[i], append(lists[i].edits, ed)}
+		} else {
+			parts = append(parts, part{ed.Path, []tree.Edit{ed}})
+		}
+	}
+	return append(parts, lists...)
+}
+
+// isDivisible reports whether there is more than one part that a device could take or leave.
+func isDivisible(parts []part) bool {
+	count := 0
+	for i, p := range parts {
+		// What identifies an entry counts only if nothing else is written in that entry.
+		isLast := i == len(parts)-1
+		if !p.path.Last().Schema.Identifies || isLast || !entryOf(p.path).Covers(parts[i+1].path) {
+			count++
+		}
+	}
+	return count > 1
 }
 
 func entryOf(p tree.Path) tree.Path {
@@ -35,14 +62,14 @@ func entryOf(p tree.Path) tree.Path {
 
 // bisectRefusedSet goes on after a refusal, and reports the parts that stay refused. A gNMI device
 // takes all of a Set or none, so one bad leaf would otherwise keep a whole configuration from it.
-func (l *link) bisectRefusedSet(whole set, refusal error, redact func(string) string) error {
+func (l *link) bisectRefusedSet(parts []part, refusal error, redact func(string) string) error {
 	h := halving{link: l, left: maxBisectingSets}
-	h.divide(whole.edits(false), refusal)
+	h.divide(parts, refusal)
 	// A leaf may have been refused for want of another that was taken after it.
 	if refused := h.refused; h.anyTaken {
 		h.refused = nil
 		for _, r := range refused {
-			h.try([]tree.Edit{r.Edit}, r.why)
+			h.try([]part{r.part}, r.why)
 		}
 	}
 	if h.lost != nil {
@@ -50,7 +77,7 @@ func (l *link) bisectRefusedSet(whole set, refusal error, redact func(string) st
 	}
 	verdicts := make([]device.Verdict, len(h.refused))
 	for i, r := range h.refused {
-		verdicts[i] = device.Verdict{Path: r.Path, Reason: redact(r.why.Error())}
+		verdicts[i] = device.Verdict{Path: r.path, Reason: redact(r.why.Error())}
 	}
 	l.report(verdicts)
 	return context.Cause(l.ctx)
@@ -61,55 +88,59 @@ type halving struct {
 	*link
 	left     int
 	anyTaken bool
-	refused  []refusedEdit
+	refused  []refusedPart
 	lost     error
 }
 
-type refusedEdit struct {
-	tree.Edit
+type refusedPart struct {
+	part
 	why error
 }
 
-// try sends edits, which were part of a Set that was refused for why.
-func (h *halving) try(edits []tree.Edit, why error) {
+// try sends parts of a Set that was refused for why.
+func (h *halving) try(parts []part, why error) {
 	if h.left == 0 || h.lost != nil {
-		h.refuse(edits, why)
+		h.refuse(parts, why)
 		return
 	}
 	h.left--
+	var edits []tree.Edit
+	for _, p := range parts {
+		edits = append(edits, p.edits...)
+	}
 	switch err := h.request(func(gnmi.Encoding) []tree.Edit { return edits }); {
 	case err == nil:
 		h.anyTaken = true
 	case isRefusal(err):
-		h.divide(edits, err)
+		h.divide(parts, err)
 	default:
 		h.lost = err
 	}
 }
 
-func (h *halving) divide(edits []tree.Edit, why error) {
-	if len(edits) < 2 {
-		h.refuse(edits, why)
+func (h *halving) divide(parts []part, why error) {
+	if len(parts) < 2 {
+		h.refuse(parts, why)
 		return
 	}
-	middle := cut(edits)
-	h.try(edits[:middle], why)
-	h.try(edits[middle:], why)
+	middle := cut(parts)
+	h.try(parts[:middle], why)
+	h.try(parts[middle:], why)
 }
 
-func (h *halving) refuse(edits []tree.Edit, why error) {
-	for _, ed := range edits {
-		h.refused = append(h.refused, refusedEdit{ed, why})
+func (h *halving) refuse(parts []part, why error) {
+	for _, p := range parts {
+		h.refused = append(h.refused, refusedPart{p, why})
 	}
 }
 
 // cut returns the place nearest the middle of those where neighbours have least
 // in common, so that the leaves of one entry stay together for as long as they can.
-func cut(edits []tree.Edit) int {
+func cut(parts []part) int {
 	best, least := 0, 0
-	offset := func(i int) int { return max(2*i-len(edits), len(edits)-2*i) }
-	for i := 1; i < len(edits); i++ {
-		a, b, shared := edits[i-1].Path, edits[i].Path, 0
+	offset := func(i int) int { return max(2*i-len(parts), len(parts)-2*i) }
+	for i := 1; i < len(parts); i++ {
+		a, b, shared := parts[i-1].path, parts[i].path, 0
 		for shared < min(len(a), len(b)) && a[shared] == b[shared] {
 			shared++
 		}
