@@ -76,13 +76,14 @@ func (f *faults) isFaulty() bool {
 type device struct {
 	habits
 	faults
-	clock     *clock
-	config    data
-	mirrors   map[string]string // what is in effect, by the path of the configuration
-	cardOut   bool
-	changes   int        // how often config has changed
-	watch     *watch     // the open stream, if any
-	simulator *simulator // of the process, if the device is one
+	clock        *clock
+	config       data
+	mirrors      map[string]string // what is in effect, by the path of the configuration
+	everMirrored map[string]bool   // by PATH=VALUE
+	cardOut      bool
+	changes      int        // how often config has changed
+	watch        *watch     // the open stream, if any
+	simulator    *simulator // of the process, if the device is one
 }
 
 // change makes next the configuration.
@@ -122,6 +123,7 @@ func (d *device) mirror(catchUp bool) {
 		}
 		if value != "" {
 			d.mirrors[path] = value
+			d.everMirrored[path+"="+value] = true
 		}
 	}
 	d.streamMirrors(before)

@@ -23,6 +23,7 @@ type facts struct {
 	heard     moment // the gateway got the first word that is newer than disturbed
 	unasked   bool   // that word came by the stream
 	written   moment // the gateway last sent a write that the device did not refuse
+	value     string // of that write
 	// wasSeen says that the gateway had seen that write in effect when someone else came.
 	wasSeen bool
 	// mayBeSubstitute says that their value came so close to that write that it passes for the device's version of it.
@@ -37,14 +38,14 @@ func newEvidence() evidence {
 	return e
 }
 
-// noteDisturbed notes that someone else has changed what is at path.
-func (t *target) noteDisturbed(path string) {
+// noteDisturbed notes that someone else has changed path, which had the value old.
+func (t *target) noteDisturbed(path, old string) {
 	d := t.device
 	f := t.evidence.about[path]
 	now := t.clock.now()
 	if f.disturbed <= f.written {
 		wasReported := now > f.written+d.late+d.lag+grace && !d.samples() && d.stream != "none" && !d.lacksCard(path)
-		f.wasSeen = f.looked > f.written && wasReported && t.troubleUntil < f.written && t.startedAt < f.written
+		f.wasSeen = old == f.value && f.looked > f.written && wasReported && t.troubleUntil < f.written && t.startedAt < f.written
 	}
 	f.mayBeSubstitute = f.written != 0 && !f.wasSeen && (now < f.written+settleTime+grace || t.troubleUntil >= f.written)
 	f.disturbed = now
@@ -85,6 +86,7 @@ func (t *target) noteWritten(edits []edit, x excuses) {
 		if e.op != deleteOp {
 			f := t.evidence.about[e.path]
 			f.written = t.clock.now()
+			f.value = e.value
 			f.mayBeSubstitute = f.mayBeSubstitute || t.couldNotKnow(e.path, x)
 		}
 	}

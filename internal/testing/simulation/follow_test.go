@@ -62,6 +62,9 @@ func (t *target) followStart() {
 	case how.has("boot"):
 		t.mark(bootMark, m.startup.merges())
 	case !how.has("failover"):
+		for _, c := range m.timeline[m.firstUnfinished():] {
+			c.withdrawn = len(c.ephemeral)+len(c.before.ephemeral.values)+len(c.after.ephemeral.values) > 0
+		}
 		t.mark(restartMark, nil)
 	}
 	m.staged = nil

@@ -80,7 +80,9 @@ func (t *target) isInEffect(n *node, value string, excused func(path string) boo
 	// Only the mirror is amiss. That tells nothing on a device that had shown none when it was written to.
 	f := t.evidence.about[n.path]
 	knowsMirrors := d.showsMirrors() && t.evidence.mirrorAt != 0 && t.evidence.mirrorAt < f.written
-	return !knowsMirrors || f.disturbed > f.written || t.evidence.cardMovedAt > f.written
+	// A stream that lags may bring the mirror of an earlier write of the same value.
+	mayBeOld := d.lag > 0 && d.everMirrored[n.path+"="+value]
+	return !knowsMirrors || mayBeOld || f.disturbed > f.written || t.evidence.cardMovedAt > f.written
 }
 
 // isLeftBehind reports whether the device holds something at n that only the gateway can have put there.
@@ -117,7 +119,7 @@ func (t *target) isOwedBack(n *node) bool {
 	if !found || t.device.config.values[n.path] == gone.value || gone.by.undoes() || t.shown.intended.has(rival) {
 		return false
 	}
-	if t.device.sim && t.device.lacksCard(n.path) {
+	if (t.device.sim && t.device.lacksCard(n.path)) || isAwkward(t.device.config.values[n.path]) {
 		return false
 	}
 	// Where the leaf was intended before, it is that value which comes back.
@@ -139,6 +141,10 @@ func (t *target) judgeOK(c *change) {
 	if (c.life != t.world.lives && hasOverlay) || c.completed < t.startedAt || c.after.rough {
 		return
 	}
+	// What changes while a transaction waits for its other targets is drift from a change that was applied.
+	excused := func(path string) bool {
+		return t.mayBeBehind(path) || (c.request.verb == "transact" && t.evidence.about[path].disturbed > c.received)
+	}
 	for _, n := range nodes {
 		want := c.after.intended.values[n.path]
 		writes := func(e edit) bool { return e.writes(n.path) }
@@ -148,7 +154,7 @@ func (t *target) judgeOK(c *change) {
 		case inRunning && c.after.running.values[n.path] != want:
 			t.fail("G1 ok", "%v is ok, though the overlay masks %s", c.request, n.path)
 		case want != "" && (inRunning || inEphemeral || c.before.intended.values[n.path] != want):
-			if !t.isInEffect(n, want, t.mayBeBehind) {
+			if !t.isInEffect(n, want, excused) {
 				t.fail("G1 ok", "change #%d is ok, though %s=%s is not in effect; the device holds %v", c.seq, n.path, want, t.device.config)
 			}
 		case c.before.intended.has(n.path) && t.isLeftBehind(n, c.after.intended):

@@ -91,6 +91,7 @@ func (t *target) judgeTheirsGone(n *node, old string, x excuses) {
 		}
 	case after.has(rival): // to write one case of a choice is to overwrite the other
 	case r.addedToOurs[n.path] && !after.has(n.holder): // devices add leaves of their own to an entry
+	case n.kind == vendorNode && r.prune[n.path] != nil: // a prune cannot name it, but gives its entry to the gateway
 	case x.inDoubt[n.path] && r.everIntended[n.path]:
 		// G4: what may be the gateway's write is removed, unless a read shows otherwise.
 		return

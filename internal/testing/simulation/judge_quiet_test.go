@@ -173,7 +173,9 @@ type quietState struct {
 func (t *target) judgeVerdictsKept() {
 	now := &quietState{t.device.changes, len(t.world.calls), t.device.cardOut, t.shown.intended, map[string]string{}}
 	for path, st := range t.shown.statuses {
-		now.statuses[path] = st.name
+		if !t.hasStatusBeneath(nodeAt[path]) {
+			now.statuses[path] = st.name
+		}
 	}
 	last := t.lastQuiet
 	t.lastQuiet = now

@@ -30,6 +30,8 @@ type change struct {
 	request step // zero if no client asked for it
 	life    int  // the process that accepted it
 	index   int
+	// withdrawn says that a restart discarded its ephemeral edits before it had finished.
+	withdrawn bool
 
 	running, ephemeral []edit
 	before, after      intent
@@ -214,7 +216,7 @@ func (m *model) wantedThroughout(path, value string) bool {
 func (m *model) mayRestore(path string) bool {
 	return slices.ContainsFunc(m.timeline, func(c *change) bool {
 		touches := c.touches[path] || c.touches[rivalOf(path)]
-		return touches && (!c.isComplete() || m.isUndone(c))
+		return touches && (!c.isComplete() || c.withdrawn || m.isUndone(c))
 	})
 }
 

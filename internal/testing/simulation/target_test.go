@@ -34,7 +34,7 @@ type target struct {
 func newTarget(w *world, s step) *target {
 	t := &target{
 		name: s.target, world: w, clock: w.clock, disk: newDisk(),
-		device:   &device{habits: habitsOf(s), clock: w.clock, cardOut: s.has("no-card")},
+		device:   &device{habits: habitsOf(s), clock: w.clock, cardOut: s.has("no-card"), everMirrored: map[string]bool{}},
 		model:    newModel(),
 		evidence: newEvidence(),
 		rights:   newRights(),
@@ -247,12 +247,12 @@ func (t *target) disturb(change func()) {
 	after := t.device.config
 	for _, n := range nodes {
 		if before.values[n.path] != after.values[n.path] {
-			t.noteDisturbed(n.path)
+			t.noteDisturbed(n.path, before.values[n.path])
 			t.rights.noteForeignEdit(edit{path: n.path})
 		}
 	}
 	if !slices.Equal(before.order, after.order) {
-		t.noteDisturbed(orderPath)
+		t.noteDisturbed(orderPath, "")
 	}
 	t.rights.noteHeld(after)
 }
