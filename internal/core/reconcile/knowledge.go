@@ -90,8 +90,11 @@ func (k *knowledge) update(report device.Report, dispatched *tree.Node, pending 
 	hinted := leafset.Differing(effectiveBefore, k.effective).Filter(func(p tree.Path, _ schema.Value) bool {
 		return !p.Last().Schema.Same(leafset.ValueAt(k.effective, p), leafset.ValueAt(k.config, p))
 	})
-	streamed := leafset.Differing(configBefore, k.config).Union(hinted).Under(report.Followed)
-	ours := streamed.Intersect(leafset.Of(dispatched)).Outside(k.settings.Ignore).Union(streamed.Intersect(pending))
+	changed := leafset.Differing(configBefore, k.config)
+	streamed := changed.Union(hinted).Under(report.Followed)
+	// A sample, too, can be older than the gateway's last write.
+	told := changed.Union(streamed)
+	ours := told.Intersect(leafset.Of(dispatched)).Outside(k.settings.Ignore).Union(told.Intersect(pending))
 	news := hinted.Outside(report.Followed).Outside(k.settings.Ignore).Union(ours).Outside(report.Read)
 	k.hasNews = k.hasNews || !news.Empty()
 	k.unknown = k.unknown.Outside(report.Read).Union(news)
