@@ -226,13 +226,10 @@ func (r *attempter) finish() {
 	r.attempt = attempt{}
 }
 
-// doubtEmptyEntries gives a verdict to the entries that a rollback could not check, where no leaf in them has one to say so (G1).
+// doubtEmptyEntries gives a verdict to the entries that an attempt could not check, where no leaf in them has one to say so (G1).
 func (r *Reconciler) doubtEmptyEntries() {
 	k := &r.known
 	l := &r.ledger
-	if r.attempt.purpose != forUndo {
-		return
-	}
 	writes, _ := r.outstanding()
 	empty := writes.Filter(func(p tree.Path, _ schema.Value) bool {
 		isUnchecked := !k.link.Up || k.unknown.Has(p)

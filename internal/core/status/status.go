@@ -42,7 +42,7 @@ const (
 	Changed     Cause = 11 // drift
 	Removed     Cause = 12 // drift
 	Ignored     Cause = 13 // drift under an ignored path
-	InDoubt     Cause = 14 // an empty entry that the device had, and may have lost to the gateway's own delete
+	InDoubt     Cause = 14 // an empty entry that the device had, and that cannot be checked now
 )
 
 // Status returns what a client is told.
