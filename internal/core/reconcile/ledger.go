@@ -68,7 +68,8 @@ func (l *Ledger) retarget(from, to, config *tree.Node) (removed leafset.Set) {
 	l.Restores = l.Restores.Minus(removed.ValuesIn(l.Restores.Tree()).Like(l.Superseded.Tree()))
 
 	outdated := leafset.Changed(to, from)
-	neverApplied := outdated.Intersect(l.PendingWrites).Unlike(config)
+	// A value that is pending only because another was sent after it may well be there.
+	neverApplied := outdated.Intersect(l.PendingWrites).Unlike(config).Minus(l.Sent.Unlike(from))
 	l.Superseded = l.Superseded.Union(outdated.Minus(neverApplied))
 
 	l.PendingDeletes = l.PendingDeletes.Union(removed.Minus(l.Restores))
