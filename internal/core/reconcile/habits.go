@@ -171,6 +171,17 @@ func (f *effect) await() {
 	}
 }
 
+// stopAwaiting ends the chance that an attempt gave. A device that has shown no mirror stays undecided.
+func (f *effect) stopAwaiting(isUp bool) {
+	switch {
+	case len(f.habits.Mirrored) > 0:
+		f.decide()
+	case isUp:
+		f.awaiting = false
+		f.revise(f.habits)
+	}
+}
+
 func (f *effect) decide() {
 	if !f.habits.Decided {
 		next := f.habits.clone()

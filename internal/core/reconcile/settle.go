@@ -210,8 +210,8 @@ func (r *attempter) thirdValue(p tree.Path, sent schema.Value) schema.Value {
 func (r *attempter) finish() {
 	a := &r.attempt
 	k := &r.known
-	if k.effect.awaiting && len(k.effect.habits.Mirrored) > 0 {
-		k.effect.decide()
+	if k.effect.awaiting {
+		k.effect.stopAwaiting(k.link.Up)
 		k.derive()
 	}
 	r.accountForPush()
