@@ -89,7 +89,7 @@ func (r *Reconciler) Begin(im Impact) {
 
 	restore := im.Restore
 	if im.Undoes[1] != 0 {
-		restore = restore.Union(l.displacedBy(leafset.Removed(from, im.Intended)))
+		restore = restore.Union(takenOver(leafset.Removed(from, im.Intended), l.Displaced))
 		l.Prunes = slices.DeleteFunc(slices.Clone(l.Prunes), func(p Prune) bool { return im.Undoes[0] <= p.Seq && p.Seq <= im.Undoes[1] })
 	}
 	restore = restore.Minus(leafset.Of(im.Intended))

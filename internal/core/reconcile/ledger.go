@@ -73,14 +73,14 @@ func (l *Ledger) retarget(from, to, config *tree.Node) (removed leafset.Set) {
 	l.Superseded = l.Superseded.Union(outdated.Minus(neverApplied))
 
 	l.PendingDeletes = l.PendingDeletes.Union(removed.Minus(l.Restores))
-	l.Displaced = l.Displaced.Minus(l.displacedBy(removed))
+	l.Displaced = l.Displaced.Minus(takenOver(removed, l.Displaced))
 	l.dropVerdicts(removed, to)
 	return removed
 }
 
-// displacedBy returns the displaced values that some leaves took the place of, also in another case of a choice.
-func (l *Ledger) displacedBy(leaves leafset.Set) leafset.Set {
-	return leaves.ValuesIn(l.Displaced.Tree()).Union(leaves.Rivals(l.Displaced.Tree()))
+// takenOver returns those of some values whose place some leaves take, also as another case of a choice.
+func takenOver(leaves, values leafset.Set) leafset.Set {
+	return leaves.ValuesIn(values.Tree()).Union(leaves.Rivals(values.Tree()))
 }
 
 // dropVerdicts drops those on some leaves that are not dispatched. The keys of an entry that is keep theirs.
