@@ -121,6 +121,7 @@ func (d driver) Set(ctx context.Context, request *gnmi.SetRequest) error {
 		if d.world.isUp() {
 			d.judgeSent(edits, d.device.config)
 		}
+		d.evidence.setAt = d.clock.now()
 		excuses := d.evidence.excuses(d.clock.now())
 		d.clock.after(d.oneWay(), func() {
 			silent, err := d.takeSet(edits, excuses)

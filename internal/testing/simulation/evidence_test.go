@@ -13,6 +13,7 @@ type evidence struct {
 	about       map[string]*facts // by path, and at orderPath
 	connectedAt moment            // when the process, or its last stream, began
 	cardMovedAt moment
+	setAt       moment // when the gateway last sent a Set
 	mirrorAt    moment // when the gateway was first shown a mirror
 }
 
@@ -119,7 +120,7 @@ func (e *evidence) excuses(sent moment) excuses {
 // couldNotKnow reports whether someone else's edit at path came too late for a Set to allow for it.
 func (t *target) couldNotKnow(path string, x excuses) bool {
 	disturbed := t.evidence.about[path].disturbed
-	return x.stale[path] || (disturbed > t.startedAt && disturbed > x.sent-grace)
+	return x.stale[path] || (disturbed != 0 && disturbed >= t.startedAt && disturbed > x.sent-grace)
 }
 
 // mayBeBehind reports whether the gateway may still show path as it was before someone else's edit.
@@ -132,6 +133,10 @@ func (t *target) mayBeBehind(path string) bool {
 		return true
 	case f.heard == 0:
 		return f.looked >= t.startedAt || !t.shown.reachable
+	}
+	// A poll that crosses a Set says nothing, so the next one has to come first.
+	if t.evidence.setAt > f.heard-grace && t.clock.now() < t.evidence.setAt+pollInterval+grace {
+		return true
 	}
 	// The read that would confirm what it heard may be the one that fails.
 	return t.clock.now() < f.heard+grace || t.troubleUntil >= f.heard

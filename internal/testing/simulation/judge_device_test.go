@@ -80,8 +80,8 @@ func (t *target) judgeTheirsGone(n *node, old string, x excuses) {
 	r := &t.rights
 	after := t.device.config
 	rival := rivalOf(n.path)
-	// A device that omits defaults shows one that was written as nothing.
-	isOverwritten := after.has(n.path) || (t.device.omitsDefaults && r.everIntended[n.path+"="+defaultValue])
+	// A device may show nothing for a value that it was sent: it omits a default, or ignores the value.
+	isOverwritten := after.has(n.path) || t.evidence.about[n.path].written == t.clock.now()
 	switch {
 	case r.prune[n.path].isOpen():
 		t.world.count("pruned")
@@ -90,7 +90,8 @@ func (t *target) judgeTheirsGone(n *node, old string, x excuses) {
 			t.fail("G2 overwritten", "%s=%s is overwritten, with no change and no repair that writes it", n.path, old)
 		}
 	case after.has(rival): // to write one case of a choice is to overwrite the other
-	case r.addedToOurs[n.path] && !after.has(n.holder): // devices add leaves of their own to an entry
+	// Devices add leaves of their own to an entry. Those go with it.
+	case n.kind == vendorNode && t.evidence.about[n.path].disturbed != 0 && r.everIntended[n.holder] && !after.has(n.holder):
 	case n.kind == vendorNode && r.prune[n.path] != nil: // a prune cannot name it, but gives its entry to the gateway
 	case x.inDoubt[n.path] && r.everIntended[n.path]:
 		// G4: what may be the gateway's write is removed, unless a read shows otherwise.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 )
 
 // This file judges G6: where things stand once faults have stopped.
@@ -94,6 +95,12 @@ func (t *target) wasOvertaken(n *node) bool {
 // isDoomed reports whether the device does not show what is written at n, or what its entry was made for.
 func (t *target) isDoomed(n *node) bool {
 	d := t.device
+	// The rules that have to move are sent together, and refused together.
+	for path, value := range t.shown.intended.values {
+		if !d.sim && under(n.path, aclPath) && under(path, aclPath) && strings.HasSuffix(value, refusedMark) {
+			return true
+		}
+	}
 	if value := t.shown.intended.values[n.path]; !n.isHolder() || d.sim {
 		return !d.sim && (isAwkward(value) || (value == defaultValue && d.omitsDefaults))
 	}

@@ -15,8 +15,6 @@ type rights struct {
 	everIntended map[string]bool // by path, and by PATH=VALUE
 	everHeld     map[string]bool // by PATH=VALUE
 	everForeign  map[string]bool // the paths at or under which someone else has edited
-	// addedToOurs has the vendor's leaves that came after the gateway was asked for their entry.
-	addedToOurs map[string]bool
 }
 
 // A right lasts from the change that gives it until the gateway shows that it is done with the path.
@@ -33,7 +31,6 @@ func newRights() rights {
 	return rights{
 		overwrite: map[string]*right{}, prune: map[string]*right{}, displaced: map[string]displacement{},
 		everIntended: map[string]bool{}, everHeld: map[string]bool{}, everForeign: map[string]bool{},
-		addedToOurs: map[string]bool{},
 	}
 }
 
@@ -98,9 +95,6 @@ func (r *rights) noteHeld(config data) {
 
 // noteForeignEdit notes that someone else has had a say at a path, so that an older value need not come back.
 func (r *rights) noteForeignEdit(e edit) {
-	if n := nodeAt[e.path]; n != nil && n.kind == vendorNode && r.everIntended[n.holder] {
-		r.addedToOurs[n.path] = true
-	}
 	for _, n := range nodes {
 		if under(e.path, n.path) {
 			r.everForeign[n.path] = true

@@ -242,6 +242,9 @@ func (t *target) possible(edits []edit) []edit {
 
 // disturb notes what a change of the device alters, when it is not the gateway's doing.
 func (t *target) disturb(change func()) {
+	if !t.shown.reachable {
+		t.evidence.mirrorAt = 0 // a mirror that comes and goes while the gateway connects teaches nothing
+	}
 	before := t.device.config
 	change()
 	after := t.device.config
