@@ -92,6 +92,8 @@ func (r *Reconciler) Begin(im Impact) {
 		restore = restore.Union(takenOver(leafset.Removed(from, im.Intended), l.Displaced))
 		l.Prunes = slices.DeleteFunc(slices.Clone(l.Prunes), func(p Prune) bool { return im.Undoes[0] <= p.Seq && p.Seq <= im.Undoes[1] })
 	}
+	// What the overlay still covers is put back when that is undone too.
+	l.Displaced = restore.Intersect(leafset.Of(im.Intended)).Filter(isValue).Union(l.Displaced)
 	restore = restore.Minus(leafset.Of(im.Intended))
 	r.noteDeviceEntries(from, im.Intended, restore)
 	restore, r.open.Unrestorable = r.restorable(restore)
