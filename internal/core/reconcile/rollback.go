@@ -38,8 +38,8 @@ func (r *Reconciler) Recover(im Impact, saved leafset.Set) {
 	applied = applied.Minus(withCause(l.Verdicts.Within(applied), status.Changed, status.Removed, status.Ignored).Leaves(applied))
 	before := touched.ValuesIn(l.Superseded.Tree()).Union(applied).Union(saved).Tree()
 
-	restored, _ := r.restorable(im.Restore.Minus(leafset.Of(im.Intended)))
-	written := im.Covered.Union(restored).Unlike(before)
+	// What it may have put back is someone else's, and not the gateway's to remove (G2).
+	written := im.Covered.Unlike(before)
 	r.open.Saved = saved
 	r.undo(before, written, removed.Union(saved).Minus(im.Covered).ValuesIn(before))
 	l.Orders = l.Orders.with(r.reorderedBy(im, r.dispatched), status.Verdict{})
