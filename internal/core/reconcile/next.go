@@ -218,7 +218,7 @@ func (r *Reconciler) backgroundReadDone(now time.Time) {
 	known := func(p tree.Path, _ status.Verdict) bool { return !k.unknown.Has(p) }
 	checked := withCause(l.Verdicts, status.Unchecked).Filter(known)
 	l.PendingWrites = l.PendingWrites.Union(checked.Leaves(r.comparison.gap).Minus(leafset.Of(k.config)))
-	l.Verdicts = l.Verdicts.Minus(checked).Minus(withCause(l.Verdicts, status.Unreadable).Filter(known))
+	l.Verdicts = l.Verdicts.Minus(checked).Minus(withCause(l.Verdicts, status.Unreadable, status.InDoubt).Filter(known))
 	for _, list := range l.Orders.where(func(v status.Verdict) bool { return v.Cause == status.Unreadable }) {
 		if !k.unknown.Has(list) {
 			l.Orders = l.Orders.with([]tree.Path{list}, status.Verdict{})
