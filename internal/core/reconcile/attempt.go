@@ -19,7 +19,7 @@ const (
 	maxReread   = 500 * time.Millisecond
 )
 
-const reasonUnreadable = "what the device has there cannot be read, so it was not overwritten"
+var verdictUnreadable = status.Verdict{Cause: status.Unreadable, Reason: "what the device has there cannot be read, so it was not overwritten"}
 
 // ErrNotSent is wrapped by the result of a push that never left the gateway.
 var ErrNotSent = errors.New("nothing was sent")
@@ -189,16 +189,15 @@ func (r *planner) refuseUnreadable() {
 		// What a rollback puts back was read before the change.
 		return
 	}
-	verdict := status.Verdict{Cause: status.Unreadable, Reason: reasonUnreadable}
 	// A value that was sent and never shown is removed all the same (G4).
 	blocked := a.writes.Intersect(unknown).Union(a.withdrawals.Intersect(unknown).Minus(l.Sent))
 	if !blocked.Empty() {
-		a.explain([]tree.Path{blocked.First()}, blocked, verdict)
-		l.Verdicts = l.Verdicts.Merge(status.Fill(blocked, verdict))
+		a.explain([]tree.Path{blocked.First()}, blocked, verdictUnreadable)
+		l.Verdicts = l.Verdicts.Merge(status.Fill(blocked, verdictUnreadable))
 	}
 	for _, list := range a.lists {
 		if unknown.Has(list) {
-			a.explain([]tree.Path{list}, leafset.Set{}, verdict)
+			a.explain([]tree.Path{list}, leafset.Set{}, verdictUnreadable)
 		}
 	}
 }

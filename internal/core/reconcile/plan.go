@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/opstate/opstate/internal/core/leafset"
-	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
@@ -47,7 +46,7 @@ func (r *planner) plan() push {
 	}
 	if !deletes.Empty() {
 		p.edits = removal.Edits(nil)
-		p.deletes = deletes.Under(pathsOf(p.edits))
+		p.deletes = deletes.Under(removalsOf(p.edits))
 	}
 
 	data := p.writes.Union(p.restores)
@@ -69,10 +68,12 @@ func (r *planner) entriesNotToRemove(unknown leafset.Set) *tree.Node {
 	return unknown.ValuesIn(r.open.configBefore).Tree()
 }
 
-func pathsOf(edits []tree.Edit) []tree.Path {
-	paths := make([]tree.Path, len(edits))
-	for i, ed := range edits {
-		paths[i] = ed.Path
+func removalsOf(edits []tree.Edit) []tree.Path {
+	var paths []tree.Path
+	for _, ed := range edits {
+		if ed.Op == tree.Remove {
+			paths = append(paths, ed.Path)
+		}
 	}
 	return paths
 }
@@ -109,7 +110,7 @@ func (r *planner) prune() {
 		}
 		l.Prunes = slices.DeleteFunc(slices.Clone(l.Prunes), func(other Prune) bool { return other.Seq == prune.Seq })
 		if unread >= 0 {
-			a.explain(a.unread[:1], leafset.Set{}, status.Verdict{Cause: status.Unreadable, Reason: reasonUnreadable})
+			a.explain(a.unread[:1], leafset.Set{}, verdictUnreadable)
 			continue
 		}
 		theirs := r.claimForPrune(prune.Scope)

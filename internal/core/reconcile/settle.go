@@ -312,7 +312,14 @@ func (r *attempter) judgeRest() {
 		}
 		return v
 	})
-	verdicts = verdicts.Merge(status.Fill(withdrawals.Intersect(l.PendingDeletes), r.unshown("the removal")))
+	deletes := withdrawals.Intersect(l.PendingDeletes)
+	if !a.failure.Exists() {
+		// An entry that could not be read whole was left out of the push. It is removed once it has been read (G4).
+		unsent := deletes.Outside(removalsOf(a.sent.edits))
+		deletes = deletes.Minus(unsent)
+		verdicts = verdicts.Merge(status.Fill(unsent.Intersect(r.known.unknown), verdictUnreadable))
+	}
+	verdicts = verdicts.Merge(status.Fill(deletes, r.unshown("the removal")))
 	verdicts = verdicts.Merge(status.Fill(withdrawals.Intersect(l.Restores), r.unshown("the value to restore")))
 	l.Verdicts = l.Verdicts.Merge(verdicts.Minus(a.verdicts))
 
