@@ -11,27 +11,13 @@ func (t *target) follow(answered []*call) {
 		t.followStart()
 	}
 	locks := maps.Clone(t.model.locks)
-	var accepted []*change
 	t.followVerdicts()
-	// Writes take turns, so those that end at one instant took effect in the order of their calls.
-	unread := answered
-	for _, r := range t.shown.log {
-		if r.seq == 0 || t.model.byID[r.id] != nil {
-			continue
+	accepted := t.followWrites(t.shown.log, answered, t.world.lives)
+	for _, c := range slices.Backward(answered) {
+		if c.text("to") == "startup" && c.reply.result == okResult {
+			t.judgeSaved(c) // only the last copy of an instant is there to be seen
+			break
 		}
-		madeAt := r.received
-		if c := t.callOf(r); c != nil {
-			madeAt = c.madeAt
-		}
-		for len(unread) > 0 && unread[0].madeAt < madeAt {
-			t.followReply(unread[0])
-			unread = unread[1:]
-		}
-		accepted = append(accepted, t.accept(r, t.world.lives))
-		t.followVerdicts()
-	}
-	for _, c := range unread {
-		t.followReply(c)
 	}
 	// Of the locks, only those count that were held all through this instant.
 	maps.DeleteFunc(locks, func(store, session string) bool { return t.model.locks[store] != session })
@@ -41,16 +27,47 @@ func (t *target) follow(answered []*call) {
 	}
 }
 
+// followWrites takes in the new records and the replies of one process, and returns the new changes.
+func (t *target) followWrites(log []record, answered []*call, life int) (accepted []*change) {
+	// Writes take turns, so those that end at one instant took effect in the order of their calls.
+	for _, r := range log {
+		if r.seq == 0 || t.model.byID[r.id] != nil {
+			continue
+		}
+		madeAt := r.received
+		if c := t.callOf(r); c != nil {
+			madeAt = c.madeAt
+		}
+		for len(answered) > 0 && answered[0].madeAt < madeAt {
+			t.followReply(answered[0])
+			answered = answered[1:]
+		}
+		accepted = append(accepted, t.accept(r, life))
+		if life == t.world.lives {
+			t.followVerdicts()
+		}
+	}
+	for _, c := range answered {
+		t.followReply(c)
+	}
+	return accepted
+}
+
 // followStart takes in what the last process stored unseen, and then what a start does to intent.
 func (t *target) followStart() {
 	m := &t.model
 	how := *t.begun
 	t.followLostVerdicts()
-	for _, r := range t.shown.log {
-		if r.seq != 0 && m.byID[r.id] == nil && r.received < t.startedAt {
-			t.accept(r, t.world.lives-1)
+	var answered []*call
+	for _, c := range t.world.calls {
+		// These were answered in the instant in which the process died.
+		if arrived := c.arrived.Load(); c.target == t.name && c.reply == nil && arrived != nil && arrived.result == okResult {
+			c.reply = arrived
+			answered = append(answered, c)
 		}
 	}
+	old := slices.DeleteFunc(slices.Clone(t.shown.log), func(r record) bool { return r.received >= t.startedAt })
+	t.followWrites(old, answered, t.world.lives-1)
 	isUndoing := slices.ContainsFunc(t.shown.log, func(r record) bool { return r.operation == timeoutOp && m.byID[r.id] == nil })
 	if t.lostReplyTo(func(c *call) bool { return c.verb == "confirm" }) && !t.shown.confirming && !isUndoing {
 		t.mark(confirmMark, nil)
@@ -208,7 +225,6 @@ func (t *target) followReply(c *call) {
 	case c.text("to") == "candidate":
 		m.staged = []edit{m.startup.replacement()}
 	case c.text("to") == "startup":
-		t.judgeSaved(c)
 		m.startup = t.shown.startup
 	}
 }

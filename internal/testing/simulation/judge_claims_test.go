@@ -126,7 +126,10 @@ func (t *target) isOwedBack(n *node) bool {
 	if gone.by.before.intended.has(n.path) || gone.by.before.intended.has(rival) {
 		return false
 	}
-	return !slices.ContainsFunc(m.timeline[gone.by.index:], func(c *change) bool {
+	isPruned := slices.ContainsFunc(m.timeline, func(c *change) bool {
+		return c.request.has("prune") && c.touches[n.path] && !m.isUndone(c)
+	})
+	return !isPruned && !slices.ContainsFunc(m.timeline[gone.by.index:], func(c *change) bool {
 		if c.undoes() {
 			return m.isUndone(c) && !c.rolledBack
 		}
@@ -147,9 +150,8 @@ func (t *target) judgeOK(c *change) {
 	}
 	for _, n := range nodes {
 		want := c.after.intended.values[n.path]
-		writes := func(e edit) bool { return e.writes(n.path) }
-		inRunning := slices.ContainsFunc(c.running, writes) && c.after.running.has(n.path)
-		inEphemeral := slices.ContainsFunc(c.ephemeral, writes) && c.after.ephemeral.has(n.path)
+		inRunning := names(c.running, c.after.running, n.path)
+		inEphemeral := names(c.ephemeral, c.after.ephemeral, n.path)
 		switch {
 		case inRunning && c.after.running.values[n.path] != want:
 			t.fail("G1 ok", "%v is ok, though the overlay masks %s", c.request, n.path)
@@ -161,4 +163,11 @@ func (t *target) judgeOK(c *change) {
 			t.fail("G4 ok", "change #%d is ok, though the device still holds %s", c.seq, n.path)
 		}
 	}
+}
+
+// names reports whether some edits write path, with an edit that a later one does not take back.
+func names(edits []edit, result data, path string) bool {
+	return result.has(path) && slices.ContainsFunc(edits, func(e edit) bool {
+		return e.writes(path) && (e.op == replaceOp || result.has(e.path))
+	})
 }

@@ -18,6 +18,8 @@ func (t *target) judgeSent(edits []edit, config data) {
 		case t.maySend(e):
 		// To move an entry, the gateway writes it again as it is, or as it last saw it.
 		case config.values[e.path] == e.value && (under(e.path, aclPath) || !isOurs(e.value)):
+			t.rights.rewritten[e.path+"="+e.value] = under(e.path, aclPath)
+		case t.rights.rewritten[e.path+"="+e.value] && t.troubleUntil > 0: // that may not have gone well
 		case t.couldNotKnow(e.path, x) && t.rights.everHeld[e.path+"="+e.value] && (under(e.path, aclPath) || e.value == present):
 		default:
 			t.fail("G3 unwanted", "the device is sent %v, which is neither intended nor being restored", e)
@@ -70,7 +72,7 @@ func (t *target) judgeTaken(before data, x excuses) {
 
 func (t *target) judgeOursGone(n *node, old string) {
 	after := t.device.config
-	isRemoved := !after.has(n.path) && !after.has(rivalOf(n.path)) && old != defaultValue
+	isRemoved := !after.has(n.path) && !after.has(rivalOf(n.path)) && old != defaultValue && !t.isDoomed(n)
 	if isRemoved && t.model.wantedThroughout(n.path, old) && t.shown.intended.values[n.path] == old && !t.model.mayRestore(n.path) {
 		t.fail("G3 removes wanted", "%s=%s is removed, though it is intended", n.path, old)
 	}

@@ -25,6 +25,8 @@ func (w *world) unsettled() *violation {
 func (t *target) unsettled() *violation {
 	s := &t.shown
 	switch {
+	case t.clock.now() < t.troubleUntil+2*settleTime:
+		return &violation{"G6 unfinished", "the last fault is too recent to judge"}
 	case !s.isIdle():
 		return &violation{"G6 unfinished", "a change never ends"}
 	case !s.reachable:
@@ -68,6 +70,8 @@ func (t *target) judgeStanding(n *node, st status, hasStatus bool) string {
 		return ""
 	case want != "" && d.config.values[n.path] == want && n.path != passwordPath:
 		return "G6 stale status"
+	case want == "" && st.name == failed && t.hasAskedForAwkward(n): // it was never shown, and its removal was refused
+		return ""
 	case want == "" && !d.config.has(n.path) && !t.model.mayRestore(n.path) && n.path != passwordPath:
 		return "G6 stale status"
 	case want != "" && t.wasOvertaken(n):
@@ -104,8 +108,12 @@ func (t *target) isDoomed(n *node) bool {
 	if value := t.shown.intended.values[n.path]; !n.isHolder() || d.sim {
 		return !d.sim && (isAwkward(value) || (value == defaultValue && d.omitsDefaults))
 	}
+	return t.hasAskedForAwkward(n)
+}
+
+func (t *target) hasAskedForAwkward(n *node) bool {
 	for written := range t.rights.everIntended {
-		if under(written, n.path) && isAwkward(written) {
+		if path, value, _ := strings.Cut(written, "="); under(path, n.path) && isAwkward(value) {
 			return true
 		}
 	}

@@ -48,7 +48,8 @@ func (t *target) hasObstacle(c *change) bool {
 	d := t.device
 	isSlow := d.late+d.lag+grace > settleTime || (d.samples() && d.configGets)
 	lacksCard := d.cardOut || t.evidence.cardMovedAt >= c.received
-	wasCutOff := t.troubleUntil >= min(c.received, t.evidence.connectedAt)
+	isReconnecting := t.troubleUntil > 0 && c.received < t.evidence.connectedAt+grace
+	wasCutOff := t.troubleUntil >= min(c.received, t.evidence.connectedAt) || isReconnecting
 	if isSlow || lacksCard || wasCutOff {
 		return true
 	}

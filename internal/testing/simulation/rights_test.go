@@ -14,6 +14,7 @@ type rights struct {
 
 	everIntended map[string]bool // by path, and by PATH=VALUE
 	everHeld     map[string]bool // by PATH=VALUE
+	rewritten    map[string]bool // by PATH=VALUE: what the gateway has sent again to move a rule
 	everForeign  map[string]bool // the paths at or under which someone else has edited
 }
 
@@ -31,6 +32,7 @@ func newRights() rights {
 	return rights{
 		overwrite: map[string]*right{}, prune: map[string]*right{}, displaced: map[string]displacement{},
 		everIntended: map[string]bool{}, everHeld: map[string]bool{}, everForeign: map[string]bool{},
+		rewritten: map[string]bool{},
 	}
 }
 
