@@ -261,7 +261,7 @@ func (r *attempter) enter(p push) {
 	a.withdrawals = a.withdrawals.Union(theirs)
 	a.lists = distinct(slices.Concat(a.lists, p.reordered))
 	if a.purpose != forRepair {
-		l.Orders = l.Orders.with(l.Orders.lacking(p.reordered), status.Verdict{})
+		l.Orders = l.Orders.with(l.Orders.lacking(a.lists), status.Verdict{})
 	}
 
 	k.invalidate(p.writes.Union(p.deletes).Union(p.restores).Union(p.rewritten).Union(p.rivals).Union(r.firstEntries(a.lists)))
