@@ -69,7 +69,9 @@ type attempt struct {
 	unread   []tree.Path
 	linkLost bool
 
-	sent   push
+	sent push
+	// seen has the sent values that a read has shown in the configuration.
+	seen   leafset.Set
 	before struct {
 		config, effective *tree.Node
 		sent              leafset.Set

@@ -59,6 +59,7 @@ func (r *attempter) readBackDone(now time.Time) {
 	}
 	if !a.failure.Exists() {
 		r.resolveEmptiedEntries()
+		a.seen = a.seen.Union(a.sent.writes.Intersect(r.ledger.PendingWrites).Like(r.known.config).Minus(r.known.unknown))
 	}
 }
 
@@ -139,6 +140,10 @@ func (r *attempter) judgeOverdue() {
 	if k.settings.Traits.Exact {
 		return
 	}
+	// A value that follows the gateway's own is someone else's, and so is drift (G2).
+	overtaken := a.seen.Unlike(k.config).Intersect(leafset.Of(k.config)).Minus(k.unknown).Filter(isValue)
+	r.ledger.PendingWrites = r.ledger.PendingWrites.Minus(overtaken)
+	a.writes = a.writes.Minus(overtaken)
 	k.effect.decide()
 	k.effect.learn(r.unexplained().Intersect(a.sent.writes).Like(k.config), r.siblingWasMirrored)
 	k.derive()
