@@ -68,9 +68,10 @@ func (l *Ledger) retarget(from, to, config *tree.Node) (removed leafset.Set) {
 	l.Restores = l.Restores.Minus(removed.ValuesIn(l.Restores.Tree()).Like(l.Superseded.Tree()))
 
 	outdated := leafset.Changed(to, from)
-	// A value that is pending only because another was sent after it may well be there.
-	neverApplied := outdated.Intersect(l.PendingWrites).Unlike(config).Minus(l.Sent.Unlike(from))
-	l.Superseded = l.Superseded.Union(outdated.Minus(neverApplied))
+	notApplied := outdated.Intersect(l.PendingWrites).Unlike(config)
+	// One that is pending only because another was sent after it may be there, unless an earlier one is.
+	inDoubt := notApplied.Intersect(l.Sent.Unlike(from))
+	l.Superseded = inDoubt.Union(l.Superseded).Union(outdated.Minus(notApplied))
 
 	l.PendingDeletes = l.PendingDeletes.Union(removed.Minus(l.Restores))
 	l.Displaced = l.Displaced.Minus(takenOver(removed, l.Displaced))
