@@ -156,7 +156,7 @@ func (r *Reconciler) repair(now time.Time, spared leafset.Set) (wake time.Time) 
 }
 
 // Drift stands for the drift at one moment. It is comparable.
-type Drift struct{ verdicts, config *tree.Node }
+type Drift struct{ verdicts, config, effective *tree.Node }
 
 // Drift returns the drift that there is to adopt, and whether there is any.
 func (r *account) Drift() (Drift, bool) {
@@ -164,7 +164,7 @@ func (r *account) Drift() (Drift, bool) {
 		return Drift{}, false
 	}
 	verdicts, lists := r.drifted()
-	return Drift{verdicts.Tree(), r.known.config}, !verdicts.Empty() || len(lists) > 0
+	return Drift{verdicts.Tree(), r.known.config, r.known.effective}, !verdicts.Empty() || len(lists) > 0
 }
 
 // Adoptions returns the edits that make dispatched agree with what others have changed.
