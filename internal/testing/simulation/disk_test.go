@@ -40,7 +40,8 @@ type disk struct {
 	failing   streak
 	// Since behindSince, the gateway has had something to store that is not flushed. It is 0 if it has not.
 	behindSince moment
-	failed      bool // a write since then has failed
+	failed      bool   // a write since then has failed
+	failedAt    moment // of the last write that did
 }
 
 func newDisk() *disk { return &disk{flushed: map[string][]byte{}, unflushed: map[string][]byte{}} }
@@ -54,6 +55,7 @@ func (d *disk) write(pairs map[string][]byte, lazy bool, now moment) error {
 	}
 	if d.failing.hits() {
 		d.failed = true
+		d.failedAt = now
 		return errDiskFull
 	}
 	maps.Copy(d.unflushed, pairs)
@@ -78,10 +80,10 @@ func (d *disk) age(now moment) {
 	}
 }
 
-func (d *disk) isFailing() bool {
+func (d *disk) lastFailure() moment {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return d.failed || d.failing.count > 0
+	return d.failedAt
 }
 
 // scan returns the keys that start with prefix, in order, and their values.

@@ -168,6 +168,6 @@ func (t *target) judgeOK(c *change) {
 // names reports whether some edits write path, with an edit that a later one does not take back.
 func names(edits []edit, result data, path string) bool {
 	return result.has(path) && slices.ContainsFunc(edits, func(e edit) bool {
-		return e.writes(path) && (e.op == replaceOp || result.has(e.path))
+		return e.writes(path) && (nodeAt[e.path] == nil || result.has(e.path))
 	})
 }

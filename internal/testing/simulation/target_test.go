@@ -74,9 +74,10 @@ func (t *target) endLife(powerCut bool) {
 
 // observe reads what the gateway shows, moves the model on, and judges the two.
 func (t *target) observe() {
-	if t.device.isFaulty() || t.disk.isFailing() {
+	if t.device.isFaulty() {
 		t.noteTrouble(0)
 	}
+	t.troubleUntil = max(t.troubleUntil, t.disk.lastFailure())
 	// The simulator is judged by the intent under which it was sent the push.
 	t.followSimulator()
 	if t.device.sim && !t.device.linkCut {
