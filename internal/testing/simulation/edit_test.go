@@ -52,7 +52,8 @@ func (e edit) writes(path string) bool {
 
 // clears reports whether e deletes or replaces something that covers path.
 func (e edit) clears(path string) bool {
-	return (e.op == deleteOp || e.op == replaceOp) && under(path, e.path)
+	// A leaf-list is written whole, by a replace.
+	return (e.op == deleteOp || e.op == replaceOp || e.path == serversPath) && under(path, e.path)
 }
 
 func parseEdit(word string) (edit, error) {

@@ -21,6 +21,7 @@ func (t *target) judgeSent(edits []edit, config data) {
 			t.rights.rewritten[e.path+"="+e.value] = under(e.path, aclPath)
 		case t.rights.rewritten[e.path+"="+e.value] && t.troubleUntil > 0: // that may not have gone well
 		case t.couldNotKnow(e.path, x) && t.rights.everHeld[e.path+"="+e.value] && (under(e.path, aclPath) || e.value == present):
+			t.rights.rewritten[e.path+"="+e.value] = under(e.path, aclPath)
 		default:
 			t.fail("G3 unwanted", "the device is sent %v, which is neither intended nor being restored", e)
 		}
@@ -91,6 +92,7 @@ func (t *target) judgeTheirsGone(n *node, old string, x excuses) {
 		if !r.overwrite[n.path].isOpen() && t.device.drift != "repair" {
 			t.fail("G2 overwritten", "%s=%s is overwritten, with no change and no repair that writes it", n.path, old)
 		}
+	case t.evidence.about[n.path].value == old && r.overwrite[n.path].isOpen(): // the restore that put it there was rolled back
 	case after.has(rival): // to write one case of a choice is to overwrite the other
 	// Devices add leaves of their own to an entry. Those go with it.
 	case n.kind == vendorNode && t.evidence.about[n.path].disturbed != 0 && r.everIntended[n.holder] && !after.has(n.holder):

@@ -62,6 +62,8 @@ func (t *target) judgeStanding(n *node, st status, hasStatus bool) string {
 		return "G4 left behind"
 	case !hasStatus && want == "" && t.isOwedBack(n) && !t.hasStatusNear(n):
 		return "G2 not restored"
+	case !hasStatus && want != "" && d.lacksCard(n.path) && t.seesCard() && !t.hasStatusNear(n):
+		return "G6 unnoticed"
 	case !hasStatus || d.lacksCard(n.path) || t.isDoomed(n):
 		return ""
 	case under(n.path, aclPath) && n.isHolder() && !t.shown.intended.ordersAs(d.config):
@@ -83,6 +85,9 @@ func (t *target) judgeStanding(n *node, st status, hasStatus bool) string {
 	}
 	return t.judgeDrift(n, want)
 }
+
+// seesCard reports whether the mirrors tell the gateway that the card is out.
+func (t *target) seesCard() bool { return t.device.showsMirrors() && t.evidence.mirrorAt != 0 }
 
 // wasOvertaken reports whether someone else changed n before the gateway had seen its own
 // write there. It then cannot tell drift from a device that did not take the write.
@@ -195,6 +200,9 @@ func (t *target) judgeVerdictsKept() {
 	last := t.lastQuiet
 	t.lastQuiet = now
 	if last == nil || last.deviceChanges != now.deviceChanges || last.calls != now.calls || last.cardOut != now.cardOut {
+		return
+	}
+	if now.cardOut && !t.device.sim && !t.seesCard() {
 		return
 	}
 	t.world.count("verdicts compared")

@@ -150,7 +150,9 @@ func (m *model) outcomeOf(c *change) intent {
 	case revertOp:
 		if of := m.byID[c.request.text("of")]; of != nil {
 			next.running = reverted(next.running, of.before.running, of.after.running)
-			next.ephemeral = reverted(next.ephemeral, of.before.ephemeral, of.after.ephemeral)
+			if !of.withdrawn {
+				next.ephemeral = reverted(next.ephemeral, of.before.ephemeral, of.after.ephemeral)
+			}
 			next.rough = true
 		}
 	case adoptOp:
@@ -226,7 +228,7 @@ func (m *model) isUndone(c *change) bool {
 		if later.operation == revertOp {
 			return later.request.text("of") == c.id && !later.rolledBack
 		}
-		return later.undoes() && later.before.unconfirmed != nil && later.before.began <= c.index
+		return later.undoes() && !later.rolledBack && later.before.unconfirmed != nil && later.before.began <= c.index
 	})
 }
 
