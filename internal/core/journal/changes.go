@@ -87,7 +87,7 @@ func saveChange(b *batch, was storedChange, c *intent.Change, pruned leafset.Set
 	now := storedChange{c, was.bodySize}
 	old := was.change
 	// A change that is rolled back keeps the body that says what it did.
-	unchanged := was.bodySize > 0 && (c.Record.RolledBack || (old != nil && old.Before == c.Before && old.After == c.After))
+	unchanged := was.bodySize > 0 && (c.Record.RolledBack || (old != nil && old.Before == c.Before && old.After == c.After && old.Restore == c.Restore))
 	if !unchanged {
 		body := encodeBody(b, c)
 		now.bodySize = body.Size()

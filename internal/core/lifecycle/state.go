@@ -218,5 +218,11 @@ func (s *State) notePruned(pruned map[uint64]leafset.Set) {
 	s.pruned = all
 	for seq, values := range pruned {
 		s.Intent.NoteSaved(seq, values)
+		for i, c := range s.Intent.Queue {
+			// Its undoing may be in the queue already.
+			if undoes := c.Record.Undoes; undoes[0] <= seq && seq <= undoes[1] {
+				s.Intent.Amend(i, func(c *intent.Change) { c.Restore = values.Union(c.Restore) })
+			}
+		}
 	}
 }
