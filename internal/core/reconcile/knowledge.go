@@ -117,7 +117,7 @@ func (k *knowledge) derive() {
 // doubt makes unknown those of some leaves that may have changed unseen.
 func (k *knowledge) doubt(leaves leafset.Set) {
 	if !k.settings.Traits.Exact {
-		k.unknown = k.unknown.Union(leaves.Outside(k.report.Followed)).Union(leaves.Intersect(k.hearsay))
+		k.unknown = k.unknown.Union(leaves.Outside(k.report.Followed)).Union(leaves.ValuesIn(k.hearsay.Tree()))
 	}
 }
 
