@@ -36,8 +36,10 @@ func (r *planner) arrange(p *push, data *tree.Node) arrangement {
 		have := present.Keys()
 		have = append(have, slices.DeleteFunc(m.data.At(list).Keys(), func(key tree.Key) bool { return present.Entry(key) != nil })...)
 		want := arranged(have, r.orderModel(list))
+		// New entries that are sent in the order of the client's edits may arrive in any other.
+		isSequenced := r.settings.Traits.MovesEntries && len(r.attempt.sequence) > 0 && len(have) > present.Len()+1
 		switch {
-		case slices.Equal(have, want):
+		case slices.Equal(have, want) && !isSequenced:
 		case r.settings.Traits.MovesEntries:
 			m.reorders = append(m.reorders, tree.Edit{Op: tree.Reorder, Path: list, Order: want})
 			p.reordered = append(p.reordered, list)
