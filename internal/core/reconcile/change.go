@@ -97,9 +97,6 @@ func (r *Reconciler) Begin(im Impact) {
 	restore = restore.Minus(leafset.Of(im.Intended))
 	r.noteDeviceEntries(from, im.Intended, restore)
 	restore, r.open.Unrestorable = r.restorable(restore)
-	if im.Prune {
-		r.open.Saved = l.cancelRestores(im.Cleared, im.Intended)
-	}
 	l.restore(restore)
 
 	removed := l.retarget(from, im.Intended, r.known.config)

@@ -112,14 +112,6 @@ func (l *Ledger) restore(values leafset.Set) {
 	l.PendingDeletes = l.PendingDeletes.Minus(values)
 }
 
-// cancelRestores has nothing put back under the patterns of a prune, and returns what was to be.
-func (l *Ledger) cancelRestores(patterns []tree.Path, intended *tree.Node) leafset.Set {
-	cancelled := l.Restores.Under(patterns).Minus(leafset.Of(intended))
-	l.Restores = l.Restores.Minus(cancelled)
-	l.PendingDeletes = l.PendingDeletes.Union(l.Sent.Union(l.Superseded).Intersect(cancelled))
-	return cancelled
-}
-
 // send notes values that are about to go to a device that has config.
 func (l *Ledger) send(values leafset.Set, config *tree.Node) {
 	earlier := values.ValuesIn(l.Sent.Tree())

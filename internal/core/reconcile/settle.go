@@ -232,7 +232,7 @@ func (r *attempter) finish() {
 }
 
 // doubtEmptyEntries gives a verdict to the entries that an attempt could not check, where no leaf in them has one to say so (G1).
-func (r *Reconciler) doubtEmptyEntries() {
+func (r *attempter) doubtEmptyEntries() {
 	k := &r.known
 	l := &r.ledger
 	writes, _ := r.outstanding()
