@@ -144,8 +144,10 @@ func (r *Reconciler) Report(report device.Report) {
 // retryWaiting drops the verdicts on what waits for hardware, so that it is sent again.
 func (r *Reconciler) retryWaiting() {
 	r.background.arrived = true
-	waiting := withCause(r.ledger.Verdicts, status.NoHardware)
-	r.ledger.Verdicts = r.ledger.Verdicts.Minus(waiting)
+	// A rollback must not bring them back either.
+	for _, l := range []*Ledger{&r.ledger, &r.open.ledgerBefore} {
+		l.Verdicts = l.Verdicts.Minus(withCause(l.Verdicts, status.NoHardware))
+	}
 }
 
 // takeVerdicts notes what the device says is refused or waits.
