@@ -53,6 +53,9 @@ func (t *target) noteDisturbed(path, old string) {
 	f.heard = 0
 }
 
+// wasOvertaken reports whether someone else came before the gateway had seen its last write.
+func (f *facts) wasOvertaken() bool { return f.written != 0 && f.disturbed > f.written && !f.wasSeen }
+
 func (f *facts) look(age, now moment, unasked bool) {
 	// A late word from the stream may take the place of a newer one from a read.
 	f.looked = age

@@ -11,18 +11,18 @@ import (
 func (t *target) judgeSent(edits []edit, config data) {
 	x := t.evidence.excuses(t.clock.now())
 	for _, e := range edits {
+		key := e.path + "=" + e.value
+		// To move an entry, the gateway writes it again as it is, or as it last saw it.
+		isAsItWas := config.values[e.path] == e.value || (t.couldNotKnow(e.path, x) && t.rights.everHeld[key])
 		switch {
 		case e.op == deleteOp:
 		case strings.HasPrefix(e.value, hashPrefix) || strings.Contains(e.value, "***"):
 			t.fail("G3 hash", "the device is sent %v, which is a hash or a mask", e)
-		case t.maySend(e):
-		// To move an entry, the gateway writes it again as it is, or as it last saw it.
-		case config.values[e.path] == e.value && (under(e.path, aclPath) || !isOurs(e.value)):
-			t.rights.rewritten[e.path+"="+e.value] = under(e.path, aclPath)
-		case t.rights.rewritten[e.path+"="+e.value] && t.troubleUntil > 0: // that may not have gone well
-		case t.couldNotKnow(e.path, x) && t.rights.everHeld[e.path+"="+e.value] && (under(e.path, aclPath) || e.value == present):
-			t.rights.rewritten[e.path+"="+e.value] = under(e.path, aclPath)
-		default:
+		case isAsItWas && under(e.path, aclPath):
+			t.rights.rewritten[key] = true
+		case t.rights.rewritten[key] && t.troubleUntil > 0: // that may not have gone well
+		case isAsItWas && !isOurs(e.value):
+		case !t.maySend(e):
 			t.fail("G3 unwanted", "the device is sent %v, which is neither intended nor being restored", e)
 		}
 	}

@@ -72,6 +72,8 @@ func (t *target) judgeStanding(n *node, st status, hasStatus bool) string {
 		return ""
 	case want != "" && d.config.values[n.path] == want && n.path != passwordPath:
 		return "G6 stale status"
+	case want == "" && t.evidence.about[n.path].wasOvertaken(): // a value that was put back
+		return ""
 	case want == "" && st.name == failed && t.hasAskedForAwkward(n): // it was never shown, and its removal was refused
 		return ""
 	case want == "" && !d.config.has(n.path) && !t.model.mayRestore(n.path) && n.path != passwordPath:
@@ -173,7 +175,7 @@ func (t *target) judgeDrift(n *node, want string) string {
 		return "G6 not applied"
 	case d.drift == "repair":
 		return "G6 not repaired"
-	case held == "" && disturbed < t.evidence.connectedAt && !d.config.has(rivalOf(n.path)):
+	case held == "" && t.evidence.about[n.path].written < disturbed && disturbed < t.evidence.connectedAt && !d.config.has(rivalOf(n.path)):
 		return "G6 not sent again"
 	case d.drift == "adopt" && isForeign(held) && !t.shown.ephemeral.has(n.path) && !t.rights.overwrite[n.path].isOpen():
 		return "G6 not adopted"
@@ -199,6 +201,11 @@ func (t *target) judgeVerdictsKept() {
 	}
 	last := t.lastQuiet
 	t.lastQuiet = now
+	for _, f := range t.evidence.about {
+		if f.disturbed != 0 && f.heard == 0 {
+			t.lastQuiet = nil // the gateway has yet to hear of someone else's edit
+		}
+	}
 	if last == nil || last.deviceChanges != now.deviceChanges || last.calls != now.calls || last.cardOut != now.cardOut {
 		return
 	}

@@ -50,7 +50,7 @@ func (t *target) hasObstacle(c *change) bool {
 	lacksCard := d.cardOut || t.evidence.cardMovedAt >= c.received
 	isReconnecting := t.troubleUntil > 0 && c.received < t.evidence.connectedAt+grace
 	wasCutOff := t.troubleUntil >= min(c.received, t.evidence.connectedAt) || isReconnecting
-	if isSlow || lacksCard || wasCutOff {
+	if isSlow || lacksCard || wasCutOff || t.disk.lastFailure() > max(c.received-grace, 0) {
 		return true
 	}
 	for _, n := range nodes {
@@ -67,6 +67,7 @@ func (t *target) hasObstacle(c *change) bool {
 		text := asked.String()
 		hasOverlay := (asked.verb == "set" && len(asked.edits(1)) > 0) || asked.text("to") == "ephemeral"
 		isOmitted := d.omitsDefaults && strings.Contains(text, "="+defaultValue)
-		return hasOverlay || isOmitted || isAwkward(text) || strings.Contains(text, uplinkPath)
+		meetsLock := c.request.verb == "transact" && asked.verb == "lock"
+		return hasOverlay || meetsLock || isOmitted || isAwkward(text) || strings.Contains(text, uplinkPath)
 	})
 }
