@@ -137,7 +137,8 @@ func (r *account) claimForPrune(scope []tree.Path) leafset.Set {
 		present = present.Filter(func(p tree.Path, _ schema.Value) bool { return !tree.Covered(ignore, p) })
 	}
 	// The entries above the scope stay.
-	above := leafset.Entries{}.Add(present, present.ValuesIn(r.dispatched).Union(present.ValuesIn(l.PendingDeletes.Tree())))
+	all := present.Union(unrestored)
+	above := leafset.Entries{}.Add(all, all.ValuesIn(r.dispatched).Union(all.ValuesIn(l.PendingDeletes.Tree())))
 	theirs := l.theirs(present, r.dispatched, r.settings.Secrets.WriteOnlyIn).Union(present.Filter(func(p tree.Path, _ schema.Value) bool {
 		return leafset.IsStructural(p) && leafset.IsMark(l.DeviceEntries.Tree().LeafAt(p))
 	}))
