@@ -96,7 +96,10 @@ func (l *Ledger) dropVerdicts(leaves leafset.Set, dispatched *tree.Node) {
 func (l *Ledger) write(leaves leafset.Set) {
 	l.PendingWrites = l.PendingWrites.Union(leaves)
 	l.PendingDeletes = l.PendingDeletes.Minus(leaves)
-	l.Restores = l.Restores.Minus(leaves).Minus(leaves.Rivals(l.Restores.Tree()))
+	// Where a rival case is no longer to be put back, what the gateway has left there is still to go.
+	rivals := leaves.Rivals(l.Restores.Tree())
+	l.PendingDeletes = l.PendingDeletes.Union(l.Sent.Union(l.Superseded).Intersect(rivals))
+	l.Restores = l.Restores.Minus(leaves).Minus(rivals)
 	l.Verdicts = l.Verdicts.Outside(leaves)
 }
 
