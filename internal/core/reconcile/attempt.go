@@ -19,6 +19,9 @@ const (
 	maxReread   = 500 * time.Millisecond
 )
 
+// maxRereads bounds the further reads before a push, of leaves that keep changing.
+const maxRereads = 3
+
 var verdictUnreadable = status.Verdict{Cause: status.Unreadable, Reason: "what the device has there cannot be read, so it was not overwritten"}
 
 // ErrNotSent is wrapped by the result of a push that never left the gateway.
@@ -66,6 +69,7 @@ type attempt struct {
 	subtrees, sequence []tree.Path
 
 	hasRead  bool
+	rereads  int // before the push
 	unread   []tree.Path
 	linkLost bool
 
@@ -138,6 +142,11 @@ func (r *attempter) advance(now time.Time) Step {
 		a.linkLost = false
 		a.hasRead = false
 		r.doubtScope()
+	}
+	if a.hasRead && len(a.unread) == 0 && a.rereads < maxRereads && !r.unknownInScope().Empty() {
+		// The device has answered, and has told of another change meanwhile.
+		a.hasRead = false
+		a.rereads++
 	}
 	if !a.hasRead {
 		a.hasRead = true

@@ -16,7 +16,7 @@ func (r *planner) placesBefore() []tree.Path {
 	if r.settings.Traits.Exact {
 		return nil
 	}
-	at := placeSet{paths: r.places(r.known.unknown.Intersect(a.scope().Union(r.firstEntries(a.lists))))}
+	at := placeSet{paths: r.places(r.unknownInScope())}
 	for _, prune := range a.prunes {
 		for _, p := range r.placesUnder(prune.Scope) {
 			if !tree.Covered(r.known.report.Followed, p) || r.known.hearsay.Has(p) {
@@ -25,6 +25,12 @@ func (r *planner) placesBefore() []tree.Path {
 		}
 	}
 	return at.paths
+}
+
+// unknownInScope returns what the attempt will touch and is not known.
+func (r *planner) unknownInScope() leafset.Set {
+	a := &r.attempt
+	return r.known.unknown.Intersect(a.scope().Union(r.firstEntries(a.lists)))
 }
 
 // placesUnder returns paths without wildcards that cover some patterns.
