@@ -218,7 +218,12 @@ func (r *Reconciler) backgroundReadDone(now time.Time) {
 	known := func(p tree.Path, _ status.Verdict) bool { return !k.unknown.Has(p) }
 	checked := withCause(l.Verdicts, status.Unchecked).Filter(known)
 	l.PendingWrites = l.PendingWrites.Union(checked.Leaves(r.comparison.gap).Minus(leafset.Of(k.config)))
-	l.Verdicts = l.Verdicts.Minus(checked).Minus(withCause(l.Verdicts, status.Unreadable, status.InDoubt).Filter(known))
+	unblocked := withCause(l.Verdicts, status.Unreadable, status.InDoubt).Filter(known)
+	l.Verdicts = l.Verdicts.Minus(checked).Minus(unblocked)
+	// An entry is not tried again while something in it has failed for another reason.
+	l.Verdicts = l.Verdicts.Merge(unblocked.Filter(func(p tree.Path, _ status.Verdict) bool {
+		return leafset.IsStructural(p) && l.Verdicts.Tree().Contains(leafset.EntryOf(p))
+	}))
 	for _, list := range l.Orders.where(func(v status.Verdict) bool { return v.Cause == status.Unreadable }) {
 		if !k.unknown.Has(list) {
 			l.Orders = l.Orders.with([]tree.Path{list}, status.Verdict{})
