@@ -317,14 +317,7 @@ func (r *attempter) judgeRest() {
 		}
 		return v
 	})
-	deletes := withdrawals.Intersect(l.PendingDeletes)
-	if !a.failure.Exists() {
-		// An entry that could not be read whole was left out of the push. It is removed once it has been read (G4).
-		unsent := deletes.Outside(removalsOf(a.sent.edits))
-		deletes = deletes.Minus(unsent)
-		verdicts = verdicts.Merge(status.Fill(unsent.Intersect(r.known.unknown), verdictUnreadable))
-	}
-	verdicts = verdicts.Merge(status.Fill(deletes, r.unshown("the removal")))
+	verdicts = verdicts.Merge(r.judgeDeletes(withdrawals.Intersect(l.PendingDeletes)))
 	verdicts = verdicts.Merge(status.Fill(withdrawals.Intersect(l.Restores), r.unshown("the value to restore")))
 	l.Verdicts = l.Verdicts.Merge(verdicts.Minus(a.verdicts))
 
@@ -334,6 +327,29 @@ func (r *attempter) judgeRest() {
 			l.Orders = l.Orders.with([]tree.Path{list}, order.Verdict)
 		}
 	}
+}
+
+// judgeDeletes returns the verdicts on the deletes that are not done.
+func (r *attempter) judgeDeletes(deletes leafset.Set) status.Map {
+	a := &r.attempt
+	verdicts := status.Fill(deletes, r.unshown("the removal"))
+	if a.failure.Exists() || deletes.Empty() {
+		return verdicts
+	}
+	// An entry that could not be read whole was left out of the push. It is removed once it has been read (G4).
+	unsent := leafset.Entries{}.Add(deletes, leafset.Of(r.dispatched)).Outside(removalsOf(a.sent.edits))
+	return verdicts.Revise(func(p tree.Path, v status.Verdict) status.Verdict {
+		switch {
+		case !leafset.IsStructural(p) || !unsent.Has(leafset.EntryOf(p)):
+			return v
+		case r.known.unknown.Has(p):
+			return verdictUnreadable
+		case a.verdicts.Tree().Contains(leafset.EntryOf(p)):
+			return v
+		default:
+			return status.Verdict{}
+		}
+	})
 }
 
 // unshown returns the verdict on something that the device has not shown.
