@@ -28,6 +28,11 @@ func (c *call) id() string { return c.text("id") }
 
 func (c *call) concerns(t *target) bool { return c.target == t.name || c.verb == "transact" }
 
+// mayBe reports whether a record of a target can be that of c.
+func (c *call) mayBe(r record, t *target) bool {
+	return c.id() == r.id && c.concerns(t) && (c.verb == "transact") == (r.operation == "transaction")
+}
+
 // isOpen reports whether the client still waits. One whose gateway has died does not.
 func (w *world) isOpen(c *call) bool { return c.reply == nil && c.life == w.lives }
 
@@ -117,7 +122,7 @@ func (t *target) collectReplies() []*call {
 func (t *target) callOf(r record) *call {
 	for _, c := range slices.Backward(t.world.calls) {
 		// A later call under the same id is the one only if the earlier ones came to nothing.
-		if c.id() == r.id && c.concerns(t) && c.madeAt <= r.received && !t.hasEarlierTwin(c, r) {
+		if c.mayBe(r, t) && c.madeAt <= r.received && !t.hasEarlierTwin(c, r) {
 			return c
 		}
 	}
@@ -136,6 +141,6 @@ func (t *target) hasEarlierTwin(c *call, r record) bool {
 	return slices.ContainsFunc(t.world.calls, func(other *call) bool {
 		arrived := other.arrived.Load()
 		isTurnedAway := arrived != nil && !arrived.isChange
-		return other.id() == r.id && other.concerns(t) && other.life == c.life && other.madeAt < c.madeAt && !isTurnedAway
+		return other.mayBe(r, t) && other.life == c.life && other.madeAt < c.madeAt && !isTurnedAway
 	})
 }

@@ -15,6 +15,7 @@ type evidence struct {
 	cardMovedAt moment
 	setAt       moment // when the gateway last sent a Set
 	mirrorAt    moment // when the gateway was first shown a mirror
+	misled      bool   // it may have met a leaf whose mirror was yet to come, and take it for one that has none
 }
 
 // facts are the moments of one path. 0 is never.

@@ -16,6 +16,7 @@ func (t *target) follow(answered []*call) {
 	for _, c := range slices.Backward(answered) {
 		if c.text("to") == "startup" && c.reply.result == okResult {
 			t.judgeSaved(c) // only the last copy of an instant is there to be seen
+			t.model.startup = t.shown.startup
 			break
 		}
 	}
@@ -72,7 +73,8 @@ func (t *target) followStart() {
 	if t.lostReplyTo(func(c *call) bool { return c.verb == "confirm" }) && !t.shown.confirming && !isUndoing {
 		t.mark(confirmMark, nil)
 	}
-	if t.lostReplyTo(func(c *call) bool { return c.text("to") == "startup" }) {
+	savesStartup := func(c *call) bool { return c.text("to") == "startup" }
+	if t.lostReplyTo(savesStartup) || slices.ContainsFunc(answered, savesStartup) {
 		m.startup = t.shown.startup
 	}
 	switch {
@@ -225,7 +227,7 @@ func (t *target) followReply(c *call) {
 	case c.text("to") == "candidate":
 		m.staged = []edit{m.startup.replacement()}
 	case c.text("to") == "startup":
-		m.startup = t.shown.startup
+		m.startup = m.now().running
 	}
 }
 

@@ -79,7 +79,7 @@ func (t *target) isInEffect(n *node, value string, excused func(path string) boo
 	}
 	// Only the mirror is amiss. That tells nothing on a device that had shown none when it was written to.
 	f := t.evidence.about[n.path]
-	knowsMirrors := d.showsMirrors() && t.evidence.mirrorAt != 0 && t.evidence.mirrorAt < f.written
+	knowsMirrors := d.showsMirrors() && t.evidence.mirrorAt != 0 && t.evidence.mirrorAt < f.written && !t.evidence.misled
 	// A stream that lags may bring the mirror of an earlier write of the same value.
 	mayBeOld := d.lag > 0 && d.everMirrored[n.path+"="+value]
 	return !knowsMirrors || mayBeOld || f.disturbed > f.written || t.evidence.cardMovedAt > f.written
@@ -116,7 +116,9 @@ func (t *target) isOwedBack(n *node) bool {
 	m := &t.model
 	gone, found := t.rights.displaced[n.path]
 	rival := rivalOf(n.path)
-	if !found || t.device.config.values[n.path] == gone.value || gone.by.undoes() || t.shown.intended.has(rival) {
+	// Where several values were displaced in turn, any of them may come back.
+	isBack := t.device.config.values[n.path] == gone.value || isForeign(t.device.config.values[n.path]) || isForeign(t.device.config.values[rival])
+	if !found || isBack || gone.by.undoes() || t.shown.intended.has(rival) {
 		return false
 	}
 	if (t.device.sim && t.device.lacksCard(n.path)) || isAwkward(t.device.config.values[n.path]) {

@@ -25,8 +25,8 @@ func (w *world) unsettled() *violation {
 func (t *target) unsettled() *violation {
 	s := &t.shown
 	switch {
-	case t.clock.now() < t.troubleUntil+2*settleTime:
-		return &violation{"G6 unfinished", "the last fault is too recent to judge"}
+	case t.clock.now() < max(t.troubleUntil, t.evidence.setAt)+t.device.late+t.device.lag+2*settleTime:
+		return &violation{"G6 no rest", "the gateway keeps writing to the device"}
 	case !s.isIdle():
 		return &violation{"G6 unfinished", "a change never ends"}
 	case !s.reachable:
@@ -74,7 +74,7 @@ func (t *target) judgeStanding(n *node, st status, hasStatus bool) string {
 		return "G6 stale status"
 	case want == "" && t.evidence.about[n.path].wasOvertaken(): // a value that was put back
 		return ""
-	case want == "" && st.name == failed && t.hasAskedForAwkward(n): // it was never shown, and its removal was refused
+	case want == "" && st.name == failed && (t.hasAskedForAwkward(n) || t.hasFailedForAReason(n)): // its removal is due until it is taken
 		return ""
 	case want == "" && !d.config.has(n.path) && !t.model.mayRestore(n.path) && n.path != passwordPath:
 		return "G6 stale status"
@@ -154,8 +154,8 @@ func (t *target) hasFailedForAReason(n *node) bool {
 	if lacks || isRemoval {
 		return t.troubleUntil >= t.evidence.connectedAt
 	}
-	if r := t.rights.overwrite[n.path]; r.isOpen() {
-		return t.troubleUntil >= r.since
+	if r := t.rights.overwrite[n.path]; r.isOpen() && t.troubleUntil >= r.since {
+		return true
 	}
 	return t.device.drift == "repair" && t.troubleUntil >= t.evidence.about[n.path].disturbed
 }

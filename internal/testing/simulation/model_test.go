@@ -217,7 +217,10 @@ func (m *model) wantedThroughout(path, value string) bool {
 // mayRestore reports whether a change that touches path is being undone, or has been.
 func (m *model) mayRestore(path string) bool {
 	return slices.ContainsFunc(m.timeline, func(c *change) bool {
-		touches := c.touches[path] || c.touches[rivalOf(path)]
+		touches := c.touches[rivalOf(path)]
+		for touched := range c.touches {
+			touches = touches || under(touched, path)
+		}
 		return touches && (!c.isComplete() || c.withdrawn || m.isUndone(c))
 	})
 }

@@ -32,7 +32,10 @@ func (d *device) newReport() report {
 
 func (r *report) addConfig(n *node, value string) {
 	r.Update = append(r.Update, update(n, n.keyWire, value))
-	r.covers = append(r.covers, n.path)
+	// A leaf says that its entries are there too.
+	for ; n != nil; n = nodeAt[n.holder] {
+		r.covers = append(r.covers, n.path)
+	}
 }
 
 func (r *report) addMirror(n *node, value string) {

@@ -245,6 +245,7 @@ func (t *target) possible(edits []edit) []edit {
 func (t *target) disturb(change func()) {
 	if !t.shown.reachable {
 		t.evidence.mirrorAt = 0 // a mirror that comes and goes while the gateway connects teaches nothing
+		t.evidence.misled = t.evidence.misled || t.device.late > 0
 	}
 	before := t.device.config
 	change()
