@@ -1,6 +1,8 @@
 package reconcile
 
 import (
+	"slices"
+
 	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/yang/schema"
@@ -24,7 +26,16 @@ func (r *Reconciler) RollBack() {
 	c.Progress = Progress{Touched: c.Touched, Saved: c.Saved, Sent: c.Sent}
 	c.rolledBack = true
 	r.undo(c.configBefore, c.written, c.removed)
-	r.startUndo(c.written.Union(c.removed), c.reordered)
+	lists := c.reordered
+	if !r.settings.Traits.Exact {
+		// An entry that is written again goes to the end of its list, whether or not a read shows that it had gone.
+		tree.ChangedOrderedLists(nil, c.removed.Tree(), func(p tree.Path, _, _ *tree.Node) {
+			if r.dispatched.At(p).Len() > 1 {
+				lists = append(slices.Clip(lists), slices.Clone(p))
+			}
+		})
+	}
+	r.startUndo(c.written.Union(c.removed), lists)
 }
 
 // Recover accounts for a change that a crash interrupted: any part of it may be on the device (G4).
