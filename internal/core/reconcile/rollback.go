@@ -18,7 +18,7 @@ func (r *Reconciler) RollBack() {
 	r.ledger = c.ledgerBefore
 	// What the device has said of other leaves in the meantime stands.
 	l := &r.ledger
-	l.PendingWrites = l.PendingWrites.Union(during.PendingWrites.Minus(c.Touched))
+	l.PendingWrites = l.PendingWrites.Union(during.PendingWrites.Minus(c.Touched).Minus(l.PendingWrites))
 	l.Verdicts = l.Verdicts.Merge(during.Verdicts.Outside(c.Touched))
 	// The old order stays due if the link is down now (G4).
 	l.Orders = l.Orders.with(l.Orders.lacking(c.reordered), status.Verdict{})
