@@ -110,7 +110,7 @@ func (in *Intent) NoteSaved(seq uint64, saved leafset.Set) {
 	if p := in.Commit; p != nil && p.Seq <= seq && !saved.Minus(p.Saved).Empty() {
 		next := *p
 		// The earliest value of each leaf is the one to return to.
-		next.Saved = saved.Union(p.Saved)
+		next.Saved = p.Saved.Else(saved)
 		in.Commit = &next
 	}
 }

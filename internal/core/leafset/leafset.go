@@ -51,6 +51,9 @@ func (s Set) Union(other Set) Set { return Set{tree.Onto(unionRule, s.root, othe
 // Unlike tree.Overlay, a union keeps both of two rival cases.
 var unionRule = &tree.Rule{Inputs: 2, Whole: tree.Overlay.Whole, Leaf: tree.Overlay.Leaf}
 
+// Else returns s, and those of other's leaves whose place s does not take, also as another case of a choice.
+func (s Set) Else(other Set) Set { return other.Minus(s.Rivals(other.root)).Union(s) }
+
 // A Unifier takes the union of two sets again and again, at the cost of what changed since the last time.
 type Unifier struct{ memo tree.Memo }
 

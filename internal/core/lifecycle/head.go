@@ -86,7 +86,7 @@ func (s *pipeline) followHead() {
 	s.Intent.Amend(0, func(c *intent.Change) {
 		c.Record.Unsent = !p.Sent
 		// What it found before a crash is what was there first.
-		c.Saved = p.Saved.Union(c.Saved)
+		c.Saved = c.Saved.Else(p.Saved)
 	})
 }
 

@@ -111,7 +111,7 @@ func (l *Ledger) keepOwning(leaves leafset.Set) {
 
 // restore has values put back, in place of the removal of what is there.
 func (l *Ledger) restore(values leafset.Set) {
-	l.Restores = l.Restores.Union(values)
+	l.Restores = values.Else(l.Restores)
 	l.PendingDeletes = l.PendingDeletes.Minus(values)
 }
 
