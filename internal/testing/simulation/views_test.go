@@ -3,7 +3,6 @@ package simulation
 import (
 	"cmp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -38,6 +37,7 @@ func (s *served) show(into *shown, began time.Time) bool {
 	s.cache.snapshot = snapshot
 	events := s.read("opstate")
 	summary := childOf(events, "summary")
+	blockers := childOf(events, "blockers")
 	*into = shown{
 		running:    s.datastore("running"),
 		ephemeral:  s.datastore("ephemeral"),
@@ -48,13 +48,13 @@ func (s *served) show(into *shown, began time.Time) bool {
 		reachable:  leafOf(summary, "reachable").Num != 0,
 		converged:  leafOf(summary, "converged").Num != 0,
 		inProgress: int(leafOf(summary, "in-progress").Num),
-		confirming: snapshot.Confirming != nil,
+		confirming: childOf(blockers, "confirmed-commit") != nil,
 		locks:      map[string]string{},
 		applied:    s.datastore("applied"),
 		statuses:   s.statuses(),
 	}
-	for store, lock := range snapshot.Locks {
-		into.locks[string(store)] = strconv.Itoa(int(lock.Holder.Session))
+	for store, lock := range childOf(blockers, "lock").Entries() {
+		into.locks[store.Text(0)] = leafOf(lock, "session-id").String()
 	}
 	return true
 }
