@@ -84,10 +84,6 @@ func (b *Branch) Store() error {
 	if b.turn == nil || b.stored {
 		return nil
 	}
-	// A lock may have been taken while the transaction waited for its other targets.
-	if err := b.state.Admission.CheckLock(datastore.Running, b.submission.Caller); err != nil {
-		return err
-	}
 	step, err := b.turn.accept(b.change, b.submission)
 	b.stored = err == nil
 	b.delegate(step)
