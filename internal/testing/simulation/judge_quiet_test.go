@@ -72,7 +72,9 @@ func (t *target) judgeStanding(n *node, st status, hasStatus bool) string {
 		return ""
 	case want != "" && d.config.values[n.path] == want && n.path != passwordPath:
 		return "G6 stale status"
-	case want == "" && t.evidence.about[n.path].wasOvertaken(): // a value that was put back
+	case st.name == waiting && t.evidence.about[n.path].wasOvertaken(): // also a value that was put back, or moved
+		return ""
+	case want == "" && n.isHolder() && t.wasOvertaken(n): // someone else has made it again
 		return ""
 	case want == "" && st.name == failed && (t.hasAskedForAwkward(n) || t.hasFailedForAReason(n)): // its removal is due until it is taken
 		return ""
@@ -84,12 +86,16 @@ func (t *target) judgeStanding(n *node, st status, hasStatus bool) string {
 		return "G6 waits for nothing"
 	case t.hasFailedForAReason(n):
 		return ""
+	case t.troubleUntil >= t.evidence.connectedAt && !strings.Contains(st.reason, "changed on the device"):
+		return ""
 	}
 	return t.judgeDrift(n, want)
 }
 
 // seesCard reports whether the mirrors tell the gateway that the card is out.
-func (t *target) seesCard() bool { return t.device.showsMirrors() && t.evidence.mirrorAt != 0 }
+func (t *target) seesCard() bool {
+	return t.device.showsMirrors() && t.evidence.mirrorAt != 0 && len(t.device.mirrors) > 0
+}
 
 // wasOvertaken reports whether someone else changed n before the gateway had seen its own
 // write there. It then cannot tell drift from a device that did not take the write.
@@ -100,7 +106,8 @@ func (t *target) wasOvertaken(n *node) bool {
 		f = t.evidence.about[n.holder]
 	}
 	isDueAgain := !t.device.config.has(n.path) && !t.device.config.has(rivalOf(n.path)) && f.disturbed < t.evidence.connectedAt
-	return r.isOpen() && f.disturbed >= r.since && !f.wasSeen && !isDueAgain
+	isRemoval := !t.shown.intended.has(n.path)
+	return r.isOpen() && f.disturbed >= r.since && (isRemoval || (!f.wasSeen && !isDueAgain))
 }
 
 // isDoomed reports whether the device does not show what is written at n, or what its entry was made for.

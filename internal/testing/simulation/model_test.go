@@ -39,7 +39,8 @@ type change struct {
 }
 
 func (c *change) undoes() bool {
-	return c.operation == revertOp || c.operation == cancelOp || c.operation == timeoutOp
+	endsCommit := c.operation == bootMark && c.before.unconfirmed != nil
+	return endsCommit || c.operation == revertOp || c.operation == cancelOp || c.operation == timeoutOp
 }
 
 func (c *change) writes(path string) bool {
