@@ -109,6 +109,9 @@ func (in *Intent) Boot(keepEphemeral bool) *Change {
 	in.Queue = slices.Clone(in.Queue)
 	for i, c := range in.Queue {
 		if !c.Record.RolledBack && !c.Record.Early {
+			if undoesCommit(c.Record) {
+				saved = c.Restore
+			}
 			in.Queue[i] = c.voided(fault.New(fault.Refused, "the gateway was started from startup before the change had finished"))
 		}
 	}
