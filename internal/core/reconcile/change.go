@@ -89,12 +89,13 @@ func (r *Reconciler) Begin(im Impact) {
 
 	restore := im.Restore
 	if im.Undoes[1] != 0 {
-		restore = restore.Union(takenOver(leafset.Removed(from, im.Intended), l.Displaced))
+		restore = takenOver(leafset.Removed(from, im.Intended), l.Displaced).Else(restore)
 		l.Prunes = slices.DeleteFunc(slices.Clone(l.Prunes), func(p Prune) bool { return im.Undoes[0] <= p.Seq && p.Seq <= im.Undoes[1] })
 	}
 	// What the overlay still covers is put back when that is undone too.
-	l.Displaced = restore.Intersect(leafset.Of(im.Intended)).Filter(isValue).Union(l.Displaced)
-	restore = restore.Minus(leafset.Of(im.Intended))
+	rivals := leafset.Of(im.Intended).Rivals(restore.Tree())
+	l.Displaced = l.Displaced.Else(restore.Intersect(leafset.Of(im.Intended)).Filter(isValue).Union(rivals))
+	restore = restore.Minus(leafset.Of(im.Intended)).Minus(rivals)
 	r.noteDeviceEntries(from, im.Intended, restore)
 	restore, r.open.Unrestorable = r.restorable(restore)
 	l.restore(restore)
