@@ -226,7 +226,7 @@ func (r *planner) saveTheirs(p push) {
 	case forChange:
 		before := &c.ledgerBefore
 		theirs := before.theirs(a.covered.Union(p.rivals).ValuesIn(config), c.dispatchedBefore, writeOnly)
-		c.Saved = takenOver(a.covered, before.Restores).Else(c.Saved.Union(theirs))
+		c.Saved = c.Saved.Else(theirs)
 		c.configBefore = config
 		// An earlier change wrote these leaves too, and never reached them.
 		l.Displaced = l.Displaced.Union(theirs.Intersect(before.PendingWrites))

@@ -113,6 +113,8 @@ func (r *Reconciler) Begin(im Impact) {
 	if !r.known.isExactNow() {
 		l.keepOwning(writes.Like(from))
 	}
+	// What was still to be put back there is now this change's to put back, even if it never reaches the device.
+	r.open.Saved = takenOver(writes, l.Restores)
 	l.write(writes)
 
 	a := attempt{
