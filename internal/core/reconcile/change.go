@@ -6,6 +6,7 @@ import (
 	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
@@ -101,6 +102,7 @@ func (r *Reconciler) Begin(im Impact) {
 	l.restore(restore)
 
 	removed := l.retarget(from, im.Intended, r.known.config)
+	r.doubtIgnored(removed)
 	// A delete that has failed before is tried again by a change that names it.
 	retried := l.PendingDeletes.Under(im.Cleared).Minus(leafset.Of(im.Intended))
 	withdrawals := removed.Union(retried).Union(restore).Union(im.Withdrawn)
@@ -129,6 +131,23 @@ func (r *Reconciler) Begin(im Impact) {
 	}
 	r.open.Touched = im.Covered.Union(withdrawals)
 	r.start(a)
+}
+
+// doubtIgnored is for leaves that are about to be deleted. Where the last read showed someone
+// else's value in place of the one that was sent, the delete has to wait for another read (G2).
+func (r *account) doubtIgnored(removed leafset.Set) {
+	l := &r.ledger
+	k := &r.known
+	ignored := l.Sent.Intersect(removed).Minus(k.unknown).Filter(func(p tree.Path, sent schema.Value) bool {
+		if leafset.IsStructural(p) || r.settings.Secrets.IsWriteOnly(p) {
+			return false
+		}
+		return isTheirs(p, k.config.LeafAt(p), tree.Leaf{Value: sent}, l.Superseded.Tree().LeafAt(p))
+	})
+	if k.link.Up && !ignored.Empty() {
+		l.Sent = l.Sent.Minus(ignored)
+		l.Superseded = l.Superseded.Union(ignored)
+	}
 }
 
 // noteDeviceEntries notes the entries that a change writes in, which the device may have had before.
