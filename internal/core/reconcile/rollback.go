@@ -82,7 +82,9 @@ func (r *Reconciler) undo(before *tree.Node, written, removed leafset.Set) {
 	r.open.Unrestorable = unrestorable
 	ours := restore.Like(l.Sent.Tree())
 
-	l.Superseded = l.Superseded.Union(rewrite).Union(ours)
+	// A value that was sent earlier may be there still.
+	earlier := written.ValuesIn(l.Sent.Tree()).Unlike(written.Tree())
+	l.Superseded = earlier.Union(l.Superseded).Union(earlier.Like(before)).Union(rewrite).Union(ours)
 	l.Sent = l.Sent.Union(written)
 	l.DeviceEntries = l.DeviceEntries.Add(r.open.Saved, r.open.Saved.ValuesIn(r.dispatched))
 	l.write(rewrite)
