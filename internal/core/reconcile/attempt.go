@@ -162,6 +162,7 @@ func (r *attempter) send() Step {
 	a := &r.attempt
 	r.refuseUnreadable()
 	r.prune()
+	r.postponeWrites()
 	p := r.plan()
 	for _, order := range p.refusedOrders {
 		a.explain([]tree.Path{order.Path}, leafset.Set{}, order.Verdict)
@@ -189,6 +190,16 @@ func (r *attempter) send() Step {
 		ForChange:   a.purpose == forChange,
 		TakesTheirs: r.ledger.Displaced != displaced || len(a.prunes) > 0,
 	}
+}
+
+// postponeWrites lets what a rollback has left to undo at a leaf go first. With no verdict, the write then follows.
+func (r *attempter) postponeWrites() {
+	a := &r.attempt
+	l := &r.ledger
+	postponed := l.PendingDeletes.Union(l.Restores).Intersect(a.withdrawals).Intersect(a.writes).Filter(isValue)
+	postponed = postponed.Minus(a.verdicts.Leaves(postponed))
+	a.writes = a.writes.Minus(postponed)
+	l.Verdicts = l.Verdicts.Outside(postponed)
 }
 
 // refuseUnreadable refuses to touch what is still unknown (G2).

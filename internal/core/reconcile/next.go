@@ -259,10 +259,7 @@ func (r *Reconciler) catchUp(spared leafset.Set) {
 	taken := withCause(l.Verdicts, status.NotInEffect, status.Substituted).Leaves(l.PendingWrites).Filter(func(p tree.Path, _ schema.Value) bool {
 		return k.config.Contains(leafset.DataPath(p)) && (l.Superseded.Has(p) || leafset.Of(k.config).Holds(p, leafset.ValueAt(r.dispatched, p)))
 	})
-	// What a rollback has left to undo comes first. With no verdict, the write then follows.
-	postponed := l.PendingWrites.Intersect(l.PendingDeletes.Union(l.Restores).Filter(isValue)).Minus(spared)
-	l.Verdicts = l.Verdicts.Outside(postponed)
-	writes := l.PendingWrites.Minus(taken).Minus(spared).Minus(postponed)
+	writes := l.PendingWrites.Minus(taken).Minus(spared)
 	a := attempt{
 		purpose: forCatchUp, cause: causeReconnect, announce: b.returned,
 		covered: writes.Union(taken), writes: writes, withdrawals: l.PendingDeletes.Union(l.Restores).Minus(spared),
