@@ -344,7 +344,7 @@ func (r *attempter) judgeDeletes(deletes leafset.Set) status.Map {
 			return v
 		case r.known.unknown.Has(p):
 			return verdictUnreadable
-		case a.verdicts.Tree().Contains(leafset.EntryOf(p)):
+		case !deletes.Tree().At(leafset.EntryOf(p)).HasOnlyKeys() || a.verdicts.Tree().Contains(leafset.EntryOf(p)):
 			return v
 		default:
 			return status.Verdict{}
