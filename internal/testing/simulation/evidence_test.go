@@ -143,5 +143,5 @@ func (t *target) mayBeBehind(path string) bool {
 		return true
 	}
 	// The read that would confirm what it heard may be the one that fails.
-	return t.clock.now() < f.heard+grace || t.troubleUntil >= f.heard
+	return t.clock.now() < f.heard+grace || t.troubleUntil >= f.heard-grace
 }
