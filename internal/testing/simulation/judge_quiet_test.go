@@ -47,7 +47,7 @@ func (t *target) unsettled() *violation {
 				n.path, s.intended.values[n.path], st.name, st.reason, t.device.config)}
 		}
 	}
-	if !s.converged && len(s.statuses) == 0 && s.intended.ordersAs(t.device.config) {
+	if !s.converged && s.waitingOrFailed == 0 {
 		return &violation{"G6 no reason", "it is not converged, and nothing has a status"}
 	}
 	return nil
@@ -202,7 +202,9 @@ type quietState struct {
 func (t *target) judgeVerdictsKept() {
 	now := &quietState{t.device.changes, len(t.world.calls), t.device.cardOut, t.shown.intended, map[string]string{}}
 	for path, st := range t.shown.statuses {
-		if !t.hasStatusBeneath(nodeAt[path]) {
+		// These are sent again at each start, and fare as the rest of their Set does.
+		isResent := path == passwordPath || (under(path, aclPath) && t.isDoomed(nodeAt[path]))
+		if !t.hasStatusBeneath(nodeAt[path]) && !isResent {
 			now.statuses[path] = st.name
 		}
 	}

@@ -36,10 +36,10 @@ type shown struct {
 	applied  data
 	statuses map[string]status // by path
 
-	reachable, converged bool
-	inProgress           int
-	confirming           bool              // a confirmed commit is pending
-	locks                map[string]string // the session, by datastore
+	reachable, converged        bool
+	inProgress, waitingOrFailed int               // leaves, keys included
+	confirming                  bool              // a confirmed commit is pending
+	locks                       map[string]string // the session, by datastore
 }
 
 type status struct{ name, reason string }

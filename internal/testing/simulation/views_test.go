@@ -39,19 +39,20 @@ func (s *served) show(into *shown, began time.Time) bool {
 	summary := childOf(events, "summary")
 	blockers := childOf(events, "blockers")
 	*into = shown{
-		running:    s.datastore("running"),
-		ephemeral:  s.datastore("ephemeral"),
-		intended:   s.datastore("intended"),
-		candidate:  s.datastore("candidate"),
-		startup:    s.datastore("startup"),
-		log:        s.log(events, began),
-		reachable:  leafOf(summary, "reachable").Num != 0,
-		converged:  leafOf(summary, "converged").Num != 0,
-		inProgress: int(leafOf(summary, "in-progress").Num),
-		confirming: childOf(blockers, "confirmed-commit") != nil,
-		locks:      map[string]string{},
-		applied:    s.datastore("applied"),
-		statuses:   s.statuses(),
+		running:         s.datastore("running"),
+		ephemeral:       s.datastore("ephemeral"),
+		intended:        s.datastore("intended"),
+		candidate:       s.datastore("candidate"),
+		startup:         s.datastore("startup"),
+		log:             s.log(events, began),
+		reachable:       leafOf(summary, "reachable").Num != 0,
+		converged:       leafOf(summary, "converged").Num != 0,
+		inProgress:      int(leafOf(summary, "in-progress").Num),
+		waitingOrFailed: int(leafOf(summary, "waiting").Num + leafOf(summary, "failed").Num),
+		confirming:      childOf(blockers, "confirmed-commit") != nil,
+		locks:           map[string]string{},
+		applied:         s.datastore("applied"),
+		statuses:        s.statuses(),
 	}
 	for store, lock := range childOf(blockers, "lock").Entries() {
 		into.locks[store.Text(0)] = leafOf(lock, "session-id").String()
