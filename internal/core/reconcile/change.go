@@ -44,6 +44,8 @@ type openChange struct {
 
 	dispatchedBefore *tree.Node
 	ledgerBefore     Ledger
+	// withdrawnBefore has the deletes and restores of that ledger which the device had acknowledged.
+	withdrawnBefore leafset.Set
 	// configBefore is what the device had when the change was sent.
 	configBefore *tree.Node
 	Progress
@@ -85,7 +87,7 @@ func (r *Reconciler) Ready() bool {
 func (r *Reconciler) Begin(im Impact) {
 	l := &r.ledger
 	from := r.dispatched
-	r.open = openChange{isOpen: true, dispatchedBefore: from, ledgerBefore: *l}
+	r.open = openChange{isOpen: true, dispatchedBefore: from, ledgerBefore: *l, withdrawnBefore: r.known.withdrawn}
 	r.dispatched = im.Intended
 
 	restore := im.Restore

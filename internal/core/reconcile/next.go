@@ -218,9 +218,7 @@ func (r *Reconciler) backgroundReadDone(now time.Time) {
 	known := func(p tree.Path, _ status.Verdict) bool { return !k.unknown.Has(p) }
 	checked := withCause(l.Verdicts, status.Unchecked).Filter(known)
 	l.PendingWrites = l.PendingWrites.Union(checked.Leaves(r.comparison.gap).Minus(leafset.Of(k.config)))
-	// A delete that only a read had yet to confirm is sent again if a later change has made its acknowledgement void.
-	unacknowledged := withCause(l.Verdicts, status.Unreported).Within(l.PendingDeletes.Minus(k.withdrawn))
-	unblocked := withCause(l.Verdicts, status.Unreadable, status.InDoubt).Merge(unacknowledged).Filter(known)
+	unblocked := withCause(l.Verdicts, status.Unreadable, status.InDoubt).Filter(known)
 	l.Verdicts = l.Verdicts.Minus(checked).Minus(unblocked)
 	// An entry is not tried again while something in it has failed for another reason.
 	l.Verdicts = l.Verdicts.Merge(unblocked.Filter(func(p tree.Path, _ status.Verdict) bool {

@@ -16,6 +16,7 @@ func (r *Reconciler) RollBack() {
 	during := r.ledger
 	r.dispatched = c.dispatchedBefore
 	r.ledger = c.ledgerBefore
+	r.known.withdrawn = r.known.withdrawn.Union(c.withdrawnBefore)
 	// What the device has said of other leaves in the meantime stands.
 	l := &r.ledger
 	l.PendingWrites = l.PendingWrites.Union(during.PendingWrites.Minus(c.Touched).Minus(l.PendingWrites))
