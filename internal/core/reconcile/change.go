@@ -97,7 +97,7 @@ func (r *Reconciler) Begin(im Impact) {
 	}
 	// What the overlay still covers is put back when that is undone too.
 	rivals := leafset.Of(im.Intended).Rivals(restore.Tree())
-	l.Displaced = l.Displaced.Else(restore.Intersect(leafset.Of(im.Intended)).Filter(isValue).Union(rivals))
+	l.Displaced = l.Displaced.Else(restore.Intersect(leafset.Of(im.Intended)).Union(rivals))
 	restore = restore.Minus(leafset.Of(im.Intended)).Minus(rivals)
 	r.noteDeviceEntries(from, im.Intended, restore)
 	restore, r.open.Unrestorable = r.restorable(restore)
