@@ -63,7 +63,8 @@ func (r *Reconciler) Recover(im Impact, saved leafset.Set) {
 // Reopen finishes the rollback of a change that a crash interrupted.
 func (r *Reconciler) Reopen(touched leafset.Set) {
 	r.open = openChange{isOpen: true, rolledBack: true, Progress: Progress{Touched: touched}}
-	r.startUndo(leafset.Set{}, nil)
+	// The reconnection has left these to it, so those that had failed are tried again too.
+	r.startUndo(touched, nil)
 }
 
 // undo enters in the ledger what it takes to return to before, from a device
