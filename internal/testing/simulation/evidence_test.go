@@ -131,6 +131,8 @@ func (t *target) couldNotKnow(path string, x excuses) bool {
 func (t *target) mayBeBehind(path string) bool {
 	f := t.evidence.about[path]
 	switch {
+	case t.isMisledByLag(path):
+		return true
 	case f.disturbed == 0:
 		return false
 	case path == passwordPath: // it never drifts
@@ -144,4 +146,20 @@ func (t *target) mayBeBehind(path string) bool {
 	}
 	// The read that would confirm what it heard may be the one that fails.
 	return t.clock.now() < f.heard+grace || t.troubleUntil >= f.heard-grace
+}
+
+// isMisledByLag reports whether a late stream may have told of path as it was before the gateway's own last Set.
+func (t *target) isMisledByLag(path string) bool {
+	e := &t.evidence
+	lag := t.device.lag
+	if lag == 0 {
+		return false
+	}
+	// An entry has no status of its own while it is being read.
+	if n := nodeAt[path]; n != nil && n.isHolder() && t.clock.now() < e.setAt+lag+grace {
+		return true
+	}
+	// Where no read is answered, the stream is all that the gateway has.
+	looked := e.about[path].looked
+	return t.troubleUntil > 0 && (looked < e.setAt || looked <= t.troubleUntil) && t.troubleUntil > e.setAt-lag
 }

@@ -103,7 +103,9 @@ func (t *target) judgeTheirsGone(n *node, old string, x excuses) {
 	default:
 		t.fail("G2 removed", "%s=%s is removed, which opstate did not write", n.path, old)
 	}
-	if by := t.model.lastToTouch(n.path); by != nil && n.path != passwordPath && n.kind != vendorNode && !x.inDoubt[n.path] {
+	isRepair := !r.overwrite[n.path].isOpen() && !r.overwrite[rival].isOpen() && !r.prune[n.path].isOpen()
+	canComeBack := n.path != passwordPath && n.kind != vendorNode && !x.inDoubt[n.path] && !isRepair
+	if by := t.model.lastToTouch(n.path); by != nil && canComeBack {
 		r.displaced[n.path] = displacement{old, by}
 	}
 }

@@ -193,6 +193,7 @@ func (t *target) judgeDrift(n *node, want string) string {
 // quietState is how things stood at the end of a quiet step.
 type quietState struct {
 	deviceChanges, calls int
+	mirrorAt             moment
 	cardOut              bool
 	intended             data
 	statuses             map[string]string
@@ -200,7 +201,10 @@ type quietState struct {
 
 // judgeVerdictsKept judges that the statuses are as at the last quiet step, if only the gateway has restarted since.
 func (t *target) judgeVerdictsKept() {
-	now := &quietState{t.device.changes, len(t.world.calls), t.device.cardOut, t.shown.intended, map[string]string{}}
+	now := &quietState{
+		deviceChanges: t.device.changes, calls: len(t.world.calls), mirrorAt: t.evidence.mirrorAt, cardOut: t.device.cardOut,
+		intended: t.shown.intended, statuses: map[string]string{},
+	}
 	for path, st := range t.shown.statuses {
 		// These are sent again at each start, and fare as the rest of their Set does.
 		isResent := path == passwordPath || (under(path, aclPath) && t.isDoomed(nodeAt[path]))
@@ -218,7 +222,8 @@ func (t *target) judgeVerdictsKept() {
 	if last == nil || last.deviceChanges != now.deviceChanges || last.calls != now.calls || last.cardOut != now.cardOut {
 		return
 	}
-	if now.cardOut && !t.device.sim && !t.seesCard() {
+	// Only a first mirror tells the gateway that it can expect others.
+	if last.mirrorAt != now.mirrorAt || (now.cardOut && !t.device.sim && !t.seesCard()) {
 		return
 	}
 	t.world.count("verdicts compared")
