@@ -120,6 +120,7 @@ func (r *Reconciler) Begin(im Impact) {
 	// What was still to be put back there is now this change's to put back, even if it never reaches the device.
 	r.open.Saved = takenOver(writes, l.Restores)
 	l.write(writes)
+	r.known.awaitAcknowledgement(writes)
 
 	a := attempt{
 		purpose: forChange, stop: im.Stop, subtrees: im.Subtrees, sequence: im.Sequence,

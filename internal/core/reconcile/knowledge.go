@@ -48,6 +48,16 @@ type knowledge struct {
 // concealed stands, among the acknowledged values, for one that the device may have lost.
 var concealed = schema.Value{Kind: schema.Withheld}
 
+func conceal(values leafset.Set) leafset.Set {
+	hide := tree.Rule{Inputs: 1, Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+		if leafset.IsStructural(p) {
+			return in[0]
+		}
+		return tree.Leaf{Value: concealed}.If(in[0].Exists())
+	}}
+	return leafset.Of(hide.Of(values.Tree()))
+}
+
 func newKnowledge(s *Settings, habits *Habits) knowledge {
 	return knowledge{settings: s, effect: newEffect(habits, s.Unmirrored)}
 }
@@ -63,13 +73,7 @@ func (k *knowledge) connect(report device.Report, dispatched *tree.Node, l Ledge
 		return
 	}
 	// The device may have restarted, and cannot show whether it has kept its write-only leaves.
-	hide := tree.Rule{Inputs: 1, Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
-		if leafset.IsStructural(p) {
-			return in[0]
-		}
-		return tree.Leaf{Value: concealed}.If(in[0].Exists())
-	}}
-	k.acknowledged = leafset.Of(hide.Of(k.settings.Secrets.WriteOnlyIn(l.Sent).Tree()))
+	k.acknowledged = conceal(k.settings.Secrets.WriteOnlyIn(l.Sent))
 	k.hearsay = leafset.Set{}
 	k.unknown = leafset.Of(dispatched).Union(l.PendingDeletes).Union(l.Restores).Outside(report.Complete)
 	// The gateway's own writes teach nothing: they may have no mirror because they are not applied.
@@ -151,6 +155,16 @@ func (k *knowledge) endRead(asked []tree.Path) []tree.Path {
 	// No read can tell of these.
 	k.unknown = k.unknown.Minus(k.settings.Secrets.WriteOnlyIn(k.unknown))
 	return unread
+}
+
+// awaitAcknowledgement is for values that are to be written. Of a write-only one
+// only the device's acknowledgement is proof, whatever it showed before (G1).
+func (k *knowledge) awaitAcknowledgement(values leafset.Set) {
+	shown := k.settings.Secrets.WriteOnlyIn(values).Like(k.config).Minus(k.acknowledged)
+	if !k.settings.Traits.Exact && !shown.Empty() {
+		k.acknowledged = k.acknowledged.Union(conceal(shown))
+		k.derive()
+	}
 }
 
 // acknowledge notes what the device has taken.
