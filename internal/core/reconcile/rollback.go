@@ -73,8 +73,8 @@ func (r *Reconciler) undo(before *tree.Node, written, removed leafset.Set) {
 	l := &r.ledger
 	moved := r.withoutNewerValues(written.Union(removed), written, before)
 	written = written.Intersect(moved)
-	// What was to be deleted before the change is not put back.
-	was := moved.ValuesIn(before).Unlike(l.PendingDeletes.Tree())
+	// What was to be deleted or replaced before the change is not put back.
+	was := moved.ValuesIn(before).Unlike(l.PendingDeletes.Tree()).Minus(l.Restores)
 
 	// A leaf that was applied is simply written again. That includes those that the device does not show.
 	intended := moved.ValuesIn(r.dispatched)
@@ -91,7 +91,7 @@ func (r *Reconciler) undo(before *tree.Node, written, removed leafset.Set) {
 	l.DeviceEntries = l.DeviceEntries.Add(r.open.Saved, r.open.Saved.ValuesIn(r.dispatched))
 	l.write(rewrite)
 	l.restore(restore)
-	l.PendingDeletes = l.PendingDeletes.Union(written.Minus(rewrite).Minus(restore))
+	l.PendingDeletes = l.PendingDeletes.Union(written.Minus(rewrite).Minus(l.Restores))
 	r.known.withdrawn = r.known.withdrawn.Minus(moved)
 }
 
