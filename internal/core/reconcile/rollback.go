@@ -54,6 +54,10 @@ func (r *Reconciler) Recover(im Impact, saved leafset.Set) {
 
 	// What it may have put back is someone else's, and not the gateway's to remove (G2).
 	written := im.Covered.Unlike(before)
+	// What was due anyway needs no undoing, least of all to a value that a restart has discarded (G3).
+	due := written.Like(r.dispatched).Intersect(l.PendingWrites).Minus(saved)
+	l.send(due, before)
+	written = written.Minus(due)
 	r.open.Saved = saved
 	r.undo(before, written, removed.Union(saved).Minus(im.Covered).ValuesIn(before))
 	l.Orders = l.Orders.with(r.reorderedBy(im, r.dispatched), status.Verdict{})
