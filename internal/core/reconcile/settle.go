@@ -140,8 +140,8 @@ func (r *attempter) judgeOverdue() {
 	if k.settings.Traits.Exact {
 		return
 	}
-	// A value that follows the gateway's own is someone else's, and so is drift (G2).
-	overtaken := a.seen.Unlike(k.config).Intersect(leafset.Of(k.config)).Minus(k.unknown).Filter(isValue)
+	// What follows the gateway's own value is someone else's doing, and so is drift (G2).
+	overtaken := a.seen.Unlike(k.config).Minus(k.unknown)
 	r.ledger.PendingWrites = r.ledger.PendingWrites.Minus(overtaken)
 	a.writes = a.writes.Minus(overtaken)
 	k.effect.decide()
