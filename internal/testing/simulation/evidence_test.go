@@ -135,6 +135,8 @@ func (t *target) mayBeBehind(path string) bool {
 		return true
 	case f.disturbed == 0:
 		return false
+	case t.hasUnheardBeneath(path): // what it still takes to be in an entry says that the entry is there
+		return true
 	case path == passwordPath: // it never drifts
 		return true
 	case f.heard == 0:
@@ -146,6 +148,15 @@ func (t *target) mayBeBehind(path string) bool {
 	}
 	// The read that would confirm what it heard may be the one that fails.
 	return t.clock.now() < f.heard+grace || t.troubleUntil >= f.heard-grace
+}
+
+func (t *target) hasUnheardBeneath(path string) bool {
+	for inner, f := range t.evidence.about {
+		if inner != path && under(inner, path) && f.disturbed != 0 && f.heard == 0 && f.looked >= t.startedAt {
+			return true
+		}
+	}
+	return false
 }
 
 // isMisledByLag reports whether a late stream may have told of path as it was before the gateway's own last Set.

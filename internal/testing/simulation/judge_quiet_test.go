@@ -208,6 +208,7 @@ func (t *target) judgeVerdictsKept() {
 	for path, st := range t.shown.statuses {
 		// These are sent again at each start, and fare as the rest of their Set does.
 		isResent := path == passwordPath || (under(path, aclPath) && t.isDoomed(nodeAt[path]))
+		isResent = isResent || (st.name == failed && !t.shown.intended.has(path))
 		if !t.hasStatusBeneath(nodeAt[path]) && !isResent {
 			now.statuses[path] = st.name
 		}

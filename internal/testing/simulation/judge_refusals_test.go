@@ -50,7 +50,7 @@ func (t *target) hasObstacle(c *change) bool {
 	lacksCard := d.cardOut || t.evidence.cardMovedAt >= c.received
 	isReconnecting := t.troubleUntil > 0 && c.received < t.evidence.connectedAt+grace
 	wasCutOff := t.troubleUntil >= min(c.received, t.evidence.connectedAt) || isReconnecting
-	if isSlow || lacksCard || wasCutOff || t.disk.lastFailure() > max(c.received-grace, 0) {
+	if isSlow || lacksCard || wasCutOff || t.evidence.about[orderPath].disturbed > t.startedAt || t.disk.lastFailure() > max(c.received-grace, 0) {
 		return true
 	}
 	for _, n := range nodes {
