@@ -50,7 +50,7 @@ func (r *Reconciler) Recover(im Impact, saved leafset.Set) {
 	applied = applied.Minus(withCause(l.Verdicts.Within(applied), status.Changed, status.Removed, status.Ignored).Leaves(applied))
 	// The device had these too, though not in effect.
 	configured := withCause(l.Verdicts, status.NotInEffect).Leaves(touched.ValuesIn(r.dispatched))
-	before := touched.ValuesIn(l.Superseded.Tree()).Union(applied).Union(configured).Union(saved).Tree()
+	before := saved.Else(touched.ValuesIn(l.Superseded.Tree()).Union(applied).Union(configured)).Tree()
 
 	// What it may have put back is someone else's, and not the gateway's to remove (G2).
 	written := im.Covered.Unlike(before)
