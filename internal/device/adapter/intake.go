@@ -3,6 +3,7 @@ package adapter
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
@@ -23,6 +24,8 @@ type intake struct {
 	sink    device.Sink
 	synced  chan southbound.Gaps // capacity 1
 	changed chan struct{}        // configuration or mirrors; capacity 1
+	// revision counts the changes of the configuration that have been noticed.
+	revision atomic.Uint64
 
 	// mu guards the fields below, and is held while the sink's State is called.
 	mu        sync.Mutex
@@ -85,6 +88,9 @@ func (in *intake) edit(change func(now time.Time)) {
 	}
 	// A tree that is edited in place keeps its root. It was noticed when the root was copied.
 	if !in.sorter.sameConfiguration(in.noticed) {
+		if in.sorter.config != in.noticed.config {
+			in.revision.Add(1)
+		}
 		in.noticed = holdings{config: in.sorter.config, mirrors: in.sorter.mirrors}
 		poke(in.changed)
 	}

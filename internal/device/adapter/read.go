@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
@@ -29,12 +30,25 @@ func (d *Device) Read(_ context.Context, q device.Query) {
 	}
 	for range maxReadTries {
 		base := l.intake.snapshot()
-		if l.reportAnswers(base, l.ask(q)) {
+		revision := l.intake.revision.Load()
+		answers := l.ask(q)
+		mayBeOutdated := l.intake.revision.Load() != revision && l.mayHaveComeAndGone(base, answers)
+		if l.reportAnswers(base, answers) && !mayBeOutdated {
 			break
 		}
 	}
 	// Otherwise the core would take a lost link for a device that cannot be read.
 	l.reportLoss()
+}
+
+// mayHaveComeAndGone reports whether an answer has news of a place at which the stream is back where it
+// was at base. The stream may have told of that news and of its end, which leaves no trace.
+func (l *link) mayHaveComeAndGone(base holdings, answers []answer) bool {
+	now := l.intake.snapshot()
+	return slices.ContainsFunc(answers, func(a answer) bool {
+		isBack := answer{holdings: base, inConfig: a.inConfig}.agreesWith(now)
+		return isBack && !a.agreesWith(base)
+	})
 }
 
 // reportAnswers files answers that were asked for at base, and reports where the holdings now
