@@ -47,7 +47,10 @@ func (r *Reconciler) Recover(im Impact, saved leafset.Set) {
 	touched := im.Covered.Union(removed).Union(im.Restore)
 
 	applied := touched.ValuesIn(r.dispatched).Minus(l.PendingWrites)
-	applied = applied.Minus(withCause(l.Verdicts.Within(applied), status.Changed, status.Removed, status.Ignored).Leaves(applied))
+	drifted := withCause(l.Verdicts.Within(applied), status.Changed, status.Removed, status.Ignored)
+	// Had someone else's value been overwritten, it would be in saved. Otherwise only a late mirror had differed.
+	drifted = drifted.Minus(withCause(drifted, status.Changed).Within(im.Covered))
+	applied = applied.Minus(drifted.Leaves(applied))
 	// The device had these too, though not in effect.
 	configured := withCause(l.Verdicts, status.NotInEffect).Leaves(touched.ValuesIn(r.dispatched))
 	before := saved.Else(touched.ValuesIn(l.Superseded.Tree()).Union(applied).Union(configured)).Tree()
