@@ -123,7 +123,9 @@ func (r *attempter) start(a attempt) {
 
 // doubtScope makes unknown what the attempt will touch and has to read first (G2).
 func (r *attempter) doubtScope() {
-	r.known.doubt(r.attempt.scope())
+	scope := r.attempt.scope()
+	r.known.doubt(scope)
+	r.known.doubtEntries(scope, r.dispatched)
 	// A stream says nothing of order.
 	r.known.invalidate(r.firstEntries(r.attempt.lists))
 }

@@ -125,6 +125,21 @@ func (k *knowledge) doubt(leaves leafset.Set) {
 	}
 }
 
+// doubtEntries makes unknown the entries around some leaves that are to come or go,
+// where the stream follows only a part of them. Others may have data in the rest (G2).
+func (k *knowledge) doubtEntries(leaves leafset.Set, dispatched *tree.Node) {
+	if k.settings.Traits.Exact {
+		return
+	}
+	k.invalidate(leaves.Under(k.report.Followed).Filter(func(p tree.Path, _ schema.Value) bool {
+		if !leafset.IsStructural(p) {
+			return false
+		}
+		entry := leafset.EntryOf(p)
+		return !tree.Covered(k.report.Followed, entry) && k.config.Contains(entry) != dispatched.Contains(entry)
+	}))
+}
+
 // invalidate makes leaves unknown.
 func (k *knowledge) invalidate(leaves leafset.Set) {
 	if !k.settings.Traits.Exact {

@@ -1,0 +1,18 @@
+package core_test
+
+import "testing"
+
+// These tests hold the guarantees where a target's settings, or its models, cover only a part of the device.
+// See onDevices for their commands.
+
+func TestAnEntryThatIsFollowedOnlyInPartIsReadWholeBeforeItGoes(t *testing.T) {
+	onDevice(t, "subtrees", `
+		subscribe /interfaces/interface/config
+		set eth1.mtu=9000 eth2.mtu=9000 => ok
+		console /interfaces/interface[name=eth1]/lldp={}
+		set -eth1 -eth2 => ok
+		stored eth1 => {"name":"eth1","config":{"name":"eth1"},"lldp":{}}
+		stored eth2 => none
+		counts => ...converged=true
+	`)
+}
