@@ -16,3 +16,16 @@ func TestAnEntryThatIsFollowedOnlyInPartIsReadWholeBeforeItGoes(t *testing.T) {
 		counts => ...converged=true
 	`)
 }
+
+func TestAnOrderOutsideTheSubscriptionIsReadAtEachConnection(t *testing.T) {
+	onDevice(t, "perfect", `
+		subscribe /interfaces
+		set /filter/rule=[{"id":1},{"id":2}] => ok
+		restart
+		counts => ...converged=true
+		console -/filter/rule[id=1] /filter/rule=[{"id":1}]
+		restart
+		status /filter/rule[id=1]/id => failed: changed on the device: it has another place in its list there
+		counts => ...converged=false
+	`)
+}

@@ -76,7 +76,7 @@ func (f *placeFinder) node(p tree.Path, leaves, config, dispatched *tree.Node) {
 		s := child.Schema()
 		at := p.Child(s)
 		// Writing one case of a choice removes the others, which lie beside it.
-		if s.Case != nil || (s.UserOrdered && len(f.lists.lacking([]tree.Path{at})) == 0) {
+		if s.Case != nil || (s.UserOrdered && f.needsOrder(at, child, config.Child(s))) {
 			f.addParent(at)
 			continue
 		}
@@ -87,6 +87,12 @@ func (f *placeFinder) node(p tree.Path, leaves, config, dispatched *tree.Node) {
 			f.node(p.Entry(key), entry, config.Entry(key), dispatched.Entry(key))
 		}
 	}
+}
+
+// needsOrder reports whether the user-ordered list at p has to be read whole.
+// Entries that are first read one by one would seem to be in the order of the reads (G1).
+func (f *placeFinder) needsOrder(p tree.Path, leaves, config *tree.Node) bool {
+	return (config == nil && leaves.Len() > 1) || len(f.lists.lacking([]tree.Path{p})) == 0
 }
 
 // A placeSet is a few paths that together cover all that were added.
