@@ -29,3 +29,16 @@ func TestAnOrderOutsideTheSubscriptionIsReadAtEachConnection(t *testing.T) {
 		counts => ...converged=false
 	`)
 }
+
+func TestACopyOfSystemLeavesOutWhatIsInEffectWithAnotherValue(t *testing.T) {
+	onDevices(t, []string{"perfect", mute}, `
+		console eth0.description=theirs
+		device stalls
+		console eth0.mtu=1400
+		copy system running => ok
+		get running:eth0.description => theirs
+		get running:eth0.mtu => none
+		sets => none
+		counts => ...converged=true
+	`)
+}

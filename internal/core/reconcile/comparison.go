@@ -147,12 +147,16 @@ var appliedRule = &tree.Rule{
 }
 
 // OwnConfig returns the part of system that is worth keeping as intent. What the device
-// merely learned or defaults to is not, and a hash is not the secret (G3).
+// merely learned or defaults to is not, and a hash is not the secret (G3). Nor is a value
+// that is in effect while another is configured, which would be drift as soon as it was intended.
 func (r *account) OwnConfig(system *tree.Node) leafset.Set {
 	k := &r.known
 	return leafset.Of(system).Filter(func(p tree.Path, v schema.Value) bool {
 		at := leafset.DataPath(p)
-		written := k.config.Contains(at) || k.report.Builtin.Contains(at)
+		written := k.report.Builtin.Contains(at)
+		if k.config.Contains(at) {
+			written = leafset.IsStructural(p) || leafset.Of(k.config).Holds(p, v)
+		}
 		return written && !r.settings.Secrets.IsConcealed(p, v) && !tree.Covered(r.settings.Ignore, p)
 	}).ValuesIn(k.effective)
 }
