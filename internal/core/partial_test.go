@@ -42,3 +42,14 @@ func TestACopyOfSystemLeavesOutWhatIsInEffectWithAnotherValue(t *testing.T) {
 		counts => ...converged=true
 	`)
 }
+
+func TestAValueThatTheModelDoesNotAllowEndsTheOneBeforeIt(t *testing.T) {
+	onDevice(t, "perfect", `
+		set eth0.mtu=9000 => ok
+		device get-fails
+		stream eth0.mtu=70000 eth0.state.mtu=70000
+		sleep 1s
+		get applied:eth0.mtu => none
+		status eth0.mtu => failed: changed on the device...
+	`)
+}

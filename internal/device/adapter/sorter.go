@@ -237,6 +237,27 @@ func (s *sorter) skip(f *fault.Error) {
 	if s.strayed != nil {
 		s.strayed(f.Path)
 	}
+	if f.Code != fault.UnknownPath {
+		s.dropOutdated(f.Path)
+	}
+}
+
+// dropOutdated forgets a config leaf or a mirror whose new value does not fit
+// the model. The old one would go on passing for applied (G1).
+func (s *sorter) dropOutdated(text string) {
+	path, err := translate.ParsePath(text)
+	if err != nil {
+		return
+	}
+	p, err := gnmiwire.Exact(s.root, path)
+	if err != nil || !p.AtValue() {
+		return
+	}
+	leaf := p.Last().Schema
+	if configured := cmp.Or(leaf.MirrorOf, leaf); configured.Config && !configured.Identifies {
+		s.removeConfig(s.e, p)
+		s.removeState(s.e, p)
+	}
 }
 
 type role uint8
