@@ -53,3 +53,18 @@ func TestAValueThatTheModelDoesNotAllowEndsTheOneBeforeIt(t *testing.T) {
 		status eth0.mtu => failed: changed on the device...
 	`)
 }
+
+func TestAnEntryUnderUnmirroredIsAppliedWhenItIsReadBack(t *testing.T) {
+	onDevices(t, []string{"eth1-unplugged", "eth1-unplugged " + mute}, `
+		configure unmirrored=eth1
+		set eth1.mtu=9000 => ok
+		counts => ...converged=true
+		set -eth1 => ok
+		stored eth1 => none
+	`)
+	// A path within an entry does not speak for the entry.
+	onDevice(t, "eth1-unplugged", `
+		configure unmirrored=/interfaces/interface/config
+		set eth1.mtu=9000 => apply-warning...
+	`)
+}

@@ -35,7 +35,7 @@ type effect struct {
 	// mirrors is the tree that the habits have taken in.
 	mirrors *tree.Node
 
-	configMemo, effectiveMemo tree.Memo
+	configMemo, mirrorsMemo, effectiveMemo tree.Memo
 }
 
 // evidence is all that the rule for effective depends on, besides its inputs.
@@ -66,8 +66,29 @@ func (f *effect) of(report device.Report, acknowledged leafset.Set) (config, eff
 	e := f.evidence
 	rule := &tree.Rule{Inputs: 3, Revives: true, Finish: withKeySources, Whole: e.whole, Leaf: e.leaf, Keep: e.keep}
 	config = f.configMemo.Of(configRule, report.Config, acknowledged.Tree())
-	effective = f.effectiveMemo.Of(rule, report.Config, acknowledged.Tree(), report.Mirrors)
+	mirrors := f.mirrorsMemo.Of(tree.Overlay, subtreesAt(f.exempt, report.Config, report.Mirrors), report.Mirrors)
+	effective = f.effectiveMemo.Of(rule, report.Config, acknowledged.Tree(), mirrors)
 	return config, effective
+}
+
+// subtreesAt returns the subtrees of data at some patterns, to stand in for entries that the device
+// never shows. A pattern does not speak for the entry around it, so shown has to have that.
+func subtreesAt(patterns []tree.Path, data, shown *tree.Node) *tree.Node {
+	e := tree.NewEditor()
+	var subtrees *tree.Node
+	for _, pattern := range patterns {
+		if pattern.AtValue() {
+			continue
+		}
+		data.Match(pattern, func(p tree.Path, subtree *tree.Node, _ tree.Leaf) {
+			if len(p) == 0 {
+				subtrees = subtree
+			} else if around := leafset.EntryOf(p.Parent()); len(around) == 0 || shown.Contains(around) {
+				subtrees = e.Graft(subtrees, p, subtree)
+			}
+		})
+	}
+	return subtrees
 }
 
 var configRule = &tree.Rule{
