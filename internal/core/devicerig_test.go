@@ -76,6 +76,7 @@ var quirksByName = map[string]func(*quirks){
 	"loses-reply":         func(q *quirks) { q.LosesReply = true },
 	"no-mirrors":          func(q *quirks) { q.NoMirrors = true },
 	"hides-community":     func(q *quirks) { q.Hides = append(q.Hides, "/system/config/community", "/system/state/community") },
+	"hides-filter":        func(q *quirks) { q.Hides = append(q.Hides, "/filter") },
 	"no-mirror-of-text":   func(q *quirks) { q.Hides = append(q.Hides, "/interfaces/interface/state/description") },
 	"only-mirror-of-text": func(q *quirks) { q.Hides = append(q.Hides, "/interfaces/interface/config/description") },
 	"lacks-routes":        func(q *quirks) { q.Lacks = "routes" },

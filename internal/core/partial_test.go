@@ -68,3 +68,21 @@ func TestAnEntryUnderUnmirroredIsAppliedWhenItIsReadBack(t *testing.T) {
 		set eth1.mtu=9000 => apply-warning...
 	`)
 }
+
+func TestAnEntryUnderWriteOnlyIsAppliedOnAcknowledgement(t *testing.T) {
+	onDevices(t, []string{"hides-filter", "hides-filter " + mute, "perfect"}, `
+		configure write-only=/filter
+		set /filter/rule=[{"id":1,"token":"t"},{"id":2,"token":"u"}] => ok
+		counts => ...converged=true
+		device down
+		console -/filter
+		device
+		sleep 10s
+		stored /filter/rule => [{"id":1,"token":"t"},{"id":2,"token":"u"}]
+		restart
+		counts => ...converged=true
+		set -/filter/rule[id=1] => ok
+		stored /filter/rule => [{"id":2,"token":"u"}]
+		counts => ...converged=true
+	`)
+}

@@ -36,6 +36,7 @@ type effect struct {
 	mirrors *tree.Node
 
 	configMemo, mirrorsMemo, effectiveMemo tree.Memo
+	hiddenMemo                             [2]tree.Memo
 }
 
 // evidence is all that the rule for effective depends on, besides its inputs.
@@ -61,8 +62,12 @@ func newEffect(habits *Habits, exempt []tree.Path) effect {
 }
 
 // of returns what is configured, and what is in effect.
-func (f *effect) of(report device.Report, acknowledged leafset.Set) (config, effective *tree.Node) {
+func (f *effect) of(report device.Report, acknowledged leafset.Set, writeOnly []tree.Path) (config, effective *tree.Node) {
 	f.noteMirrors(report)
+	// A device need not show an entry that is write-only as a whole.
+	hidden := subtreesAt(writeOnly, acknowledged.Tree(), report.Config)
+	report.Config = f.hiddenMemo[0].Of(tree.Overlay, report.Config, hidden)
+	report.Mirrors = f.hiddenMemo[1].Of(tree.Overlay, report.Mirrors, subtreesAt(writeOnly, hidden, report.Mirrors))
 	e := f.evidence
 	rule := &tree.Rule{Inputs: 3, Revives: true, Finish: withKeySources, Whole: e.whole, Leaf: e.leaf, Keep: e.keep}
 	config = f.configMemo.Of(configRule, report.Config, acknowledged.Tree())

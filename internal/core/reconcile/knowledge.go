@@ -115,7 +115,7 @@ func (k *knowledge) derive() {
 		k.effective = k.report.Mirrors
 		return
 	}
-	k.config, k.effective = k.effect.of(k.report, k.acknowledged)
+	k.config, k.effective = k.effect.of(k.report, k.acknowledged, k.settings.Secrets.WriteOnlyPaths)
 }
 
 // doubt makes unknown those of some leaves that may have changed unseen.
