@@ -86,3 +86,17 @@ func TestAnEntryUnderWriteOnlyIsAppliedOnAcknowledgement(t *testing.T) {
 		counts => ...converged=true
 	`)
 }
+
+func TestAPruneOfTheRootReadsAllThatTheDeviceHasShown(t *testing.T) {
+	onDevice(t, "get-fails "+mute, `
+		set --prune -/ => Aborted...cannot be read...
+		sets => none
+	`)
+	onDevice(t, "perfect", `
+		subscribe /interfaces
+		set /system/config/hostname=a => ok
+		console /system/secret-key=theirs
+		set --prune -/ => ok
+		stored / => none
+	`)
+}

@@ -45,8 +45,25 @@ func (r *account) placesUnder(patterns []tree.Path) []tree.Path {
 		for _, part := range r.known.report.Complete {
 			at.addPattern(part)
 		}
+		for _, part := range r.partsShownElsewhere() {
+			at.add(part)
+		}
 	}
 	return at.paths
+}
+
+// partsShownElsewhere returns the top-level nodes in which the device has shown configuration, and has given none whole.
+func (r *account) partsShownElsewhere() []tree.Path {
+	report := r.known.report
+	var parts []tree.Path
+	for _, shown := range []*tree.Node{report.Config, report.Mirrors} {
+		for top := range shown.Children() {
+			if part := (tree.Path{{Schema: top.Schema()}}); !slices.ContainsFunc(report.Complete, part.Covers) {
+				parts = append(parts, part)
+			}
+		}
+	}
+	return parts
 }
 
 // places returns a few paths whose reading tells all about some leaves, and the entries around them.
