@@ -100,3 +100,17 @@ func TestAPruneOfTheRootReadsAllThatTheDeviceHasShown(t *testing.T) {
 		stored / => none
 	`)
 }
+
+func TestACopyOfSystemIsCheckedWhereNoStreamTellsOfChanges(t *testing.T) {
+	onDevice(t, "no-mirrors "+mute, `
+		configure drift=repair
+		counts => ...
+		console eth0.mtu=1400
+		copy system running => Aborted eth0.mtu: changed on the device; the change was rolled back
+		copy system running => ok
+		get running:eth0.mtu => 1400
+		sleep 1m
+		sets => none
+		counts => ...converged=true
+	`)
+}

@@ -57,6 +57,8 @@ type attempt struct {
 
 	// covered has the dispatched leaves that it answers for, and writes those of them that it may send.
 	covered, writes leafset.Set
+	// adopted has the covered leaves that were taken from the device. It sends none, but checks that they are still there (G1).
+	adopted leafset.Set
 	// withdrawals has the leaves that it may delete or restore.
 	withdrawals leafset.Set
 	// lists is the user-ordered lists that it puts in order: that of orderModel if set, or else of dispatched.
@@ -124,7 +126,7 @@ func (r *attempter) start(a attempt) {
 // doubtScope makes unknown what the attempt will touch and has to read first (G2).
 func (r *attempter) doubtScope() {
 	scope := r.attempt.scope()
-	r.known.doubt(scope)
+	r.known.doubt(scope.Union(r.attempt.adopted))
 	r.known.doubtEntries(scope, r.dispatched)
 	// A stream says nothing of order.
 	r.known.invalidate(r.firstEntries(r.attempt.lists))

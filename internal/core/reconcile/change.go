@@ -127,6 +127,9 @@ func (r *Reconciler) Begin(im Impact) {
 		covered: im.Covered, writes: writes, withdrawals: withdrawals,
 		lists: r.reorderedBy(im, from),
 	}
+	if im.Adopts {
+		a.adopted = im.Covered.Minus(writes)
+	}
 	l.Orders = l.Orders.with(a.lists, status.Verdict{})
 	if im.Prune && len(im.Cleared) > 0 {
 		a.prunes = []Prune{{im.Seq, im.Cleared}}

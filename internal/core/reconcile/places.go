@@ -30,7 +30,7 @@ func (r *planner) placesBefore() []tree.Path {
 // unknownInScope returns what the attempt will touch and is not known.
 func (r *planner) unknownInScope() leafset.Set {
 	a := &r.attempt
-	return r.known.unknown.Intersect(a.scope().Union(r.firstEntries(a.lists)))
+	return r.known.unknown.Intersect(a.scope().Union(a.adopted).Union(r.firstEntries(a.lists)))
 }
 
 // placesUnder returns paths without wildcards that cover some patterns.
