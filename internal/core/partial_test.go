@@ -114,3 +114,46 @@ func TestACopyOfSystemIsCheckedWhereNoStreamTellsOfChanges(t *testing.T) {
 		counts => ...converged=true
 	`)
 }
+
+func TestDefaultsOnADeviceThatHasLostItsConfigurationAreNotAdopted(t *testing.T) {
+	onDevices(t, []string{"fills-defaults", "fills-defaults " + mute}, `
+		configure drift=adopt
+		set eth0.enabled=false eth0.description=ours => ok
+		device down
+		console -eth0.enabled -eth0.description
+		device
+		sleep 10s
+		get running:eth0.enabled => false
+		stored eth0.enabled => false
+		counts => ...converged=true
+	`)
+}
+
+func TestADefaultThatSomeoneSetsDuringAnOutageIsDrift(t *testing.T) {
+	onDevices(t, []string{"perfect", "fills-defaults " + mute}, `
+		set eth0.enabled=false eth0.description=ours => ok
+		device down
+		console eth0.enabled=true
+		device
+		sleep 10s
+		stored eth0.enabled => true
+		status eth0.enabled => failed: changed on the device
+	`)
+}
+
+func TestAnEntryGoesWithTheHashThatTheDeviceMadeOfItsSecret(t *testing.T) {
+	onDevices(t, []string{"perfect", mute}, `
+		set /system/user=[{"name":"ops","password":"secret"},{"name":"guest"}] => ok
+		console /system/user[name=ops]/password-hashed="$6$made" /system/user[name=guest]/password-hashed="$6$theirs"
+		set -/system/user => ok
+		stored /system/user => [{"name":"guest","password-hashed":"$6$theirs"}]
+	`)
+}
+
+func TestARollbackSaysWhenItCannotPutBackAllOfAPrunedEntry(t *testing.T) {
+	onDevice(t, "clamps", `
+		console /filter/rule=[{"id":9,"action":"drop","vendor:vrf":"mgmt"}]
+		set --prune -/filter eth0.mtu=9999 => Aborted ...the change was rolled back, but the device's own value of /filter/rule[id=9]...cannot be restored whole...
+		stored /filter/rule => [{"id":9,"action":"drop"}]
+	`)
+}

@@ -238,7 +238,7 @@ func (s *pipeline) reportRollback(p reconcile.Progress) {
 }
 
 func unrestorable(p reconcile.Progress) string {
-	return fmt.Sprintf("the device's own value of %s cannot be restored, since the device does not give it back", p.Unrestorable)
+	return fmt.Sprintf("the device's own value of %s cannot be restored whole, since the gateway cannot read all of it", p.Unrestorable)
 }
 
 // Complete completes the first change, with its two events, and returns its record.

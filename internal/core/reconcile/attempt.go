@@ -22,7 +22,7 @@ const (
 // maxRereads bounds the further reads before a push, of leaves that keep changing.
 const maxRereads = 3
 
-var verdictUnreadable = status.Verdict{Cause: status.Unreadable, Reason: "what the device has there cannot be read, so it was not overwritten"}
+var verdictUnreadable = status.Verdict{Cause: status.Unreadable, Reason: "what the device has there cannot be read, so it was left as it is"}
 
 // ErrNotSent is wrapped by the result of a push that never left the gateway.
 var ErrNotSent = errors.New("nothing was sent")
@@ -244,6 +244,7 @@ func (r *planner) saveTheirs(p push) {
 		theirs := before.theirs(a.covered.Union(p.rivals).ValuesIn(config), c.dispatchedBefore, writeOnly)
 		c.Saved = c.Saved.Else(theirs)
 		c.configBefore = config
+		c.partialBefore = r.known.report.Partial
 		// An earlier change wrote these leaves too, and never reached them.
 		l.Displaced = l.Displaced.Union(theirs.Intersect(before.PendingWrites))
 		r.claimEntries()

@@ -48,6 +48,8 @@ type openChange struct {
 	withdrawnBefore leafset.Set
 	// configBefore is what the device had when the change was sent.
 	configBefore *tree.Node
+	// partialBefore has the entries in which that was more than the model has a place for.
+	partialBefore *tree.Node
 	Progress
 
 	// written has the values that it may have put on the device, removed those
@@ -71,7 +73,8 @@ type Progress struct {
 	Tally   Tally
 	// Refusal is the first reason why something was not applied, unless it only waits.
 	Refusal *fault.Error
-	// Unrestorable is a value that was to be put back, of which only a hash or a mask is known (G3).
+	// Unrestorable is a value that was to be put back, of which only a hash or a mask is known (G3),
+	// or an entry of which only a part is.
 	Unrestorable tree.Path
 }
 

@@ -252,6 +252,7 @@ func (r *Reconciler) catchUp(spared leafset.Set) {
 	k := &r.known
 	l := &r.ledger
 	lacking := r.comparison.gap.Minus(leafset.Of(k.config)).Minus(k.unknown)
+	lacking = lacking.Union(r.lostToDefaults(lacking))
 	l.PendingWrites = l.PendingWrites.Union(lacking)
 	l.Verdicts = l.Verdicts.Minus(l.Verdicts.Within(lacking).Filter(func(_ tree.Path, v status.Verdict) bool { return isAboutDrift(v.Cause) }))
 
@@ -274,6 +275,32 @@ func (r *Reconciler) catchUp(spared leafset.Set) {
 	b.returned = false
 	b.arrived = false
 	r.start(a)
+}
+
+// lostToDefaults returns the leaves that show their default on a device that seems to have restarted
+// without its configuration. Some devices show the default of a leaf that is not set, so those are absent too.
+func (r *account) lostToDefaults(lacking leafset.Set) leafset.Set {
+	k := &r.known
+	l := &r.ledger
+	if k.settings.Traits.Exact {
+		return leafset.Set{}
+	}
+	differing := r.comparison.gap.Minus(l.PendingWrites).Minus(k.unknown)
+	atDefault := differing.Minus(l.Verdicts.Leaves(differing)).Filter(func(p tree.Path, _ schema.Value) bool {
+		return isValue(p, schema.Value{}) && isDefault(p, k.config.LeafAt(p))
+	})
+	if atDefault.Empty() {
+		return atDefault
+	}
+	lost := lacking.Minus(l.PendingWrites)
+	kept := leafset.Of(r.dispatched).Like(k.config).Filter(func(p tree.Path, v schema.Value) bool {
+		return isValue(p, v) && !isUnset(p.Last().Schema, v)
+	})
+	if lost.Minus(l.Verdicts.Leaves(lost)).Empty() && !kept.Empty() {
+		// Nothing else is missing, so someone has set these.
+		return leafset.Set{}
+	}
+	return atDefault
 }
 
 // sendPending starts to send what is pending and has no verdict, or returns when it will.

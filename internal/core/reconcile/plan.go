@@ -38,7 +38,7 @@ func (r *planner) plan() push {
 	unknown := deletes.Intersect(k.unknown)
 	removal := leafset.Removal{
 		Drop: deletes.Tree(),
-		Ours: l.PendingDeletes.Tree(),
+		Ours: l.PendingDeletes.Union(r.hashesOf(deletes)).Tree(),
 		// A value that was sent may be there though the device has never shown it (G4).
 		Present: leafset.Of(k.config).Union(deletes.Intersect(l.Sent).Minus(leafset.Of(k.config))).Union(unknown).Tree(),
 		Kept:    [...]*tree.Node{r.dispatched, l.Restores.Tree(), l.DeviceEntries.Tree(), r.entriesNotToRemove(unknown)},
@@ -58,6 +58,21 @@ func (r *planner) plan() push {
 }
 
 func isValue(p tree.Path, _ schema.Value) bool { return !leafset.IsStructural(p) }
+
+// hashesOf returns the hashed values that the device has beside some secrets. It has made them of
+// those, so they keep no entry from being removed: an account must not outlive its deletion (G4).
+func (r *account) hashesOf(leaves leafset.Set) leafset.Set {
+	e := tree.NewEditor()
+	var hashes *tree.Node
+	for p := range r.settings.Secrets.SecretsIn(leaves).All() {
+		for s, leaf := range r.known.config.At(p.Parent()).Leaves() {
+			if s.WriteOnly && r.settings.Secrets.IsSecret(p) {
+				hashes = e.Put(hashes, p.Parent().Child(s), leaf.Value, 0)
+			}
+		}
+	}
+	return leafset.Of(hashes)
+}
 
 // entriesNotToRemove returns the entries that may hold, unseen, what others have written.
 func (r *planner) entriesNotToRemove(unknown leafset.Set) *tree.Node {

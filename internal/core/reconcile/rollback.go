@@ -27,6 +27,9 @@ func (r *Reconciler) RollBack() {
 	c.Progress = Progress{Touched: c.Touched, Saved: c.Saved, Sent: c.Sent}
 	c.rolledBack = true
 	r.undo(c.configBefore, c.written, c.removed)
+	if c.Unrestorable == nil {
+		c.Unrestorable = r.partlyLost()
+	}
 	lists := c.reordered
 	if !r.settings.Traits.Exact {
 		// An entry that is written again goes to the end of its list, whether or not a read shows that it had gone.
@@ -37,6 +40,15 @@ func (r *Reconciler) RollBack() {
 		})
 	}
 	r.startUndo(c.written.Union(c.removed), lists)
+}
+
+// partlyLost returns an entry of someone else's that the open change has removed with data that the models lack, or nil (G2).
+func (r *planner) partlyLost() tree.Path {
+	c := &r.open
+	return c.Saved.Intersect(c.removed).Filter(func(p tree.Path, _ schema.Value) bool {
+		entry := leafset.EntryOf(p)
+		return leafset.IsStructural(p) && c.partialBefore.Contains(entry) && !r.known.report.Partial.Contains(entry)
+	}).First()
 }
 
 // Recover accounts for a change that a crash interrupted: any part of it may be on the device (G4).

@@ -49,6 +49,9 @@ func isAbove(upper, lower *schema.Node) bool {
 // WriteOnlyIn returns the write-only leaves of a set.
 func (y Policy) WriteOnlyIn(set leafset.Set) leafset.Set { return y.only(set, y.IsWriteOnly) }
 
+// SecretsIn returns the secret leaves of a set.
+func (y Policy) SecretsIn(set leafset.Set) leafset.Set { return y.only(set, y.IsSecret) }
+
 // only returns the leaves that pass, all of which are secrets.
 func (y Policy) only(set leafset.Set, pass func(tree.Path) bool) leafset.Set {
 	rule := tree.Rule{
@@ -149,7 +152,7 @@ func (y Policy) MaskEdits(edits []tree.Edit) []tree.Edit {
 // Redact returns a device's words without the secrets that it was sent.
 func (y Policy) Redact(text string, sent leafset.Set) string {
 	var quotes []string
-	for p, v := range y.only(sent, y.IsSecret).All() {
+	for p, v := range y.SecretsIn(sent).All() {
 		if y.IsSecret(p) {
 			quotes = append(quotes, spellings(p.Last().Schema, v)...)
 		}
