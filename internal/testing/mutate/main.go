@@ -14,6 +14,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 )
 
@@ -33,6 +34,8 @@ var sources = []string{"", "admission", "eventlog", "intent", "journal", "leafse
 
 // suites is the tests, the likeliest to fail first.
 var suites = []string{"./internal/core", "./internal/testing/simulation", "./internal/core/...", "./southbound/gnmi", "./gateway/..."}
+
+var firstFailure = regexp.MustCompile(`--- FAIL: \S+|panic: .{0,60}|fatal error: .{0,60}`)
 
 func run(count int, seed uint64, only string) error {
 	var all []mutant
@@ -74,7 +77,7 @@ func choose(all []mutant, count int, seed uint64, only string) []mutant {
 	return chosen
 }
 
-// catcher returns the first suite that fails with m in place, or "".
+// catcher returns the first suite, and its test, that fails with m in place, or "".
 func catcher(m mutant) (string, error) {
 	dir, err := os.MkdirTemp("", "mutate")
 	if err != nil {
@@ -94,12 +97,13 @@ func catcher(m mutant) (string, error) {
 	}
 	for _, suite := range suites {
 		// A mutant may hang.
-		test := exec.CommandContext(ctx, "go", "test", "-overlay", overlay, "-vet=off", "-failfast", "-timeout=3m", suite)
-		if err := test.Run(); err != nil {
+		test := exec.CommandContext(ctx, "go", "test", "-overlay", overlay, "-vet=off", "-failfast", "-timeout=2m", suite)
+		if out, err := test.CombinedOutput(); err != nil {
 			if _, failed := errors.AsType[*exec.ExitError](err); !failed {
 				return "", err
 			}
-			return suite, nil
+			// The name shows whether it is this mutant that has failed it, or a test that fails anyway.
+			return suite + " " + string(firstFailure.Find(out)), nil
 		}
 	}
 	return "", nil
