@@ -18,6 +18,8 @@ import (
 const (
 	// minReadTimeout keeps a short settle time from failing every read.
 	minReadTimeout = 5 * time.Second
+	// lossNotice is how much later than a Get the stream may notice that the link is lost.
+	lossNotice = 100 * time.Millisecond
 	// maxReadTries bounds the reads of configuration that the stream keeps changing meanwhile.
 	maxReadTries = 3
 )
@@ -108,10 +110,19 @@ func (l *link) ask(q device.Query) []answer {
 		l.d.settings.Log.Debug("could not read", "path", p.String(), "reason", err)
 		if !isRefusal(err) {
 			// Each further Get would wait out its timeout too.
+			l.awaitLoss()
 			break
 		}
 	}
 	return answers
+}
+
+// awaitLoss gives the stream a moment to end too, if a Get has failed because the link is lost.
+func (l *link) awaitLoss() {
+	select {
+	case <-l.ctx.Done():
+	case <-time.After(lossNotice):
+	}
 }
 
 // askAt asks for the configuration at p, and perhaps for its mirrors. Where the device does not give those, what it has streamed stands.
