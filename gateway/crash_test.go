@@ -85,7 +85,7 @@ func sendConfirmed(w *writer, c *gatewaytest.Client) (bool, error) {
 	if confirm {
 		end.Action = &gnmi_ext.Commit_Confirm{Confirm: &gnmi_ext.CommitConfirm{}}
 	}
-	err := set(c.HasOnlyKeys(), c.On(w.targets[0]).Updates(), end)
+	err := set(c.WithoutHeaders(), c.On(w.targets[0]).Updates(), end)
 	if status.Code(err) == codes.FailedPrecondition { // it expired first
 		return false, nil
 	}

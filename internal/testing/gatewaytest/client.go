@@ -61,8 +61,8 @@ func (c Client) With(headers ...string) *Client {
 	return &c
 }
 
-// Bare returns a client without headers.
-func (c Client) HasOnlyKeys() *Client {
+// WithoutHeaders returns a client that sends none.
+func (c Client) WithoutHeaders() *Client {
 	c.headers = nil
 	return &c
 }

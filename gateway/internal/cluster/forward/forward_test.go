@@ -177,6 +177,8 @@ func TestSubscribeAllTargets(t *testing.T) {
 	must(t, p.owner.Close())
 	_, err = live.Recv()
 	wantCode(t, "a stream whose target moved", err, codes.Unavailable)
+	// A stream that began during the move would be ended once more.
+	p.edge.On("remote").Await(hostname, `"r2"`)
 	rounds(subscribe(t, p.edge.Client, gnmi.SubscriptionList_ONCE, hostname), 1)
 }
 
