@@ -83,6 +83,7 @@ var quirksByName = map[string]func(*quirks){
 	"sampled":             func(q *quirks) { q.NoOnChange = true },
 	"polled":              func(q *quirks) { q.NoSubscribe = true },
 	"streams-only-state":  func(q *quirks) { q.StreamsOnlyState = true },
+	"stream-paused":       func(q *quirks) { q.StreamPaused = true },
 	"fills-defaults":      func(q *quirks) { q.FillsDefaults = true },
 	"omits-defaults":      func(q *quirks) { q.OmitsDefaults = true },
 	"subtrees":            func(q *quirks) { q.Subtrees = true },

@@ -157,3 +157,29 @@ func TestARollbackSaysWhenItCannotPutBackAllOfAPrunedEntry(t *testing.T) {
 		stored /filter/rule => [{"id":9,"action":"drop"}]
 	`)
 }
+
+func TestAChangeThatIsUndoneBeforeTheStreamTellsOfItIsDrift(t *testing.T) {
+	onDevice(t, "perfect", `
+		counts => ...
+		device stream-paused
+		set eth0.mtu=9000 eth0.description=x => ok
+		console eth0.mtu=1500 -eth0.description
+		device
+		sleep 3s
+		status eth0.mtu => failed: changed on the device
+		status eth0.description => failed: changed on the device: it was removed there
+		get /interfaces/interface[name=eth0]/state/mtu => 1500
+	`)
+}
+
+func TestAChangeThatTheStreamTellsOfLateCostsNoPoll(t *testing.T) {
+	onDevice(t, "perfect", `
+		set eth0.description=x => ok
+		device stream-paused
+		set eth0.mtu=9000 -eth0.description eth1.mtu=2000 /filter/rule=[{"id":1}] => ok
+		gets => ...
+		device
+		sleep 5s
+		gets => none
+	`)
+}

@@ -169,14 +169,31 @@ func (in *intake) flush() holdings {
 }
 
 // take files answers that were asked for at base, and returns the holdings.
-func (in *intake) take(base holdings, answers ...answer) holdings {
+// Within followed, the stream is expected to tell of their news too.
+func (in *intake) take(base holdings, followed []tree.Path, answers ...answer) holdings {
 	after := base
 	in.edit(func(time.Time) {
-		in.flush()
+		before := in.flush()
 		in.sorter.take(base, answers...)
 		after = in.flush()
+		if len(followed) > 0 {
+			in.sorter.unstreamed.note(before.config, after.config, followed)
+		}
 	})
 	return after
+}
+
+// hasPassedOver reports whether the stream has failed to tell, within some patterns, of what a read
+// showed before the last call.
+func (in *intake) hasPassedOver(patterns []tree.Path) bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.sorter.unstreamed.isEmpty() {
+		return false
+	}
+	// Its two trees come to share nodes, so neither may be edited in place.
+	in.flush()
+	return in.sorter.unstreamed.takeOverdue(tree.NewEditor(), patterns)
 }
 
 // close ends the intake, whatever its driver goes on to do, and returns its last holdings.

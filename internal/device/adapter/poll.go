@@ -21,10 +21,11 @@ const (
 
 // How many poll intervals lie between two polls of a path.
 const (
-	whenUnwatched = 1
-	whenSampled   = 3  // for what was deleted
-	whenStateOnly = 10 // for the configuration that has no mirror
-	whenRefused   = 30 // most likely the device lacks that part of the model
+	whenUnwatched  = 1
+	whenPassedOver = 1  // for a change that the stream has not told of
+	whenSampled    = 3  // for what was deleted
+	whenStateOnly  = 10 // for the configuration that has no mirror
+	whenRefused    = 30 // most likely the device lacks that part of the model
 )
 
 // A poll is a path that the device may not keep us up to date on.
@@ -33,6 +34,8 @@ type poll struct {
 	kind      gnmi.GetRequest_DataType
 	intervals int
 	due       time.Time
+	// checksStream says that it is made only if owed, as it is once the stream has passed over a change.
+	checksStream, owed bool
 }
 
 // firstPolls reads what the stream has not given, and returns the polls that are to go on.
@@ -56,7 +59,9 @@ func (l *link) firstPolls(gaps southbound.Gaps) ([]*poll, error) {
 		polls = append(polls, p)
 		if a.sampled {
 			due := time.Now().Add(whenSampled * l.d.settings.PollInterval)
-			polls = append(polls, &poll{a, gnmi.GetRequest_ALL, whenSampled, due})
+			polls = append(polls, &poll{area: a, kind: gnmi.GetRequest_ALL, intervals: whenSampled, due: due})
+		} else if !a.unwatched {
+			polls = append(polls, &poll{area: a, kind: gnmi.GetRequest_ALL, intervals: whenPassedOver, checksStream: true})
 		}
 		err := l.poll(p)
 		if err != nil && !isRefusal(err) {
@@ -101,6 +106,10 @@ func (l *link) keepPolling(polls []*poll) error {
 func (l *link) isNeedless(p *poll) bool {
 	l.d.mu.Lock()
 	defer l.d.mu.Unlock()
+	if p.checksStream {
+		p.owed = l.intake.hasPassedOver(p.patterns) || p.owed
+		return !p.owed
+	}
 	if p.kind != gnmi.GetRequest_CONFIG || !p.isFollowed(l.intake) {
 		return false
 	}
@@ -138,10 +147,14 @@ func (l *link) poll(p *poll) error {
 		// A push has come between, so the answer's configuration may be older than what has been read since.
 		a = answer{holdings: a.holdings, inState: a.inState}
 		p.due = began.Add(interval)
-	} else if !p.answered {
+		l.take(base, nil, a)
+		return nil
+	}
+	p.owed = false
+	if !p.answered {
 		p.answered = true
 		p.streamLeavesOut = hasMoreLeaves(a.config.Select(p.patterns...), l.intake.snapshot().config)
 	}
-	l.take(base, a)
+	l.take(base, nil, a)
 	return nil
 }

@@ -58,7 +58,8 @@ func (l *link) mayHaveComeAndGone(base holdings, answers []answer) bool {
 func (l *link) reportAnswers(base holdings, answers []answer) (allAgree bool) {
 	l.d.mu.Lock()
 	defer l.d.mu.Unlock()
-	h := l.take(base, answers...)
+	_, followed := l.coverage.paths(l.intake)
+	h := l.take(base, followed, answers...)
 	var read []tree.Path
 	allAgree = true
 	for _, a := range answers {
@@ -73,7 +74,7 @@ func (l *link) reportAnswers(base holdings, answers []answer) (allAgree bool) {
 }
 
 // take files answers that were asked for at base, and returns the holdings. The caller holds Device.mu.
-func (l *link) take(base holdings, answers ...answer) holdings {
+func (l *link) take(base holdings, followed []tree.Path, answers ...answer) holdings {
 	for i, a := range answers {
 		if len(a.inMirrors) == 0 {
 			answers[i].unconfirmedMirrors = l.coverage.withoutDeletes
@@ -82,7 +83,7 @@ func (l *link) take(base holdings, answers ...answer) holdings {
 			l.partial.take(l.d.root, a)
 		}
 	}
-	return l.intake.take(base, answers...)
+	return l.intake.take(base, followed, answers...)
 }
 
 func (a answer) agreesWith(h holdings) bool {

@@ -24,6 +24,8 @@ type sorter struct {
 	e      tree.Editor
 	// sawConfig has the top-level nodes under which a config leaf that is not a key has come.
 	sawConfig map[*schema.Node]bool
+	// unstreamed is what the notifications have yet to tell of.
+	unstreamed unstreamed
 	// strayed, if set, is told the path of each thing that is skipped.
 	strayed func(path string)
 	// beforeChange, if set, is called before state is changed: with the
@@ -65,6 +67,7 @@ func (s *sorter) notification(n *gnmi.Notification, now time.Time) {
 		for _, pattern := range s.patterns(translate.JoinPath(n.GetPrefix(), path)) {
 			if s.streamsConfig(pattern) {
 				s.removeConfig(s.e, pattern)
+				s.unstreamed.strike(s.e, pattern)
 			}
 			s.removeState(s.e, pattern)
 		}
@@ -206,6 +209,7 @@ func (s *sorter) put(p tree.Path, readings []reading, at int64) {
 		case asConfig:
 			s.noteConfig(p, run[n-1].leaf)
 			s.config = s.write(s.config, p, first.Parent, run, at)
+			s.noteStreamed(p, run)
 		case asMirror:
 			mirrored := make([]reading, n)
 			for i, r := range run {
@@ -214,6 +218,18 @@ func (s *sorter) put(p tree.Path, readings []reading, at int64) {
 			config := first.MirrorOf.Parent
 			s.mirrors = s.write(s.mirrors, p.Parent().Child(config), config, mirrored, at)
 		case asNothing:
+		}
+	}
+}
+
+func (s *sorter) noteStreamed(p tree.Path, readings []reading) {
+	if s.unstreamed.isEmpty() {
+		return
+	}
+	for _, r := range readings {
+		// A key tells of its entry, and not of what else is in that.
+		if !r.leaf.IsKey() || isShell(s.config.At(p)) {
+			s.unstreamed.strike(s.e, p.Child(r.leaf))
 		}
 	}
 }

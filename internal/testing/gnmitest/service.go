@@ -278,6 +278,9 @@ func (s *subscription) catchUp() (<-chan struct{}, error) {
 	if err != nil {
 		return nil, err
 	}
+	if q.StreamPaused {
+		return changed, nil
+	}
 	kind := gnmi.GetRequest_ALL
 	if q.StreamsOnlyState {
 		kind = gnmi.GetRequest_STATE
