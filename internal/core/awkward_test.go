@@ -543,3 +543,10 @@ func TestAChangeThatACrashKeptFromTheDeviceLeavesNothingToUndo(t *testing.T) {
 		sets => none
 	`)
 }
+
+func TestARollbackWaitsForTheMirrorsThatShowItsChange(t *testing.T) {
+	onDevice(t, "sampled gets-only-config clamps", `
+		set eth0.mtu=9100 => Aborted ...the device took 9000 instead; the change was rolled back
+		get /interfaces/interface[name=eth0]/state/mtu => 1500
+	`)
+}

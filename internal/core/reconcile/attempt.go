@@ -244,6 +244,7 @@ func (r *planner) saveTheirs(p push) {
 		theirs := before.theirs(a.covered.Union(p.rivals).ValuesIn(config), c.dispatchedBefore, writeOnly)
 		c.Saved = c.Saved.Else(theirs)
 		c.configBefore = config
+		c.effectiveBefore = r.known.effective
 		c.partialBefore = r.known.report.Partial
 		// An earlier change wrote these leaves too, and never reached them.
 		l.Displaced = l.Displaced.Union(theirs.Intersect(before.PendingWrites))

@@ -46,8 +46,8 @@ type openChange struct {
 	ledgerBefore     Ledger
 	// withdrawnBefore has the deletes and restores of that ledger which the device had acknowledged.
 	withdrawnBefore leafset.Set
-	// configBefore is what the device had when the change was sent.
-	configBefore *tree.Node
+	// configBefore is what the device had when the change was sent, and effectiveBefore what it had in effect.
+	configBefore, effectiveBefore *tree.Node
 	// partialBefore has the entries in which that was more than the model has a place for.
 	partialBefore *tree.Node
 	Progress

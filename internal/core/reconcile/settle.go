@@ -23,7 +23,11 @@ func (r *attempter) settle(now time.Time) Step {
 	case !exact && !a.hasRead:
 		// Not every device is as good as its word, so even a refusal is read back.
 		return r.readBack(now)
-	case a.failure.Exists() || r.isSettled():
+	case a.failure.Exists():
+	case r.isSettled():
+		if now.Before(a.deadline) && r.mirrorsShowUndoneChange() {
+			return Step{Wake: a.deadline}
+		}
 	case exact || a.overdue:
 		r.judgeOverdue()
 	case now.Before(a.readAt):
@@ -33,6 +37,18 @@ func (r *attempter) settle(now time.Time) Step {
 	}
 	r.finish()
 	return Step{}
+}
+
+// mirrorsShowUndoneChange reports whether a rollback has put some leaves back, and their mirrors have
+// yet to follow. If it ended now, the default view would show a change that was rolled back.
+func (r *attempter) mirrorsShowUndoneChange() bool {
+	c := &r.open
+	k := &r.known
+	if r.attempt.purpose != forUndo || k.settings.Traits.Exact {
+		return false
+	}
+	back := c.written.Union(c.removed).Minus(leafset.Differing(c.configBefore, k.config))
+	return !back.Intersect(leafset.Differing(c.effectiveBefore, k.effective)).Filter(isValue).Empty()
 }
 
 func (r *attempter) readBack(now time.Time) Step {
