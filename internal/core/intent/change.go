@@ -255,16 +255,8 @@ func (c *Change) describe(policy secrets.Policy) {
 	r := c.Record
 	r.Changed = 0
 	r.Edits = nil
-	var entries []string
 	note := func(p tree.Path, leaf tree.LeafChange) {
 		if leaf.Schema.Identifies {
-			if leaf.Schema.IsKey() && leaf.Schema == leaf.Schema.Parent.Keys[0] && len(entries) < maxDescribed {
-				verb := "create "
-				if !leaf.New.Exists() {
-					verb = "delete "
-				}
-				entries = append(entries, verb+p.Parent().String())
-			}
 			return
 		}
 		r.Changed++
@@ -279,6 +271,36 @@ func (c *Change) describe(policy secrets.Policy) {
 	tree.DiffLeaves(c.Before.Running, c.After.Running, note)
 	tree.DiffLeaves(c.Before.Ephemeral, c.After.Ephemeral, note)
 	if r.Changed == 0 {
-		r.Edits = entries
+		r.Edits = describeNodes(r.Edits, nil, c.Before.Running, c.After.Running)
+		r.Edits = describeNodes(r.Edits, nil, c.Before.Ephemeral, c.After.Ephemeral)
 	}
+	reordered := reorderedLists(c.Before.Running, c.After.Running)
+	reordered = append(reordered, reorderedLists(c.Before.Ephemeral, c.After.Ephemeral)...)
+	for _, list := range reordered {
+		r.Edits = append(r.Edits, "reorder "+list.String())
+	}
+	r.Edits = r.Edits[:min(len(r.Edits), maxDescribed)]
+}
+
+// describeNodes adds to lines the first of the entries and presence containers that come or go at or under p.
+func describeNodes(lines []string, p tree.Path, was, now *tree.Node) []string {
+	switch {
+	case len(lines) >= maxDescribed:
+		return lines
+	case was == nil && now.IsEntryOrPresence():
+		lines = append(lines, "create "+p.String())
+	case now == nil && was.IsEntryOrPresence():
+		lines = append(lines, "delete "+p.String())
+	}
+	for child := range tree.ChangedChildren(was, now) {
+		at := p.Child(child.Schema)
+		if child.Schema.Kind != schema.List {
+			lines = describeNodes(lines, at, child.Old, child.New)
+			continue
+		}
+		for entry := range tree.ChangedEntries(child.Old, child.New) {
+			lines = describeNodes(lines, at.Entry(entry.Key), entry.Old, entry.New)
+		}
+	}
+	return lines
 }
