@@ -550,3 +550,10 @@ func TestARollbackWaitsForTheMirrorsThatShowItsChange(t *testing.T) {
 		get /interfaces/interface[name=eth0]/state/mtu => 1500
 	`)
 }
+
+func TestAValueThatTheDeviceTookInsteadIsNotFromIntent(t *testing.T) {
+	onDevice(t, "clamps", `
+		set --continue-on-error eth0.mtu=9100 => FailedPrecondition ...
+		origin eth0.mtu => system
+	`)
+}

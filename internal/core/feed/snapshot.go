@@ -130,6 +130,10 @@ func (s *Snapshot) IsFromIntent(p tree.Path) bool {
 	if !p.AtValue() {
 		return s.Applied.Contains(p)
 	}
+	if s.comparison.sides.Verdicts.At(p).Cause == status.Substituted {
+		// The value is the gateway's to remove, but it is the device that chose it.
+		return false
+	}
 	v := s.Applied.LeafAt(p).Value
 	return leafset.Of(s.Intended).Holds(p, v) || leafset.Of(s.comparison.sides.Dispatched).Holds(p, v) ||
 		s.Sent.Holds(p, v) || s.Superseded.Holds(p, v)
