@@ -183,3 +183,17 @@ func TestAChangeThatTheStreamTellsOfLateCostsNoPoll(t *testing.T) {
 		gets => none
 	`)
 }
+
+func TestAValueThatWasNeverSentCanBeDeletedWithoutARead(t *testing.T) {
+	onDevice(t, mute, `
+		set eth0.description=x => ok
+		sets => ...
+		device get-fails
+		set --continue-on-error eth0.mtu=9000 => FailedPrecondition ...cannot be read...
+		set -eth0.mtu => ok
+		device
+		sleep 1m
+		sets => none
+		stored eth0.mtu => 1500
+	`)
+}

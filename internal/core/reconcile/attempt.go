@@ -216,8 +216,9 @@ func (r *planner) refuseUnreadable() {
 		// What a rollback puts back was read before the change.
 		return
 	}
-	// A value that was sent and never shown is removed all the same (G4).
-	blocked := a.writes.Intersect(unknown).Union(a.withdrawals.Intersect(unknown).Minus(l.Sent))
+	// A value that was sent and never shown is removed all the same (G4). One that was never sent needs no removal.
+	_, withdrawals := r.outstanding()
+	blocked := a.writes.Intersect(unknown).Union(withdrawals.Intersect(unknown).Minus(l.Sent))
 	if !blocked.Empty() {
 		a.explain([]tree.Path{blocked.First()}, blocked, verdictUnreadable)
 		l.Verdicts = l.Verdicts.Merge(status.Fill(blocked, verdictUnreadable))
