@@ -34,6 +34,7 @@ type rig struct {
 	devices  map[string]*wiretap
 	current  string
 	diskFull map[string]*atomic.Bool // by target
+	crashing atomic.Bool
 	// connect, if set, returns the device that a target has in place of its simulator.
 	connect func() device.Device
 }
@@ -82,7 +83,7 @@ func (r *rig) open(name string, keepDevice bool) error {
 		r.devices[name] = &wiretap{Simulator: sim.New(r.settings.Schema)}
 	}
 	s := r.settings
-	s.Name, s.Device, s.Space = name, r.devices[name], fallible{r.store.Space(name), r.diskFull[name]}
+	s.Name, s.Device, s.Space = name, r.devices[name], fallible{r.store.Space(name), r.diskFull[name], &r.crashing}
 	if r.connect != nil {
 		s.Device = r.connect()
 	}
@@ -91,6 +92,13 @@ func (r *rig) open(name string, keepDevice bool) error {
 		err = t.Steer([]tree.Edit{devicetest.Merge(r, sim.Controls(), "/counter-interval-ms", "0")}, nil)
 	}
 	return err
+}
+
+// closeAll stops the targets. Where there are several, none gets to act on the end of another, as in a crash.
+func (r *rig) closeAll() {
+	r.crashing.Store(len(r.fleet.All()) > 1)
+	defer r.crashing.Store(false)
+	r.fleet.CloseAll()
 }
 
 func (r *rig) target() *fleet.Target { return r.named(r.current) }
@@ -112,10 +120,13 @@ func (r *rig) named(name string) *fleet.Target {
 // fallible is a space whose disk can be full.
 type fallible struct {
 	store.Space
-	full *atomic.Bool
+	full, gone *atomic.Bool
 }
 
 func (f fallible) Write(ctx context.Context, b store.Batch) error {
+	if f.gone.Load() {
+		return store.ErrLost
+	}
 	if f.full.Load() {
 		return errors.New("no space left on device")
 	}

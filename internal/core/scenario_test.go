@@ -184,7 +184,7 @@ func (p *player) arrange(verb string, args []string) string {
 	case "retire":
 		// The gateway starts again with only the other target.
 		p.current = map[string]string{"a": "b", "b": "a"}[args[0]]
-		p.fleet.CloseAll()
+		p.closeAll()
 		p.fleet.Declare(map[string]*schema.Schema{p.current: p.settings.Schema}, "")
 		return p.restart([]string{p.current}, args[1:])
 	case "purge":
@@ -204,7 +204,7 @@ func (p *player) arrange(verb string, args []string) string {
 		p.configure(args)
 	case "upgrade":
 		p.source = strings.ReplaceAll(p.source, args[0], args[1])
-		p.fleet.CloseAll()
+		p.closeAll()
 		p.compile()
 		return p.restart([]string{"a"}, args[2:])
 	case "restart":
@@ -212,7 +212,7 @@ func (p *player) arrange(verb string, args []string) string {
 		for _, t := range p.fleet.All() {
 			open = append(open, t.Name())
 		}
-		p.fleet.CloseAll()
+		p.closeAll()
 		return p.restart(open, args)
 	}
 	return ""

@@ -49,7 +49,7 @@ func (l *link) mayHaveComeAndGone(base holdings, answers []answer) bool {
 	now := l.intake.snapshot()
 	return slices.ContainsFunc(answers, func(a answer) bool {
 		isBack := answer{holdings: base, inConfig: a.inConfig}.agreesWith(now)
-		return isBack && !a.agreesWith(base)
+		return isBack && !a.agreesWith(base) && slices.ContainsFunc(a.inConfig, l.intake.streamsConfig)
 	})
 }
 

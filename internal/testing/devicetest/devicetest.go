@@ -55,7 +55,12 @@ func (s sink) Report(r device.Report) {
 	s.hear(func(h *Heard) {
 		h.Report = r
 		h.Reports++
-		s.answered = append(s.answered, r.Read...)
+		for _, p := range r.Read {
+			// A place is read again if the stream has changed it meanwhile.
+			if !tree.Covered(s.answered, p) {
+				s.answered = append(s.answered, p)
+			}
+		}
 		for _, v := range r.Verdicts {
 			status := "refused"
 			if v.Waiting {
