@@ -12,6 +12,7 @@ import (
 	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/core/fleet"
 	"github.com/opstate/opstate/internal/core/reconcile"
+	southdevice "github.com/opstate/opstate/internal/device"
 	"github.com/opstate/opstate/internal/device/adapter"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
@@ -98,15 +99,24 @@ func (g *gateway) open(p *process, t *target, how step) (err error) {
 		if t.device.stream == "none" {
 			d = driver{t, p}
 		}
-		settings.Device = must(adapter.New(d, labSchema, adapter.Settings{
+		settings.Device = lateStarter{must(adapter.New(d, labSchema, adapter.Settings{
 			Name: t.name, SettleTime: settleTime, PollInterval: pollInterval, Log: silentLog,
 			Jitter: func(most time.Duration) time.Duration { return most / 2 },
-		}))
+		}))}
 	}
 	if s.Target, err = g.fleet.Open(context.Background(), settings); err == nil {
 		g.targets[t.name] = s
 	}
 	return err
+}
+
+// A lateStarter connects a moment after its target opens. The core and the adapter
+// wait equally long for a first answer, and the scheduler would pick which gives up first.
+type lateStarter struct{ *adapter.Device }
+
+func (d lateStarter) Run(ctx context.Context, sink southdevice.Sink) {
+	time.Sleep(3 * time.Microsecond)
+	d.Device.Run(ctx, sink)
 }
 
 func (g *gateway) stop() { g.fleet.CloseAll() }

@@ -158,7 +158,7 @@ func checkReach(t *testing.T, counts map[string]int) {
 }
 
 func TestOneSeedGivesOneHistory(t *testing.T) {
-	for seed := range uint64(60) {
+	for seed := range cmp.Or(*countFlag, 60) {
 		h := generate(seed)
 		parsed, err := parseHistory(h.String())
 		if err != nil {
