@@ -82,7 +82,7 @@ var stayingRule = &tree.Rule{
 	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf { return in[0] },
 	Keep: func(in tree.Inputs) bool {
 		dispatched, restores, deviceEntries := in[1], in[2], in[3]
-		return dispatched == nil && restores == nil && deviceEntries == nil
+		return dispatched == nil && restores == nil && !leafset.OwnMark(deviceEntries).Exists()
 	},
 }
 
