@@ -154,6 +154,8 @@ func (s *pipeline) begin(now time.Time) (step Step, moved bool) {
 		im.Withdrawn = leafset.Removed(c.Before.Intended, c.After.Intended)
 	}
 	s.Device.Begin(im)
+	// A confirmed commit may have made that late write too, and has to put them back if it expires.
+	s.Intent.NoteSaved(r.Seq, s.Device.Progress().Forgotten)
 	s.Intent.Amend(0, func(c *intent.Change) {
 		c.Record.Phase = change.Applying
 		c.Record.Unsent = true

@@ -65,7 +65,9 @@ type Progress struct {
 	// Saved has others' values that it overwrites or removes. They have to be
 	// in the store before it is sent.
 	Saved leafset.Set
-	Sent  bool
+	// Forgotten has others' values that a late write had displaced, at the leaves that it deletes.
+	Forgotten leafset.Set
+	Sent      bool
 
 	Done bool
 	// Reached says that the link stayed up to the end.
@@ -106,6 +108,9 @@ func (r *Reconciler) Begin(im Impact) {
 	restore, r.open.Unrestorable = r.restorable(restore)
 	l.restore(restore)
 
+	if !l.Displaced.Empty() {
+		r.open.Forgotten = takenOver(leafset.Removed(from, im.Intended), l.Displaced).Minus(restore)
+	}
 	removed := l.retarget(from, im.Intended, r.known.config)
 	r.doubtIgnored(removed)
 	// A delete that has failed before is tried again by a change that names it.
