@@ -88,7 +88,8 @@ func (t *target) noteShown(r report, unasked bool) {
 
 func (t *target) noteWritten(edits []edit, x excuses) {
 	for _, e := range edits {
-		if e.op != deleteOp {
+		isMoved := isForeign(e.value) && t.device.config.values[e.path] == e.value && t.shown.intended.has(e.path) && !t.rights.everIntended[e.path+"="+e.value]
+		if e.op != deleteOp && !isMoved {
 			f := t.evidence.about[e.path]
 			f.written = t.clock.now()
 			f.value = e.value

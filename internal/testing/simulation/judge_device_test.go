@@ -20,7 +20,7 @@ func (t *target) judgeSent(edits []edit, config data) {
 			t.fail("G3 hash", "the device is sent %v, which is a hash or a mask", e)
 		case isAsItWas && under(e.path, aclPath):
 			t.rights.rewritten[key] = true
-		case t.rights.rewritten[key] && t.troubleUntil > 0: // that may not have gone well
+		case t.rights.rewritten[key] && (t.troubleUntil > 0 || !t.model.isIdle()): // that may not have gone well
 		case isAsItWas && !isOurs(e.value):
 		case !t.maySend(e):
 			t.fail("G3 unwanted", "the device is sent %v, which is neither intended nor being restored", e)
@@ -50,6 +50,9 @@ func (t *target) judgeTaken(before data, x excuses) {
 	for _, n := range nodes {
 		old := before.values[n.path]
 		switch {
+		case old == "" && after.has(n.path) && t.shown.intended.has(n.path) && !t.rights.overwrite[n.path].isOpen():
+			// What the device lacked is sent again, and is pending like any other write.
+			t.rights.overwrite[n.path] = &right{since: t.clock.now()}
 		case old == "" || old == after.values[n.path]:
 		case !t.rights.isTheirs(n, old):
 			t.judgeOursGone(n, old)
@@ -92,7 +95,8 @@ func (t *target) judgeTheirsGone(n *node, old string, x excuses) {
 		if !r.overwrite[n.path].isOpen() && t.device.drift != "repair" {
 			t.fail("G2 overwritten", "%s=%s is overwritten, with no change and no repair that writes it", n.path, old)
 		}
-	case t.evidence.about[n.path].value == old && r.overwrite[n.path].isOpen(): // the restore that put it there was rolled back
+	// The restore that put it there was rolled back.
+	case r.overwrite[n.path].isOpen() && (t.evidence.about[n.path].value == old || (n.isHolder() && r.prune[n.path] != nil)):
 	case after.has(rival): // to write one case of a choice is to overwrite the other
 	// Devices add leaves of their own to an entry. Those go with it.
 	case n.kind == vendorNode && t.evidence.about[n.path].disturbed != 0 && r.everIntended[n.holder] && !after.has(n.holder):

@@ -69,6 +69,9 @@ func (t *target) endLife(powerCut bool) {
 	t.device.endWatch()
 	if lost := t.disk.survive(powerCut, t.clock.now()); lost != 0 && (t.begun == nil || t.lostSince == 0) {
 		t.lostSince = lost
+		if t.evidence.mirrorAt > lost-grace {
+			t.evidence.mirrorAt = 0
+		}
 	}
 }
 
