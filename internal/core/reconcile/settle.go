@@ -253,7 +253,7 @@ func (r *attempter) doubtEmptyEntries() {
 	l := &r.ledger
 	writes, _ := r.outstanding()
 	empty := writes.Filter(func(p tree.Path, _ schema.Value) bool {
-		isUnchecked := !k.link.Up || k.unknown.Has(p)
+		isUnchecked := !k.link.Up || (len(r.attempt.unread) > 0 && k.unknown.Has(p))
 		return isUnchecked && leafset.IsStructural(p) && l.PendingWrites.Tree().At(leafset.EntryOf(p)).HasOnlyKeys()
 	})
 	v := status.Verdict{Cause: status.InDoubt, Reason: verdictUnchecked.Reason}
