@@ -84,7 +84,7 @@ func (r *Reconciler) Reopen(touched leafset.Set) {
 	r.open = openChange{isOpen: true, rolledBack: true, Progress: Progress{Touched: touched}}
 	// The reconnection has left these to it, so those that had failed are tried again too.
 	l := &r.ledger
-	l.Verdicts = l.Verdicts.Minus(withCause(l.Verdicts, status.Refused).Within(touched.Intersect(l.PendingWrites)))
+	l.Verdicts = l.Verdicts.Minus(withCause(l.Verdicts, status.Refused, status.Unreported).Within(touched.Intersect(l.PendingWrites)))
 	r.startUndo(touched, nil)
 }
 
