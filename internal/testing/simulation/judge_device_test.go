@@ -50,7 +50,7 @@ func (t *target) judgeTaken(before data, x excuses) {
 	for _, n := range nodes {
 		old := before.values[n.path]
 		switch {
-		case old == "" && after.has(n.path) && t.shown.intended.has(n.path) && !t.rights.overwrite[n.path].isOpen():
+		case old == "" && after.has(n.path) && t.shown.intended.has(n.path) && !t.rights.overwrite[n.path].isOpen() && t.device.drift != "repair":
 			// What the device lacked is sent again, and is pending like any other write.
 			t.rights.overwrite[n.path] = &right{since: t.clock.now()}
 		case old == "" || old == after.values[n.path]:

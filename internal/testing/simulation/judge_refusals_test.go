@@ -59,7 +59,7 @@ func (t *target) hasObstacle(c *change) bool {
 			return true
 		}
 	}
-	if c.undoes() && t.rights.everForeign[passwordPath] { // a hash cannot be restored
+	if (c.undoes() || c.operation == "boot") && t.rights.everForeign[passwordPath] { // a hash cannot be restored
 		return true
 	}
 	// The overlay masks, and the leafref can break in a replay.
