@@ -2,7 +2,6 @@ package reconcile
 
 import (
 	"slices"
-	"time"
 
 	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/core/status"
@@ -27,13 +26,6 @@ var (
 	verdictLapsed    = status.Verdict{Cause: status.Lapsed, Reason: "the device has it configured, but no longer in effect"}
 	verdictUnchecked = status.Verdict{Cause: status.Unchecked, Reason: "the device does not answer a read of it"}
 	verdictIgnored   = status.Verdict{Cause: status.Ignored}
-)
-
-// A repair that follows another within repairMemory waits, twice as long each time.
-const (
-	minRepairPause = time.Second
-	maxRepairPause = 5 * time.Minute
-	repairMemory   = 30 * time.Second
 )
 
 // A driftWatch finds drift: a dispatched leaf that the device is known not to
@@ -120,40 +112,6 @@ func (r *account) drifted() (status.Map, []tree.Path) {
 var driftedRule = &tree.Rule{Inputs: 1, Marks: true, Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
 	return in[0].If(status.Of(in[0]).Cause.IsDrift())
 }}
-
-// repairs paces the repair of drift.
-type repairs struct {
-	due, last time.Time
-	pause     time.Duration
-}
-
-// repair starts to put back what has drifted, or returns when it will.
-func (r *Reconciler) repair(now time.Time, spared leafset.Set) (wake time.Time) {
-	if r.settings.Drift != RepairDrift {
-		return time.Time{}
-	}
-	pace := &r.background.repairs
-	verdicts, lists := r.drifted()
-	leaves := verdicts.Leaves(r.comparison.gap).Minus(spared)
-	if leaves.Empty() && len(lists) == 0 {
-		pace.due = time.Time{}
-		return time.Time{}
-	}
-	if pace.due.IsZero() {
-		pace.pause = min(max(2*pace.pause, minRepairPause), maxRepairPause)
-		if pace.last.IsZero() || now.Sub(pace.last) > repairMemory+pace.pause {
-			pace.pause = 0
-		}
-		pace.due = now.Add(pace.pause)
-	}
-	if now.Before(pace.due) {
-		return pace.due
-	}
-	pace.due = time.Time{}
-	pace.last = now
-	r.start(attempt{purpose: forRepair, cause: causeRepair, covered: leaves, writes: leaves, lists: lists})
-	return time.Time{}
-}
 
 // Drift stands for the drift at one moment. It is comparable.
 type Drift struct{ verdicts, config, effective *tree.Node }

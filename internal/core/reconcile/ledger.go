@@ -47,12 +47,6 @@ type Ledger struct {
 	Prunes []Prune
 }
 
-// A Prune removes, for change Seq, others' configuration under some patterns.
-type Prune struct {
-	Seq   uint64
-	Scope []tree.Path
-}
-
 // theirs returns the part of present, which is on the device, that the gateway did not put there.
 func (l *Ledger) theirs(present leafset.Set, dispatched *tree.Node, writeOnly func(leafset.Set) leafset.Set) leafset.Set {
 	rest := present.Unlike(dispatched).Unlike(l.Sent.Tree()).Unlike(l.Superseded.Tree()).Unlike(l.PendingDeletes.Tree())

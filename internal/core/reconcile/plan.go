@@ -1,8 +1,6 @@
 package reconcile
 
 import (
-	"slices"
-
 	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -112,53 +110,4 @@ func (r *planner) merges(data *tree.Node) []tree.Edit {
 		edits = append(edits, tree.Edit{Op: tree.Merge, Path: tree.Path{{Schema: leaf}}, Value: value.Value})
 	}
 	return edits
-}
-
-// prune makes others' configuration under the attempt's prunes the gateway's to remove.
-func (r *planner) prune() {
-	a := &r.attempt
-	l := &r.ledger
-	for _, prune := range a.prunes {
-		unread := slices.IndexFunc(r.placesUnder(prune.Scope), func(p tree.Path) bool { return tree.Covered(a.unread, p) })
-		if unread >= 0 && a.purpose != forChange {
-			continue // it is tried again
-		}
-		l.Prunes = slices.DeleteFunc(slices.Clone(l.Prunes), func(other Prune) bool { return other.Seq == prune.Seq })
-		if unread >= 0 {
-			a.explain(a.unread[:1], leafset.Set{}, verdictUnreadable)
-			continue
-		}
-		theirs := r.claimForPrune(prune.Scope)
-		a.withdrawals = a.withdrawals.Union(theirs)
-		if a.purpose == forChange {
-			r.open.Saved = r.open.Saved.Union(theirs)
-			r.open.Touched = r.open.Touched.Union(theirs)
-		} else if !theirs.Empty() {
-			r.find(Finding{Pruned: map[uint64]leafset.Set{prune.Seq: theirs}})
-		}
-	}
-	if len(a.prunes) > 0 {
-		r.compare()
-	}
-}
-
-func (r *account) claimForPrune(scope []tree.Path) leafset.Set {
-	l := &r.ledger
-	present := leafset.Of(r.known.config).Under(scope).Minus(leafset.Of(r.dispatched))
-	// What is still to be put back there is pruned too.
-	unrestored := l.Restores.Under(scope).Minus(leafset.Of(r.dispatched))
-	l.Restores = l.Restores.Minus(unrestored)
-	if ignore := r.settings.Ignore; len(ignore) > 0 {
-		present = present.Filter(func(p tree.Path, _ schema.Value) bool { return !tree.Covered(ignore, p) })
-	}
-	// The entries above the scope stay.
-	all := present.Union(unrestored)
-	above := leafset.Entries{}.Add(all, all.ValuesIn(r.dispatched).Union(all.ValuesIn(l.PendingDeletes.Tree())))
-	theirs := l.theirs(present, r.dispatched, r.settings.Secrets.WriteOnlyIn).Union(present.Filter(func(p tree.Path, _ schema.Value) bool {
-		return leafset.IsStructural(p) && leafset.IsMark(l.DeviceEntries.Tree().LeafAt(p))
-	}))
-	l.DeviceEntries = l.DeviceEntries.Union(above).Outside(scope)
-	l.Superseded = l.Superseded.Union(theirs)
-	l.PendingDeletes = l.PendingDeletes.Union(theirs).Union(unrestored)
-	return theirs.Union(unrestored)
 }

@@ -17,7 +17,6 @@ import (
 	"github.com/opstate/opstate/internal/core/secrets"
 	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/device"
-	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
@@ -188,37 +187,6 @@ func (r *attempter) takeVerdicts(verdicts []device.Verdict) {
 	if t := r.tally(unasked, leafset.Set{}, nil); t.Unapplied > 0 {
 		r.find(Finding{Cause: causeHardwareLeft, Tally: t.among(leafset.Of(r.dispatched))})
 	}
-}
-
-// A Finding is an attempt to apply, or news of the device, that no client caused.
-type Finding struct {
-	Cause   string
-	Tally   Tally
-	Refusal *fault.Error
-	// Pruned has, by the change that asked for it, what a late prune is about to remove.
-	// A finding that has it is no event.
-	Pruned map[uint64]leafset.Set
-}
-
-// The causes of findings, as the events name them.
-const (
-	causeReconnect       = "reconnect"
-	causeHardwareArrived = "hardware-arrived"
-	causeHardwareLeft    = "hardware-left"
-	causeAppliedLate     = "applied-late"
-	causeRetry           = "retry"
-	causeRepair          = "repair"
-	// CauseDrift is the cause of the finding that someone else has altered the device.
-	CauseDrift = "drift"
-)
-
-func (r *account) find(f Finding) { r.findings = append(slices.Clip(r.findings), f) }
-
-// TakeFindings returns the findings since the last call.
-func (r *account) TakeFindings() []Finding {
-	findings := r.findings
-	r.findings = nil
-	return findings
 }
 
 // printable makes a device's words fit for a YANG string.

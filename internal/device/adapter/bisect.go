@@ -137,15 +137,19 @@ func (h *halving) refuse(parts []part, why error) {
 // cut returns the place nearest the middle of those where neighbours have least
 // in common, so that the leaves of one entry stay together for as long as they can.
 func cut(parts []part) int {
-	best, least := 0, 0
+	best := 0
+	least := 0
 	offset := func(i int) int { return max(2*i-len(parts), len(parts)-2*i) }
 	for i := 1; i < len(parts); i++ {
-		a, b, shared := parts[i-1].path, parts[i].path, 0
+		a := parts[i-1].path
+		b := parts[i].path
+		shared := 0
 		for shared < min(len(a), len(b)) && a[shared] == b[shared] {
 			shared++
 		}
 		if best == 0 || shared < least || (shared == least && offset(i) < offset(best)) {
-			best, least = i, shared
+			best = i
+			least = shared
 		}
 	}
 	return best

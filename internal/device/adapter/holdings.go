@@ -130,7 +130,8 @@ type answer struct {
 
 // coverAll makes a speak for all that is at the device's patterns.
 func (a *answer) coverAll(patterns []tree.Path) {
-	a.inConfig, a.inState = patterns, patterns
+	a.inConfig = patterns
+	a.inState = patterns
 	for _, pattern := range patterns {
 		if p, ok := mirrorPath(pattern); ok {
 			a.inMirrors = append(a.inMirrors, p)
@@ -198,7 +199,8 @@ func catchUp(now, base, next *tree.Node) *tree.Node {
 	if now == nil && base == nil {
 		return next
 	}
-	e, out := tree.NewEditor(), now
+	e := tree.NewEditor()
+	out := now
 	for _, ed := range tree.Diff(base, next) {
 		switch p := ed.Path; {
 		case ed.Op == tree.Reorder:

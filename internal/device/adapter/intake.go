@@ -113,14 +113,15 @@ func (in *intake) endBurst() {
 // publish also runs for state that is as it was, to tell that the device has spoken.
 func (in *intake) publish() {
 	if in.live && !in.closed {
-		in.published, in.lastBurst = in.sorter.share().state, time.Now()
+		in.published = in.sorter.share().state
+		in.lastBurst = time.Now()
 		in.sink.State(in.published, in.heard.UnixNano())
 	}
 }
 
 // keepChanges publishes what is gathered, if the coming change could undo some of it unseen.
 func (in *intake) keepChanges(p tree.Path, n *tree.Node, readings []reading) {
-	if in.sorter.state == in.published || n != nil && !in.sorter.e.Owns(n) {
+	if in.sorter.state == in.published || (n != nil && !in.sorter.e.Owns(n)) {
 		return
 	}
 	shown := in.published.At(p)
@@ -139,7 +140,9 @@ func (in *intake) goLive(known holdings) {
 	fresh := in.sorter.share()
 	in.sorter.holdings = known
 	in.sorter.catchUp(known, fresh)
-	in.live, in.heard, in.sorter.beforeChange = true, time.Now(), in.keepChanges
+	in.live = true
+	in.heard = time.Now()
+	in.sorter.beforeChange = in.keepChanges
 	in.publish()
 }
 

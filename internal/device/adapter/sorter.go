@@ -197,7 +197,8 @@ func (s *sorter) subtree(p tree.Path, n *tree.Node, at int64) {
 // put files readings of leaves of the node at p.
 func (s *sorter) put(p tree.Path, readings []reading, at int64) {
 	for len(readings) > 0 {
-		first, n := readings[0].leaf, 1
+		first := readings[0].leaf
+		n := 1
 		for n < len(readings) && roleOf(readings[n].leaf) == roleOf(first) {
 			n++
 		}

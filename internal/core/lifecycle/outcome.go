@@ -1,0 +1,103 @@
+package lifecycle
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/intent"
+	"github.com/opstate/opstate/internal/core/reconcile"
+)
+
+// reportRollback adds to the first change's error how far its rollback has come.
+func (s *pipeline) reportRollback(p reconcile.Progress) {
+	var shortfall string
+	switch waiting := p.Tally.Waiting; {
+	case !p.Reached && waiting != nil:
+		shortfall = fmt.Sprintf("intended is rolled back, and target %s will be on reconnect", s.settings.Target)
+	case p.Refusal != nil:
+		shortfall = fmt.Sprintf("the rollback failed too: %s", p.Refusal)
+	case waiting != nil:
+		shortfall = fmt.Sprintf("intended is rolled back, but %s is waiting: %s", waiting.Path, waiting.Reason)
+	case p.Unrestorable != nil:
+		shortfall = "the change was rolled back, but " + unrestorable(p)
+	}
+	s.Intent.Amend(0, func(c *intent.Change) {
+		c.Record.ErrorMessage += "; " + cmp.Or(shortfall, "the change was rolled back")
+		if shortfall != "" {
+			c.Record.ErrorTag = change.TagNotRestored
+		}
+	})
+	s.head.stage = ended
+}
+
+func unrestorable(p reconcile.Progress) string {
+	return fmt.Sprintf("the device's own value of %s cannot be restored whole, since the gateway cannot read all of it", p.Unrestorable)
+}
+
+// Complete completes the first change, with its two events, and returns its record.
+func (s *pipeline) Complete(now time.Time) *change.Record {
+	p := s.head.applied
+	r := s.Intent.Queue[0].Record
+	result := cmp.Or(p.Tally.Result, change.ApplyFailed)
+	if r.RolledBack || (r.ErrorMessage != "" && result == change.ApplySucceeded) {
+		result = change.ApplyFailed
+	}
+	s.logAttempt(&change.Attempt{SyncID: r.SyncID, Cause: r.Operation, Caller: r.Caller, AppTag: r.AppTag, Source: r.Source, Result: result}, p.Tally, now)
+
+	warning := s.warning()
+	s.Intent.Amend(0, func(c *intent.Change) {
+		r = c.Record
+		r.Phase = change.Complete
+		r.Completed = s.Log.Stamp(now)
+		r.Unsent = false
+		r.Warning = ""
+		switch {
+		case r.ErrorMessage != "":
+			r.Result = change.ResultError
+		case warning != "":
+			r.Result = change.ResultWarning
+			r.Warning = warning
+		default:
+			r.Result = change.ResultOK
+		}
+	})
+	if !r.RolledBack {
+		// A rollback has put its saved values back already.
+		s.Intent.NoteSaved(r.Seq, s.Intent.Queue[0].Saved)
+	}
+	s.Log.Complete(r)
+	s.finished = append(s.finished, s.Intent.Queue[0])
+	s.Intent.Pop()
+	if s.Held != nil && !r.RolledBack {
+		s.show(r)
+	}
+	s.Held = nil
+	s.Device.End()
+	s.head = head{}
+	return r
+}
+
+// warning says why the first change is not all applied though nothing refused it, or returns "" (G1).
+func (s *pipeline) warning() string {
+	c := s.Intent.Queue[0]
+	p := s.head.applied
+	t := p.Tally
+	switch first := t.Waiting; {
+	case first != nil && t.Unapplied == 1:
+		return fmt.Sprintf("%s is waiting: %s", first.Path, first.Reason)
+	case first != nil && t.MixedReasons:
+		return fmt.Sprintf("%s is waiting: %s; so are %d more, not all for that reason", first.Path, first.Reason, t.Unapplied-1)
+	case first != nil:
+		return fmt.Sprintf("%s and %d more are waiting: %s", first.Path, t.Unapplied-1, first.Reason)
+	case !p.Reached && !p.Sent:
+		return s.Device.Unreachable()
+	case p.Unrestorable != nil:
+		return unrestorable(p)
+	}
+	if path := c.MaskedWrite(); path != nil {
+		return path.String() + " is masked by the ephemeral overlay"
+	}
+	return c.Record.Warning
+}

@@ -1,0 +1,112 @@
+package reconcile
+
+import (
+	"time"
+
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/status"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// doubts returns what is worth reading, and when.
+func (r *Reconciler) doubts(upcoming Upcoming) (leafset.Set, time.Time) {
+	k := &r.known
+	b := &r.background
+	switch {
+	case k.settings.Traits.Exact:
+		return leafset.Set{}, time.Time{}
+	case k.hasNews && !k.unknown.Empty():
+		return k.unknown, b.restUntil
+	case upcoming.Exists && !r.known.justConnected:
+		// A read that has failed before must not hold up a change.
+		return leafset.Set{}, time.Time{}
+	default:
+		// No stream or poll will tell when the device takes these.
+		return k.unknown.Union(r.comparison.pending.Outside(k.report.Complete)), b.rereadAt
+	}
+}
+
+func (r *attempter) read(places []tree.Path) Step {
+	r.waitsFor = readStep
+	r.asked = places
+	return Step{Read: r.known.beginRead(places)}
+}
+
+// ReadDone says that a step's Read is over. Its answers have come by Report.
+func (r *Reconciler) ReadDone(now time.Time) {
+	k := &r.known
+	a := &r.attempt
+	r.waitsFor = noStep
+	if !k.link.Up || (a.stage != idle && a.linkLost) {
+		return
+	}
+	a.unread = k.endRead(r.asked)
+	switch a.stage {
+	case preparing:
+		return
+	case settling:
+		r.readBackDone(now)
+	case idle:
+		r.backgroundReadDone(now)
+	}
+	if !a.failure.Exists() {
+		r.believeMirrors(a.unread)
+	}
+}
+
+// believeMirrors takes a mirror as proof of a write where the configuration cannot be read.
+func (r *account) believeMirrors(unread []tree.Path) {
+	l := &r.ledger
+	k := &r.known
+	mirrored := l.PendingWrites.Under(unread).Like(l.Sent.Tree()).Like(k.report.Mirrors).Like(k.effective)
+	l.PendingWrites = l.PendingWrites.Minus(mirrored)
+	l.Verdicts = l.Verdicts.Outside(mirrored)
+}
+
+func (r *Reconciler) backgroundReadDone(now time.Time) {
+	b := &r.background
+	k := &r.known
+	l := &r.ledger
+	b.restUntil = now.Add(max(readSpacing, now.Sub(b.readBegan)))
+	r.compare()
+	if !k.hasNews {
+		k.unknown = k.unknown.Intersect(leafset.Of(r.dispatched)).Union(k.unknown.Intersect(r.comparison.pending))
+	}
+	if len(r.attempt.unread) == 0 && r.comparison.pending.Outside(k.report.Complete).Empty() {
+		b.readPause = 0
+		b.rereadAt = b.restUntil
+	} else {
+		b.readPause = min(max(2*b.readPause, minReadPause), maxReadPause)
+		b.rereadAt = now.Add(b.readPause)
+	}
+
+	// What could not be read before, and now has been, gets what it was due then.
+	known := func(p tree.Path, _ status.Verdict) bool { return !k.unknown.Has(p) }
+	checked := withCause(l.Verdicts, status.Unchecked).Filter(known)
+	l.PendingWrites = l.PendingWrites.Union(checked.Leaves(r.comparison.gap).Minus(leafset.Of(k.config)))
+	unblocked := withCause(l.Verdicts, status.Unreadable, status.InDoubt).Filter(known)
+	l.Verdicts = l.Verdicts.Minus(checked).Minus(unblocked)
+	// An entry is not tried again while something in it has failed for another reason.
+	l.Verdicts = l.Verdicts.Merge(unblocked.Filter(func(p tree.Path, _ status.Verdict) bool {
+		return leafset.IsStructural(p) && l.Verdicts.Tree().Contains(leafset.EntryOf(p))
+	}))
+	for _, list := range l.Orders.where(func(v status.Verdict) bool { return v.Cause == status.Unreadable }) {
+		if !k.unknown.Has(list) {
+			l.Orders = l.Orders.with([]tree.Path{list}, status.Verdict{})
+		}
+	}
+
+	// What cannot be read, and does not show as applied, has to have a reason (G6).
+	unchecked := r.comparison.gap.Under(r.attempt.unread).Intersect(k.unknown).Minus(r.comparison.pending)
+	verdicts := status.Fill(unchecked, verdictUnchecked).Revise(func(p tree.Path, v status.Verdict) status.Verdict {
+		switch {
+		case tree.Covered(r.settings.Ignore, p):
+			return verdictIgnored
+		case !leafset.IsStructural(p) && k.report.Mirrors.Contains(p):
+			return verdictChanged
+		default:
+			return v
+		}
+	})
+	l.Verdicts = verdicts.Merge(l.Verdicts)
+}
