@@ -37,6 +37,14 @@ func (e Entries) Tree() *tree.Node { return e.marks }
 // Has reports whether the set has the entry or presence container at p.
 func (e Entries) Has(p tree.Path) bool { return OwnMark(e.marks.At(p)).Exists() }
 
+// Among returns those of the entries that s has, with nothing in them.
+func (e Entries) Among(s Set) Set {
+	if e.marks == nil {
+		return Set{}
+	}
+	return s.Filter(func(p tree.Path, _ schema.Value) bool { return IsStructural(p) && e.Has(EntryOf(p)) })
+}
+
 // Add returns e with the entries and presence containers that s has and except lacks.
 func (e Entries) Add(s, except Set) Entries {
 	if s.Empty() {

@@ -31,9 +31,9 @@ var (
 // A driftWatch finds drift: a dispatched leaf that the device is known not to
 // hold, with nothing pending to explain that. When that came about does not matter (G6).
 type driftWatch struct {
-	rule          *tree.Rule
-	explained     leafset.Unifier
-	news, drifted tree.Memo
+	rule                   *tree.Rule
+	pending, explained     leafset.Unifier
+	undoing, news, drifted tree.Memo
 }
 
 func newDriftWatch(s *Settings) driftWatch {
@@ -60,6 +60,13 @@ func newDriftWatch(s *Settings) driftWatch {
 	}}
 }
 
+// undoingRule finds the withdrawals at leaves that are dispatched and not held, which a rollback leaves.
+var undoingRule = &tree.Rule{
+	Inputs: 2, Within: 1,
+	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf { return in[0].If(in[1].Exists()) },
+	Keep: func(in tree.Inputs) bool { return in[1] != nil && in[0].HasOnlyKeys() },
+}
+
 // isAboutDrift reports whether a verdict is one that the watch gives, and may revise.
 func isAboutDrift(c status.Cause) bool {
 	return c == status.None || c.IsDrift() || c == status.Ignored || c == status.Lapsed || c == status.Unchecked
@@ -75,7 +82,9 @@ func (r *account) markDrift(arranging []tree.Path) {
 		// What a device lacks when it connects is sent, and is no drift.
 		return
 	}
-	explained := c.drift.explained.Union(c.pending, k.unknown)
+	// A delete inside an entry does not explain why the device lacks the entry.
+	undoing := c.drift.undoing.Of(undoingRule, c.withdrawing.Union(l.PendingDeletes, l.Restores).Tree(), c.gap.Tree())
+	explained := c.drift.explained.Union(c.drift.pending.Union(l.PendingWrites, leafset.Of(undoing)), k.unknown)
 	news := status.MapOf(c.drift.news.Of(c.drift.rule, c.gap.Tree(), k.config, k.effective, explained.Tree(), l.Verdicts.Tree()))
 
 	var reordered []tree.Path

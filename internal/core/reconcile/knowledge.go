@@ -28,7 +28,7 @@ type knowledge struct {
 	// unknown has the leaves that have not been read since they were last written,
 	// since the link came up, or since the device hinted that they had changed.
 	unknown leafset.Set
-	// hearsay has others' leaves that only the stream has told of. A stream can
+	// hearsay has the leaves that only the stream has told of. A stream can
 	// lag behind the gateway's own writes, so they are read before they are touched.
 	hearsay leafset.Set
 	// answered is where the last read was answered.
@@ -166,6 +166,7 @@ func (k *knowledge) endRead(asked []tree.Path) []tree.Path {
 			unread = append(unread, p)
 		}
 	}
+	k.hearsay = k.hearsay.Union(k.unknown.Under(streamed))
 	k.unknown = k.unknown.Outside(streamed)
 	// No read can tell of these.
 	k.unknown = k.unknown.Minus(k.settings.Secrets.WriteOnlyIn(k.unknown))

@@ -54,9 +54,7 @@ func (r *account) claimForPrune(scope []tree.Path) leafset.Set {
 	// The entries above the scope stay.
 	all := present.Union(unrestored)
 	above := leafset.Entries{}.Add(all, all.ValuesIn(r.dispatched).Union(all.ValuesIn(l.PendingDeletes.Tree())))
-	theirs := l.theirs(present, r.dispatched, r.settings.Secrets.WriteOnlyIn).Union(present.Filter(func(p tree.Path, _ schema.Value) bool {
-		return leafset.IsStructural(p) && leafset.IsMark(l.DeviceEntries.Tree().LeafAt(p))
-	}))
+	theirs := l.theirs(present, r.dispatched, r.settings.Secrets.WriteOnlyIn).Union(l.DeviceEntries.Among(present))
 	l.DeviceEntries = l.DeviceEntries.Union(above).Outside(scope)
 	l.Superseded = l.Superseded.Union(theirs)
 	l.PendingDeletes = l.PendingDeletes.Union(theirs).Union(unrestored)

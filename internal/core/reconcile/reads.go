@@ -5,6 +5,7 @@ import (
 
 	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/core/status"
+	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
@@ -40,7 +41,9 @@ func (r *Reconciler) ReadDone(now time.Time) {
 	if !k.link.Up || (a.stage != idle && a.linkLost) {
 		return
 	}
+	contested := r.contestedDeletes()
 	a.unread = k.endRead(r.asked)
+	k.invalidate(contested)
 	switch a.stage {
 	case preparing:
 		return
@@ -52,6 +55,19 @@ func (r *Reconciler) ReadDone(now time.Time) {
 	if !a.failure.Exists() {
 		r.believeMirrors(a.unread)
 	}
+}
+
+// contestedDeletes returns the pending deletes that are still unknown after a read, and at which the
+// stream shows someone else's value. That may be an old one, so only a read can call them off (G4).
+func (r *account) contestedDeletes() leafset.Set {
+	k := &r.known
+	l := &r.ledger
+	return k.unknown.Intersect(l.PendingDeletes).Filter(func(p tree.Path, _ schema.Value) bool {
+		if leafset.IsStructural(p) || r.settings.Secrets.IsWriteOnly(p) || !(l.Sent.Has(p) || l.Superseded.Has(p)) {
+			return false
+		}
+		return isTheirs(p, k.config.LeafAt(p), l.Sent.Tree().LeafAt(p), l.Superseded.Tree().LeafAt(p))
+	})
 }
 
 // believeMirrors takes a mirror as proof of a write where the configuration cannot be read.

@@ -96,6 +96,8 @@ func (r *Reconciler) undo(before *tree.Node, written, removed leafset.Set) {
 	written = written.Intersect(moved)
 	// What was to be deleted or replaced before the change is not put back.
 	was := moved.ValuesIn(before).Unlike(l.PendingDeletes.Tree()).Minus(l.Restores)
+	// The device's own entries around that are.
+	was = was.Union(l.DeviceEntries.Among(removed).Minus(leafset.Of(r.dispatched)))
 
 	// A leaf that was applied is simply written again. That includes those that the device does not show.
 	intended := moved.ValuesIn(r.dispatched)

@@ -116,9 +116,19 @@ func (r *planner) claimEntries() {
 	l := &r.ledger
 	for _, p := range r.attempt.subtrees {
 		if l.DeviceEntries.Tree().Contains(p) && !r.known.unknown.Has(p) {
-			l.DeviceEntries = l.DeviceEntries.Minus(r.attempt.covered.EntriesUnder(p, leafset.Of(r.known.report.Partial)))
+			l.DeviceEntries = l.DeviceEntries.Minus(r.attempt.covered.EntriesUnder(p, r.mayBePartial(p)))
 		}
 	}
+}
+
+// mayBePartial returns the covered entries at p that hold more than the model knows, or that no read has shown not to.
+func (r *planner) mayBePartial(p tree.Path) leafset.Set {
+	k := &r.known
+	if k.settings.Traits.Exact {
+		return leafset.Of(k.report.Partial)
+	}
+	covered := r.attempt.covered.Under([]tree.Path{p})
+	return covered.Outside(slices.Concat(k.report.Inspected, k.answered)).Union(covered.ValuesIn(k.report.Partial))
 }
 
 // enter notes in the ledger a push that is about to be sent.

@@ -86,6 +86,17 @@ func (c *coverage) paths(in *intake) (complete, followed []tree.Path) {
 	return complete, followed
 }
 
+// inspected returns a Report's Inspected.
+func (c *coverage) inspected() []tree.Path {
+	var patterns []tree.Path
+	for _, a := range c.areas {
+		if a.answered {
+			patterns = append(patterns, a.patterns...)
+		}
+	}
+	return patterns
+}
+
 // hasMoreLeaves reports whether read has a leaf that streamed lacks, keys aside.
 func hasMoreLeaves(read, streamed *tree.Node) bool {
 	return !tree.Without.Of(read, streamed).Walk(nil, func(p tree.Path, _ tree.Leaf) bool { return p.Last().Schema.Identifies })

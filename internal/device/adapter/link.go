@@ -159,9 +159,10 @@ func (l *link) send(h holdings, read []tree.Path, verdicts []device.Verdict) {
 	}
 	r := device.Report{Up: true, Config: h.config, Mirrors: h.mirrors, Partial: l.partial.tree}
 	r.Complete, r.Followed = l.coverage.paths(l.intake)
+	r.Inspected = l.coverage.inspected()
 	last := d.last
 	sameTrees := r.Config == last.Config && r.Mirrors == last.Mirrors && r.Partial == last.Partial
-	sameCoverage := len(r.Complete) == len(last.Complete) && len(r.Followed) == len(last.Followed)
+	sameCoverage := len(r.Complete) == len(last.Complete) && len(r.Followed) == len(last.Followed) && len(r.Inspected) == len(last.Inspected)
 	if last.Up && sameTrees && sameCoverage && len(read)+len(verdicts) == 0 {
 		return
 	}
