@@ -123,7 +123,7 @@ var driftedRule = &tree.Rule{Inputs: 1, Marks: true, Leaf: func(_ tree.Path, in 
 }}
 
 // Drift stands for the drift at one moment. It is comparable.
-type Drift struct{ verdicts, config, effective *tree.Node }
+type Drift struct{ verdicts, config, effective, unknown *tree.Node }
 
 // Drift returns the drift that there is to adopt, and whether there is any.
 func (r *account) Drift() (Drift, bool) {
@@ -131,7 +131,7 @@ func (r *account) Drift() (Drift, bool) {
 		return Drift{}, false
 	}
 	verdicts, lists := r.drifted()
-	return Drift{verdicts.Tree(), r.known.config, r.known.effective}, !verdicts.Empty() || len(lists) > 0
+	return Drift{verdicts.Tree(), r.known.config, r.known.effective, r.known.unknown.Tree()}, !verdicts.Empty() || len(lists) > 0
 }
 
 // Adoptions returns the edits that make dispatched agree with what others have changed.

@@ -100,7 +100,8 @@ func (r *attempter) judgeRest() {
 		}
 		l.PendingWrites = l.PendingWrites.Union(writes)
 	}
-	verdicts := status.Fill(writes, r.unshown("it")).Revise(func(p tree.Path, v status.Verdict) status.Verdict {
+	// The leaf that an entry's key refers to is not sent with each write, and fares as the entry does.
+	verdicts := status.Fill(writes.WithKeySources(), r.unshown("it")).Revise(func(p tree.Path, v status.Verdict) status.Verdict {
 		switch {
 		case a.failure.Exists():
 		case a.refusal != nil && leafset.IsStructural(p) && a.verdicts.Tree().Contains(leafset.EntryOf(p)):

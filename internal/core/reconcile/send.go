@@ -105,9 +105,20 @@ func (r *planner) saveTheirs(p push) {
 		c.partialBefore = r.known.report.Partial
 		// An earlier change wrote these leaves too, and never reached them.
 		l.Displaced = l.Displaced.Union(theirs.Intersect(before.PendingWrites))
+		r.forgetAbsentEntries()
 		r.claimEntries()
 	case forUndo, forRepair:
 	}
+}
+
+// forgetAbsentEntries is for the entries that the device was thought to have while it could not be read.
+// Those that it has turned out to lack are of the change's making, even after a rollback or a crash (G4).
+func (r *planner) forgetAbsentEntries() {
+	before := &r.open.ledgerBefore
+	k := &r.known
+	entries := before.DeviceEntries.Among(r.attempt.covered)
+	mayExist := entries.ValuesIn(k.config).Union(entries.ValuesIn(k.unknown.Tree()))
+	before.DeviceEntries = before.DeviceEntries.Minus(leafset.Entries{}.Add(entries, mayExist))
 }
 
 // claimEntries takes over the device's entries that the change writes whole,

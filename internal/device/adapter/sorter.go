@@ -65,7 +65,8 @@ func (s *sorter) notification(n *gnmi.Notification, now time.Time) {
 		}
 		s.endBatch()
 		for _, pattern := range s.patterns(translate.JoinPath(n.GetPrefix(), path)) {
-			if s.streamsConfig(pattern) {
+			// A key is no sign that configuration is streamed, but an entry that came as no more than that also goes so.
+			if s.streamsConfig(pattern) || hasOnlyKeys(s.config.Select(pattern)) {
 				s.removeConfig(s.e, pattern)
 				s.unstreamed.strike(s.e, pattern)
 			}
@@ -82,6 +83,10 @@ func (s *sorter) streamsConfig(pattern tree.Path) bool {
 		return len(s.sawConfig) > 0
 	}
 	return s.sawConfig[pattern[0].Schema]
+}
+
+func hasOnlyKeys(config *tree.Node) bool {
+	return config != nil && config.Walk(nil, func(p tree.Path, _ tree.Leaf) bool { return p.Last().Schema.IsKey() })
 }
 
 // hasOnlyElement reports whether p is in gNMI's old form, and so would be taken for the root.

@@ -107,7 +107,8 @@ func (t *target) judgeTheirsGone(n *node, old string, x excuses) {
 	default:
 		t.fail("G2 removed", "%s=%s is removed, which opstate did not write", n.path, old)
 	}
-	isRepair := !r.overwrite[n.path].isOpen() && !r.overwrite[rival].isOpen() && !r.prune[n.path].isOpen()
+	isWritten := (r.overwrite[n.path].isOpen() && !after.has(rival)) || r.overwrite[rival].isOpen()
+	isRepair := !isWritten && !r.prune[n.path].isOpen()
 	canComeBack := n.path != passwordPath && n.kind != vendorNode && !x.inDoubt[n.path] && !isRepair
 	if by := t.model.lastToTouch(n.path); by != nil && canComeBack {
 		r.displaced[n.path] = displacement{old, by}
