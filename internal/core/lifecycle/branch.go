@@ -146,6 +146,8 @@ func (s *pipeline) endBranch() {
 		return
 	}
 	s.noteCommitted()
+	// The device has had time to change while the others were waited for (G1).
+	s.head.applied.Tally = s.Device.Recount()
 	s.head.stage = ended
 }
 

@@ -85,6 +85,8 @@ func (s *pipeline) warning() string {
 	p := s.head.applied
 	t := p.Tally
 	switch first := t.Waiting; {
+	case t.Failed != nil:
+		return fmt.Sprintf("%s is no longer applied: %s", t.Failed.Path, t.Failed.Reason)
 	case first != nil && t.Unapplied == 1:
 		return fmt.Sprintf("%s is waiting: %s", first.Path, first.Reason)
 	case first != nil && t.MixedReasons:

@@ -171,8 +171,6 @@ func (s *State) recoverHead() {
 		return
 	}
 	s.Device.Recover(impactOf(c), c.Saved)
-	// The ledger now has all that it may have done.
-	s.Intent.Amend(0, func(c *intent.Change) { c.Record.Unsent = true })
 }
 
 // Find returns the record of the change that has a sync-id, or nil.

@@ -83,6 +83,13 @@ type Progress struct {
 // Progress returns that of the open change.
 func (r *Reconciler) Progress() Progress { return r.open.Progress }
 
+// Recount returns what has become of the open change's leaves since all of them were applied.
+func (r *Reconciler) Recount() Tally {
+	touched := r.open.Touched
+	lapsed := r.ledger.Verdicts.Leaves(touched).ValuesIn(r.dispatched)
+	return r.tally(lapsed, leafset.Set{}, nil).among(touched)
+}
+
 // Ready reports whether a change can begin.
 func (r *Reconciler) Ready() bool {
 	return r.known.link.Known && !r.open.isOpen && r.attempt.stage == idle && r.waitsFor == noStep

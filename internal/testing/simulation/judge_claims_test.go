@@ -146,10 +146,6 @@ func (t *target) judgeOK(c *change) {
 	if (c.life != t.world.lives && hasOverlay) || c.completed < t.startedAt || c.after.rough {
 		return
 	}
-	// What changes while a transaction waits for its other targets is drift from a change that was applied.
-	excused := func(path string) bool {
-		return t.mayBeBehind(path) || (c.request.verb == "transact" && t.evidence.about[path].disturbed > c.received)
-	}
 	for _, n := range nodes {
 		want := c.after.intended.values[n.path]
 		inRunning := names(c.running, c.after.running, n.path)
@@ -158,7 +154,7 @@ func (t *target) judgeOK(c *change) {
 		case inRunning && c.after.running.values[n.path] != want:
 			t.fail("G1 ok", "%v is ok, though the overlay masks %s", c.request, n.path)
 		case want != "" && (inRunning || inEphemeral || c.before.intended.values[n.path] != want):
-			if !t.isInEffect(n, want, excused) {
+			if !t.isInEffect(n, want, t.mayBeBehind) {
 				t.fail("G1 ok", "change #%d is ok, though %s=%s is not in effect; the device holds %v", c.seq, n.path, want, t.device.config)
 			}
 		case c.before.intended.has(n.path) && t.isLeftBehind(n, c.after.intended):
