@@ -25,6 +25,8 @@ func (r *Reconciler) catchUp(spared leafset.Set) {
 		return k.config.Contains(leafset.DataPath(p)) && (l.Superseded.Has(p) || leafset.Of(k.config).Holds(p, leafset.ValueAt(r.dispatched, p)))
 	})
 	writes := l.PendingWrites.Minus(taken).Minus(spared)
+	// What had failed is tried again, also where that has to wait for an interrupted change.
+	l.Verdicts = l.Verdicts.Minus(withCause(l.Verdicts, status.Refused, status.Unreported, status.Lingering).Within(spared.Intersect(l.PendingWrites)))
 	a := attempt{
 		purpose: forCatchUp, cause: causeReconnect, announce: b.returned,
 		covered: writes.Union(taken), writes: writes, withdrawals: l.PendingDeletes.Union(l.Restores).Minus(spared),

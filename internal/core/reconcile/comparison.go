@@ -42,7 +42,7 @@ func (r *account) compare() {
 	c.gatherPending(l)
 	c.orders.follow(r.dispatched, k.config)
 	if k.link.Up {
-		c.resolver.resolveVerdicts(l, k, c.gap, c.pending)
+		c.resolver.resolveVerdicts(l, k, c.gap, c.pending, c.withdrawing.Union(l.PendingDeletes, l.Restores))
 		r.resolveOrders()
 	}
 }

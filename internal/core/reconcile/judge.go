@@ -112,7 +112,7 @@ func (r *attempter) judgeRest() {
 		return v
 	})
 	verdicts = verdicts.Merge(r.judgeDeletes(withdrawals.Intersect(l.PendingDeletes)))
-	verdicts = verdicts.Merge(status.Fill(withdrawals.Intersect(l.Restores), r.unshown("the value to restore")))
+	verdicts = verdicts.Merge(status.Fill(withdrawals.Intersect(l.Restores), r.lingering("the value to restore")))
 	l.Verdicts = l.Verdicts.Merge(verdicts.Minus(a.verdicts))
 
 	l.Orders = l.Orders.with(lists, r.unshown("the new order"))
@@ -126,7 +126,7 @@ func (r *attempter) judgeRest() {
 // judgeDeletes returns the verdicts on the deletes that are not done.
 func (r *attempter) judgeDeletes(deletes leafset.Set) status.Map {
 	a := &r.attempt
-	verdicts := status.Fill(deletes, r.unshown("the removal"))
+	verdicts := status.Fill(deletes, r.lingering("the removal"))
 	if a.failure.Exists() || deletes.Empty() {
 		return verdicts
 	}
@@ -157,6 +157,15 @@ func (r *attempter) unshown(what string) status.Verdict {
 		reason := fmt.Sprintf("the device accepted %s, and has not reported it applied after %v", what, traits.SettleTime)
 		return status.Verdict{Cause: status.Unreported, Reason: reason}
 	}
+}
+
+// lingering is unshown for a delete or a restore. Its verdict ends with that, even if a write waits at the same leaf.
+func (r *attempter) lingering(what string) status.Verdict {
+	v := r.unshown(what)
+	if v.Cause == status.Unreported {
+		v.Cause = status.Lingering
+	}
+	return v
 }
 
 // doubtEmptyEntries gives a verdict to the entries that an attempt could not check, where no leaf in them has one to say so (G1).

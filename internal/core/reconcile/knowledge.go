@@ -28,8 +28,8 @@ type knowledge struct {
 	// unknown has the leaves that have not been read since they were last written,
 	// since the link came up, or since the device hinted that they had changed.
 	unknown leafset.Set
-	// hearsay has the leaves that only the stream has told of. A stream can
-	// lag behind the gateway's own writes, so they are read before they are touched.
+	// hearsay has the leaves that only the stream has told of since they changed. A stream
+	// can lag behind the gateway's own writes, so they are read before they are touched.
 	hearsay leafset.Set
 	// answered is where the last read was answered.
 	answered []tree.Path
@@ -147,6 +147,15 @@ func (k *knowledge) invalidate(leaves leafset.Set) {
 	}
 }
 
+// noteSent is for values that are about to go to the device.
+func (k *knowledge) noteSent(values leafset.Set) {
+	if !k.settings.Traits.Exact {
+		k.hearsay = k.hearsay.Union(values)
+		k.effect.await()
+		k.derive()
+	}
+}
+
 // beginRead returns the query for some places.
 func (k *knowledge) beginRead(places []tree.Path) *device.Query {
 	k.answered = nil
@@ -166,7 +175,6 @@ func (k *knowledge) endRead(asked []tree.Path) []tree.Path {
 			unread = append(unread, p)
 		}
 	}
-	k.hearsay = k.hearsay.Union(k.unknown.Under(streamed))
 	k.unknown = k.unknown.Outside(streamed)
 	// No read can tell of these.
 	k.unknown = k.unknown.Minus(k.settings.Secrets.WriteOnlyIn(k.unknown))

@@ -72,8 +72,8 @@ func (v *resolver) resolveWrites(l *Ledger, k *knowledge, dispatched *tree.Node,
 }
 
 // resolveVerdicts strikes the verdicts on what is no longer wrong.
-func (v *resolver) resolveVerdicts(l *Ledger, k *knowledge, gap, pending leafset.Set) {
-	l.Verdicts = status.MapOf(v.memo.verdicts.Sift(verdictsRule, l.Verdicts.Tree(), gap.Tree(), pending.Tree(), k.unknown.Tree()))
+func (v *resolver) resolveVerdicts(l *Ledger, k *knowledge, gap, pending, withdrawing leafset.Set) {
+	l.Verdicts = status.MapOf(v.memo.verdicts.Sift(verdictsRule, l.Verdicts.Tree(), gap.Tree(), pending.Tree(), k.unknown.Tree(), withdrawing.Tree()))
 }
 
 // stayingRule keeps an entry out of the pending deletes if it has to stay on the device.
@@ -250,9 +250,12 @@ func sentRule(isWriteOnly func(tree.Path) bool) *tree.Rule {
 
 // verdictsRule keeps a verdict while its leaf is wrong, or may still be.
 var verdictsRule = &tree.Rule{
-	Inputs: 4, Within: 1, Marks: true,
+	Inputs: 5, Within: 1, Marks: true,
 	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
-		verdict, gap, pending, unknown := status.Of(in[0]), in[1], in[2], in[3]
+		verdict, gap, pending, unknown, withdrawing := status.Of(in[0]), in[1], in[2], in[3], in[4]
+		if verdict.Cause == status.Lingering {
+			return verdict.Mark().If(withdrawing.Exists())
+		}
 		mayStillHold := unknown.Exists() && verdict.Cause != status.Unchecked
 		return verdict.Mark().If(gap.Exists() || pending.Exists() || mayStillHold)
 	},

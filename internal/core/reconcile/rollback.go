@@ -82,9 +82,6 @@ func (r *Reconciler) Recover(im Impact, saved leafset.Set) {
 // Reopen finishes the rollback of a change that a crash interrupted.
 func (r *Reconciler) Reopen(touched leafset.Set) {
 	r.open = openChange{isOpen: true, rolledBack: true, Progress: Progress{Touched: touched}}
-	// The reconnection has left these to it, so those that had failed are tried again too.
-	l := &r.ledger
-	l.Verdicts = l.Verdicts.Minus(withCause(l.Verdicts, status.Refused, status.Unreported).Within(touched.Intersect(l.PendingWrites)))
 	r.startUndo(touched, nil)
 }
 
@@ -95,7 +92,8 @@ func (r *Reconciler) undo(before *tree.Node, written, removed leafset.Set) {
 	moved := r.withoutNewerValues(written.Union(removed), written, before)
 	written = written.Intersect(moved)
 	// What was to be deleted or replaced before the change is not put back.
-	was := moved.ValuesIn(before).Unlike(l.PendingDeletes.Tree()).Minus(l.Restores)
+	doomed := l.PendingDeletes.ValuesIn(l.Superseded.Tree())
+	was := moved.ValuesIn(before).Unlike(l.PendingDeletes.Tree()).Unlike(doomed.Tree()).Minus(l.Restores)
 	// The device's own entries around that are.
 	was = was.Union(l.DeviceEntries.Among(removed).Minus(leafset.Of(r.dispatched)))
 

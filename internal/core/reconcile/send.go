@@ -161,6 +161,7 @@ func (r *attempter) enter(p push) {
 	// Entries that are written again are checked like any other write, in case the device takes only part of the Set.
 	ours := p.rewritten.Like(r.dispatched)
 	theirs := p.rewritten.Minus(ours).Minus(l.Sent).Minus(l.PendingDeletes)
+	a.covered = a.covered.Union(ours.Minus(l.PendingWrites))
 	l.keepOwning(ours)
 	l.PendingWrites = l.PendingWrites.Union(ours)
 	l.Restores = l.Restores.Union(theirs)
@@ -172,10 +173,7 @@ func (r *attempter) enter(p push) {
 	}
 
 	k.invalidate(p.writes.Union(p.deletes).Union(p.restores).Union(p.rewritten).Union(p.rivals).Union(r.firstEntries(a.lists)))
-	if !k.settings.Traits.Exact {
-		k.effect.await()
-		k.derive()
-	}
+	k.noteSent(p.writes)
 	r.comparison.gatherPending(l)
 	if a.purpose == forChange {
 		r.open.Sent = true

@@ -43,6 +43,7 @@ const (
 	Removed     Cause = 12 // drift
 	Ignored     Cause = 13 // drift under an ignored path
 	InDoubt     Cause = 14 // an empty entry that the device had, and that cannot be checked now
+	Lingering   Cause = 15 // its removal or restore was accepted, and the device does not show that
 )
 
 // Status returns what a client is told.
@@ -52,7 +53,7 @@ func (c Cause) Status() Status {
 		return Applied
 	case Pending:
 		return InProgress
-	case Unreachable, NoHardware, Unreported, NotInEffect, Unchecked, Lapsed, InDoubt:
+	case Unreachable, NoHardware, Unreported, NotInEffect, Unchecked, Lapsed, InDoubt, Lingering:
 		return Waiting
 	default:
 		return Failed

@@ -20,6 +20,10 @@ func (t *target) judgeSent(edits []edit, config data) {
 			t.fail("G3 hash", "the device is sent %v, which is a hash or a mask", e)
 		case isAsItWas && under(e.path, aclPath):
 			t.rights.rewritten[key] = true
+			if isOurs(e.value) && !t.rights.overwrite[e.path].isOpen() {
+				// It is pending again, like any other write.
+				t.rights.overwrite[e.path] = &right{since: t.clock.now()}
+			}
 		case t.rights.rewritten[key] && (t.troubleUntil > 0 || !t.model.isIdle()): // that may not have gone well
 		case isAsItWas && !isOurs(e.value):
 		case !t.maySend(e):

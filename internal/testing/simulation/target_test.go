@@ -70,7 +70,9 @@ func (t *target) endLife(powerCut bool) {
 	if lost := t.disk.survive(powerCut, t.clock.now()); lost != 0 && (t.begun == nil || t.lostSince == 0) {
 		t.lostSince = lost
 		if t.evidence.mirrorAt > lost-grace {
+			// It meets the device afresh.
 			t.evidence.mirrorAt = 0
+			t.evidence.misled = t.evidence.misled || (t.device.late > 0 && len(t.rights.everForeign) > 0)
 		}
 	}
 }
