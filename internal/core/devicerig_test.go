@@ -77,6 +77,7 @@ var quirksByName = map[string]func(*quirks){
 	"no-mirrors":          func(q *quirks) { q.NoMirrors = true },
 	"hides-community":     func(q *quirks) { q.Hides = append(q.Hides, "/system/config/community", "/system/state/community") },
 	"hides-filter":        func(q *quirks) { q.Hides = append(q.Hides, "/filter") },
+	"hides-tokens":        func(q *quirks) { q.Hides = append(q.Hides, "/filter/rule/token") },
 	"no-mirror-of-text":   func(q *quirks) { q.Hides = append(q.Hides, "/interfaces/interface/state/description") },
 	"only-mirror-of-text": func(q *quirks) { q.Hides = append(q.Hides, "/interfaces/interface/config/description") },
 	"lacks-routes":        func(q *quirks) { q.Lacks = "routes" },

@@ -14,7 +14,7 @@ import (
 func TestTheRulesArePure(t *testing.T) {
 	impureImports := []string{`"sync"`, `"sync/atomic"`, `"context"`, `"os"`, `"io"`, `"net"`, `"log"`, `"log/slog"`, `"math/rand/v2"`, `"crypto/rand"`}
 	clocks := []string{"Now", "Since", "Until", "Sleep", "After", "AfterFunc", "NewTimer", "NewTicker", "Tick"}
-	for _, part := range []string{"admission", "eventlog", "intent", "leafset", "lifecycle", "reconcile", "secrets", "status", "txn"} {
+	for _, part := range []string{"admission", "eventlog", "intent", "leafset", "lifecycle", "original", "reconcile", "secrets", "status", "txn"} {
 		names, err := filepath.Glob(filepath.Join(part, "*.go"))
 		if err != nil || len(names) == 0 {
 			t.Fatalf("%s has no files: %v", part, err)

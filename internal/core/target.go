@@ -95,10 +95,10 @@ func Open(ctx context.Context, s Settings) (*Target, error) {
 	}
 	state := lifecycle.Start(lifecycle.Settings{
 		Settings: reconcile.Settings{
-			Target: s.Name, Traits: s.Device.Traits(), Secrets: t.Policy,
+			Target: s.Name, Model: s.Model, Traits: s.Device.Traits(), Secrets: t.Policy,
 			Drift: s.Drift, Ignore: s.Ignore, Unmirrored: s.Unmirrored,
 		},
-		Model: s.Model, MaxQueued: cmp.Or(s.MaxQueued, DefaultMaxQueued),
+		MaxQueued:   cmp.Or(s.MaxQueued, DefaultMaxQueued),
 		BootStartup: s.BootStartup, KeepEphemeral: s.KeepEphemeral,
 	}, loaded.Loaded, time.Now())
 	if t.runner, err = startRunner(ctx, s, state, j, t.Feed); err != nil {

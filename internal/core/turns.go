@@ -30,7 +30,7 @@ func (r *runner) takeTurn(sub lifecycle.Submission, drain bool) (*turn, error) {
 		return nil, r.heldByStore
 	}
 	line := &r.state.Admission
-	t := &turn{runner: r, ticket: line.Join()}
+	t := &turn{runner: r, ticket: line.Join(sub.Caller.Session)}
 	if line.First() == t.ticket && r.state.MayProceed(drain) {
 		return t, nil
 	}
@@ -46,7 +46,7 @@ func (r *runner) takeTurn(sub lifecycle.Submission, drain bool) (*turn, error) {
 		r.mu.Lock()
 	}
 	r.await(func() bool { return r.state.MayProceed(drain) })
-	if err := r.stopped(); err != nil {
+	if err := cmp.Or(r.stopped(), line.CheckFirst()); err != nil {
 		t.end()
 		return nil, err
 	}

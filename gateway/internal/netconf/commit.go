@@ -30,16 +30,13 @@ func (s *session) commit(ctx context.Context, in input, out []byte) ([]byte, err
 		// Ignoring them would make final what was meant to be tried.
 		return nil, refusal("missing-element", "confirmed", "<confirm-timeout> and <persist> go with <confirmed/>")
 	case pending != nil:
-		// The candidate's edits first join the pending commit, which a refusal then leaves pending.
+		// The candidate's edits join the pending commit, which is confirmed unless they are refused.
 		o.Confirm = &change.Confirmation{
 			ID: pending.ID, Persist: pending.Persist, Timeout: max(time.Until(pending.Deadline), confirmingGrace), Follows: &follows,
 			Final: true,
 		}
 	}
 	outcome, err := s.target.Commit(ctx, o)
-	if err == nil && pending != nil && !confirmed {
-		err = s.target.Confirm(s.caller(), pending.ID)
-	}
 	return written(out, in, outcome, err)
 }
 

@@ -35,6 +35,9 @@ type Ticket uint64
 
 type waiter struct {
 	ticket Ticket
+	// session is the NETCONF session that it came by, if any, and abandoned says that this has ended.
+	session   uint32
+	abandoned bool
 	// record is what the log shows of it, if it is waiting to become a change.
 	record *change.Record
 	// claim is a datastore whose lock it has passed, and that it writes to later in its turn.
@@ -42,9 +45,9 @@ type waiter struct {
 }
 
 // Join puts a write at the end of the line (G7).
-func (a *Admission) Join() Ticket {
+func (a *Admission) Join(session uint32) Ticket {
 	a.lastTicket++
-	a.line = append(slices.Clip(a.line), waiter{ticket: a.lastTicket})
+	a.line = append(slices.Clip(a.line), waiter{ticket: a.lastTicket, session: session})
 	return a.lastTicket
 }
 
@@ -62,6 +65,23 @@ func (a *Admission) Show(t Ticket, r *change.Record) {
 func (a *Admission) Claim(ds datastore.Name) {
 	a.line = slices.Clone(a.line)
 	a.line[0].claim = ds
+}
+
+// Abandon notes that a session has ended, so that those of its writes that still wait are not made.
+func (a *Admission) Abandon(session uint32) {
+	a.line = slices.Clone(a.line)
+	for i := range a.line {
+		a.line[i].abandoned = a.line[i].abandoned || a.line[i].session == session
+	}
+}
+
+// CheckFirst refuses the write whose turn has come, if its session has ended. Its locks, and the
+// edits that it was to commit or to add to, are gone (G7).
+func (a *Admission) CheckFirst() error {
+	if first := a.line[0]; first.abandoned {
+		return fault.New(fault.Precondition, "session %d ended while the write waited for its turn", first.session)
+	}
+	return nil
 }
 
 // Leave takes a write out of the line.

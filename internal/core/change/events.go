@@ -72,6 +72,8 @@ type Record struct {
 	ConfirmID string      `json:"confirm-id,omitempty"`
 	// Confirmable says that it is a confirmed commit.
 	Confirmable bool `json:"confirmable,omitempty"`
+	// Confirms says that it ends the pending commit, unless it fails.
+	Confirms bool `json:"confirms,omitempty"`
 	// Unsent says that the device has been sent none of a change that is applying.
 	Unsent bool `json:"unsent,omitempty"`
 	// Early says that it took effect at a start, ahead of the changes before it.

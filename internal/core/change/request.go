@@ -58,7 +58,7 @@ type Confirmation struct {
 	Persist bool
 	// Follows, if set, is the id of a pending commit that this one may add to.
 	Follows *string
-	// Final says that the caller will confirm at once. ID, Timeout and Persist
+	// Final says that it confirms the pending commit, unless it fails. ID, Timeout and Persist
 	// then only carry the pending commit on, and are no part of what was asked.
 	Final bool
 }

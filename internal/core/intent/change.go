@@ -6,6 +6,7 @@ import (
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -19,12 +20,12 @@ type Change struct {
 	Running, Ephemeral []tree.Edit
 	// Candidate is the candidate's edits, if it is a copy of the candidate.
 	Candidate []tree.Edit
-	// Restore has others' values that it puts back.
-	Restore leafset.Set
+	// Restore has what it puts back of others'.
+	Restore original.Data
 
 	Before, After Config
-	// Saved has others' values that it has overwritten or removed.
-	Saved leafset.Set
+	// Saved has what it has overwritten, removed or moved of others'.
+	Saved original.Data
 
 	// Resends says that it may name leaves that were not applied, so that it does more than the difference that it makes.
 	Resends bool

@@ -8,6 +8,7 @@ import (
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
@@ -19,8 +20,8 @@ const defaultConfirmTimeout = 10 * time.Minute
 type PendingCommit struct {
 	change.Confirming
 	Running, Ephemeral *tree.Node
-	// Saved has others' values that its changes have overwritten.
-	Saved leafset.Set
+	// Saved has what its changes have overwritten, removed or moved of others'.
+	Saved original.Data
 
 	// replaced has the terms that unfinished follow-ups have replaced, oldest first. It is not stored.
 	replaced []replacedTerms
@@ -92,6 +93,18 @@ func (p *PendingCommit) afterReplay(queue []*Change) *PendingCommit {
 	if p == nil || p.Seq < queue[0].Record.Seq {
 		return p
 	}
+	return p.begunAnew(queue)
+}
+
+// ConfirmUpTo keeps the pending commit, as far as the complete change seq. A confirmed one behind that has still to expire (G7).
+func (in *Intent) ConfirmUpTo(seq uint64) {
+	if p := in.Commit; p != nil && p.Seq <= seq {
+		in.Commit = p.begunAnew(in.Queue)
+	}
+}
+
+// begunAnew returns p as if the first confirmed commit of the queue had begun it, or nil if there is none.
+func (p *PendingCommit) begunAnew(queue []*Change) *PendingCommit {
 	for _, c := range queue {
 		r := c.Record
 		if !r.RolledBack && (r.Seq == p.Seq || (r.Seq > p.Seq && (r.Confirmable || r.ConfirmID != ""))) {
@@ -105,11 +118,10 @@ func (p *PendingCommit) afterReplay(queue []*Change) *PendingCommit {
 	return nil
 }
 
-// NoteSaved has the pending commit put back some values that change seq has overwritten, if that is one of its own.
-func (in *Intent) NoteSaved(seq uint64, saved leafset.Set) {
-	if p := in.Commit; p != nil && p.Seq <= seq && !saved.Minus(p.Saved).Empty() {
+// NoteSaved has the pending commit put back what change seq has found, if that is one of its own.
+func (in *Intent) NoteSaved(seq uint64, saved original.Data) {
+	if p := in.Commit; p != nil && p.Seq <= seq && !saved.Empty() {
 		next := *p
-		// The earliest value of each leaf is the one to return to.
 		next.Saved = p.Saved.Else(saved)
 		in.Commit = &next
 	}

@@ -5,7 +5,7 @@ import (
 
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/datastore"
-	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
@@ -100,7 +100,7 @@ func (in *Intent) Restart() *Change {
 // It returns the change that the log is to show for that, or nil.
 func (in *Intent) Boot(keepEphemeral bool) *Change {
 	in.Config = in.Dispatched()
-	var saved leafset.Set
+	var saved original.Data
 	if in.Commit != nil {
 		// The commit ends unconfirmed, so what it overwrote is put back.
 		saved = in.Commit.Saved

@@ -5,6 +5,7 @@ import (
 
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -14,7 +15,7 @@ import (
 type Body struct {
 	Running, Ephemeral Delta
 	Candidate          []tree.Edit
-	Restore, Saved     leafset.Set
+	Restore, Saved     original.Data
 }
 
 // A Delta is what a change did to one datastore.
@@ -60,20 +61,11 @@ func (d Delta) conflict(now *tree.Node) tree.Path {
 		}
 	}
 	for _, ed := range d.Did {
-		if list := now.At(ed.Path); ed.Op == tree.Reorder && !slices.Equal(common(ed.Order, list.Keys()), common(list.Keys(), ed.Order)) {
+		if list := now.At(ed.Path); ed.Op == tree.Reorder && !slices.Equal(tree.CommonKeys(ed.Order, list.Keys()), tree.CommonKeys(list.Keys(), ed.Order)) {
 			return ed.Path
 		}
 	}
 	return nil
-}
-
-// common returns, in their order, the keys that others has too.
-func common(keys, others []tree.Key) []tree.Key {
-	has := make(map[tree.Key]bool, len(others))
-	for _, key := range others {
-		has[key] = true
-	}
-	return slices.DeleteFunc(slices.Clone(keys), func(key tree.Key) bool { return !has[key] })
 }
 
 // undoing returns the edits that take d back from now.

@@ -13,7 +13,6 @@ import (
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/wire/edittext"
-	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // maxBodies bounds the bytes kept for reverting complete changes.
@@ -93,8 +92,10 @@ func saveChange(b *batch, was storedChange, c *intent.Change, pruned leafset.Set
 		now.bodySize = body.Size()
 		b.putText(seqKey(bodyKeys, c.Record.Seq), body)
 	}
-	if saved := c.Saved.Union(pruned); !saved.Empty() && (old == nil || old.Saved != saved) {
-		b.putText(seqKey(savedKeys, c.Record.Seq), edittext.Tree(saved.Tree()))
+	saved := c.Saved
+	saved.Values = saved.Values.Union(pruned)
+	if !saved.Empty() && (old == nil || old.Saved != saved) {
+		b.putText(seqKey(savedKeys, c.Record.Seq), encodeOriginal("saved", saved))
 	}
 	b.put(seqKey(changeKeys, c.Record.Seq), marshal(storedRecord{c.Record, now.bodySize}))
 	return now
@@ -106,7 +107,7 @@ func encodeBody(b *batch, c *intent.Change) edittext.Text {
 	body.Section("ephemeral-did", edittext.Diff(c.Before.Ephemeral, c.After.Ephemeral))
 	body.Section("running-undo", edittext.Diff(c.After.Running, c.Before.Running))
 	body.Section("running-did", b.diff(c.Before.Running, c.After.Running))
-	body.Section("restore", edittext.Tree(c.Restore.Tree()))
+	body.Section("restore", encodeOriginal("restore", c.Restore))
 	// Only these need more than their effect to be resumed.
 	if (c.Record.Async || c.Record.Prune || c.Resends) && !c.Reconstructed {
 		body.Section("running", edittext.TextOf(edittext.Encode(c.Running)))
@@ -151,7 +152,7 @@ func (j *Journal) Body(ctx context.Context, seq uint64, misfit func(*fault.Error
 		Running:   intent.Delta{Asked: s["running"], Did: s["running-did"], Undo: s["running-undo"]},
 		Ephemeral: intent.Delta{Asked: s["ephemeral"], Did: s["ephemeral-did"], Undo: s["ephemeral-undo"]},
 		Candidate: s["candidate"],
-		Restore:   leafset.Of(tree.Patch(nil, s["restore"]...)),
-		Saved:     leafset.Of(tree.Patch(nil, s["saved"]...)),
+		Restore:   decodeOriginal("restore", s),
+		Saved:     decodeOriginal("saved", s),
 	}, err
 }

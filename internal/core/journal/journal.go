@@ -17,6 +17,7 @@ import (
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/intent"
 	"github.com/opstate/opstate/internal/core/lifecycle"
+	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/core/reconcile"
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/wire/edittext"
@@ -26,18 +27,19 @@ import (
 
 // The keys of a target's space. Those that end in a slash go on with a number.
 const (
-	treeKeys     = "tree/"     // and a tree's name: lines that, in order, make the tree
-	changeKeys   = "change/"   // a change's record
-	bodyKeys     = "body/"     // what a change did, how to undo it, and what was asked
-	savedKeys    = "saved/"    // others' values that a change overwrote
-	attemptKeys  = "attempt/"  // an attempt to apply
-	decisionKeys = "decision/" // a committed transaction
-	confirmKey   = "confirm"   // the pending commit, and the edits that undo it
-	electionsKey = "elections" // the masters, by role
-	habitsKey    = "habits"    // which leaves the device mirrors
-	ordersKey    = "orders"    // the lists that are out of order
-	prunesKey    = "prunes"    // the prunes that wait for the device
-	formatKey    = "format"    // the version of all this, which format 1 lacks
+	treeKeys         = "tree/"          // and a tree's name: lines that, in order, make the tree
+	changeKeys       = "change/"        // a change's record
+	bodyKeys         = "body/"          // what a change did, how to undo it, and what was asked
+	savedKeys        = "saved/"         // what a change overwrote, removed or moved of others'
+	attemptKeys      = "attempt/"       // an attempt to apply
+	decisionKeys     = "decision/"      // a committed transaction
+	confirmKey       = "confirm"        // the pending commit, and the edits that undo it
+	electionsKey     = "elections"      // the masters, by role
+	habitsKey        = "habits"         // which leaves the device mirrors
+	ordersKey        = "orders"         // the lists that are out of order
+	prunesKey        = "prunes"         // the prunes that wait for the device
+	restoreOrdersKey = "restore-orders" // the orders that lists are to get back
+	formatKey        = "format"         // the version of all this, which format 1 lacks
 )
 
 var format = strconv.Itoa(store.Format)
@@ -68,6 +70,7 @@ type contents struct {
 	elections           map[string]change.Election
 	habits              *reconcile.Habits
 	orders              reconcile.Orders
+	ordersToRestore     original.Orders
 	prunes              []reconcile.Prune
 }
 
@@ -185,6 +188,14 @@ func (c *contents) saveDevice(b *batch, device reconcile.Stored) {
 		c.orders = orders
 		b.put(ordersKey, encodeOrders(orders))
 	}
+	if orders := device.Ledger.OrdersToRestore; orders != c.ordersToRestore {
+		c.ordersToRestore = orders
+		if text := encodeOriginal("restore", original.Data{Orders: orders}); text.Size() > 0 {
+			b.putText(restoreOrdersKey, text)
+		} else {
+			b.drop(restoreOrdersKey)
+		}
+	}
 	samePrune := func(x, y reconcile.Prune) bool { return x.Seq == y.Seq }
 	if prunes := device.Ledger.Prunes; !slices.EqualFunc(prunes, c.prunes, samePrune) {
 		c.prunes = prunes
@@ -201,6 +212,6 @@ func saveCommit(b *batch, image lifecycle.Image) {
 	value := edittext.TextOf(append(marshal(p.Confirming), '\n'))
 	value.Section("running", edittext.Diff(image.Running, p.Running))
 	value.Section("ephemeral", edittext.Diff(image.Ephemeral, p.Ephemeral))
-	value.Section("saved", edittext.Tree(p.Saved.Tree()))
+	value.Section("saved", encodeOriginal("saved", p.Saved))
 	b.putText(confirmKey, value)
 }

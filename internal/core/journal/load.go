@@ -13,7 +13,6 @@ import (
 
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/intent"
-	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/core/lifecycle"
 	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/core/txn"
@@ -36,7 +35,7 @@ type Loaded struct {
 func Open(ctx context.Context, space store.Space, root *schema.Node) (*Journal, Loaded, error) {
 	j := &Journal{space: space, root: root}
 	var l Loaded
-	for _, load := range []func(context.Context, *Loaded) error{j.loadFormat, j.loadTrees, j.loadChanges, j.loadEvents, j.loadValues, j.loadCommit, j.recallFormat1Values} {
+	for _, load := range []func(context.Context, *Loaded) error{j.loadFormat, j.loadTrees, j.loadChanges, j.loadEvents, j.loadValues, j.loadOrdersToRestore, j.loadCommit, j.recallFormat1Values} {
 		if err := load(ctx, &l); err != nil {
 			return nil, Loaded{}, err
 		}
@@ -238,6 +237,20 @@ func (j *Journal) loadValues(ctx context.Context, l *Loaded) error {
 	return errors.Join(errElections, errHabits, errOrders, errPrunes)
 }
 
+func (j *Journal) loadOrdersToRestore(ctx context.Context, l *Loaded) error {
+	data, err := j.get(ctx, restoreOrdersKey)
+	if data == nil {
+		return err
+	}
+	s, err := edittext.Reader{Root: j.root, Misfit: leaveOut}.Sections(data)
+	if err != nil {
+		return fmt.Errorf("reading %s from the store: %w", restoreOrdersKey, err)
+	}
+	j.has.ordersToRestore = decodeOriginal("restore", s).Orders
+	l.Device.Ledger.OrdersToRestore = j.has.ordersToRestore
+	return nil
+}
+
 func (j *Journal) loadCommit(ctx context.Context, l *Loaded) error {
 	data, err := j.get(ctx, confirmKey)
 	if data == nil {
@@ -251,7 +264,7 @@ func (j *Journal) loadCommit(ctx context.Context, l *Loaded) error {
 	}
 	p.Running = tree.Patch(l.Running, s["running"]...)
 	p.Ephemeral = tree.Patch(l.Ephemeral, s["ephemeral"]...)
-	p.Saved = leafset.Of(tree.Patch(nil, s["saved"]...))
+	p.Saved = decodeOriginal("saved", s)
 	l.Commit = p
 	j.has.commit = p
 	return nil

@@ -103,6 +103,7 @@ func (s *State) fillIn(r *change.Record, sub Submission, now time.Time) {
 	if c := sub.Confirm; c != nil {
 		r.ConfirmID = c.ID
 		r.Confirmable = !c.Final
+		r.Confirms = c.Final
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/intent"
 	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/core/reconcile"
 	"github.com/opstate/opstate/internal/fault"
 )
@@ -64,7 +65,7 @@ func (s *pipeline) upcoming(now time.Time) reconcile.Upcoming {
 	}
 	c := s.Intent.Queue[0]
 	if c.Recovered && c.Record.Phase == change.Applying && !c.Record.Early && s.head.interrupted.Empty() {
-		s.head.interrupted = leafset.Differing(c.Before.Intended, c.After.Intended).Union(c.Covered()).Union(c.Saved).Union(c.Restore)
+		s.head.interrupted = leafset.Differing(c.Before.Intended, c.After.Intended).Union(c.Covered()).Union(c.Saved.Values).Union(c.Restore.Values)
 	}
 	return reconcile.Upcoming{Exists: !s.head.branch.inDoubt, Interrupted: s.head.interrupted.Union(expiring)}
 }
@@ -139,7 +140,7 @@ func (s *pipeline) begin(now time.Time) (step Step, moved bool) {
 		return Step{}, false
 	}
 	if r.RolledBack {
-		s.Device.Reopen(h.interrupted)
+		s.Device.Reopen(h.interrupted, c.Saved)
 		h.stage = undoing
 		return Step{}, true
 	}
@@ -155,7 +156,7 @@ func (s *pipeline) begin(now time.Time) (step Step, moved bool) {
 	}
 	s.Device.Begin(im)
 	// A confirmed commit may have made that late write too, and has to put them back if it expires.
-	s.Intent.NoteSaved(r.Seq, s.Device.Progress().Forgotten)
+	s.Intent.NoteSaved(r.Seq, original.Data{Values: s.Device.Progress().Forgotten})
 	s.Intent.Amend(0, func(c *intent.Change) {
 		c.Record.Phase = change.Applying
 		c.Record.Unsent = true

@@ -70,6 +70,9 @@ func (s *pipeline) Complete(now time.Time) *change.Record {
 	s.Log.Complete(r)
 	s.finished = append(s.finished, s.Intent.Queue[0])
 	s.Intent.Pop()
+	if r.Confirms && r.Result != change.ResultError {
+		s.Intent.ConfirmUpTo(r.Seq)
+	}
 	if s.Held != nil && !r.RolledBack {
 		s.show(r)
 	}

@@ -34,8 +34,9 @@ func (s *State) Unlock(ds datastore.Name, session uint32) error {
 	return err
 }
 
-// EndSession releases a session's locks, and has its confirmed commit expire unless that persists.
+// EndSession releases a session's locks, drops its writes that wait, and has its confirmed commit expire unless that persists.
 func (s *State) EndSession(session uint32, now time.Time) {
+	s.Admission.Abandon(session)
 	for ds := range s.Admission.Locks {
 		_ = s.Unlock(ds, session) // it fails for the locks of others
 	}

@@ -16,16 +16,15 @@ import (
 	"github.com/opstate/opstate/internal/core/eventlog"
 	"github.com/opstate/opstate/internal/core/intent"
 	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/core/reconcile"
 	"github.com/opstate/opstate/internal/core/txn"
 	"github.com/opstate/opstate/internal/yang/tree"
-	"github.com/opstate/opstate/internal/yang/validate"
 )
 
 // Settings describe a target.
 type Settings struct {
 	reconcile.Settings
-	Model     *validate.Model
 	MaxQueued int
 
 	BootStartup   bool // begin from startup in place of the stored running
@@ -145,6 +144,8 @@ func Start(settings Settings, l Loaded, now time.Time) State {
 	}
 	s.Device = reconcile.New(settings.Settings, dispatched, l.Device)
 	s.recoverHead()
+	// A late write of the pending commit may be discarded now, and what it displaced has still to come back.
+	in.NoteSaved(s.LastSeq(), original.Data{Values: l.Device.Ledger.Displaced})
 
 	// All that a start discards is taken out before the device can be sent anything (G3).
 	var early *intent.Change
@@ -215,11 +216,11 @@ func (s *State) notePruned(pruned map[uint64]leafset.Set) {
 	maps.Copy(all, s.pruned)
 	s.pruned = all
 	for seq, values := range pruned {
-		s.Intent.NoteSaved(seq, values)
+		s.Intent.NoteSaved(seq, original.Data{Values: values})
 		for i, c := range s.Intent.Queue {
 			// Its undoing may be in the queue already.
 			if undoes := c.Record.Undoes; undoes[0] <= seq && seq <= undoes[1] {
-				s.Intent.Amend(i, func(c *intent.Change) { c.Restore = values.Union(c.Restore) })
+				s.Intent.Amend(i, func(c *intent.Change) { c.Restore.Values = values.Union(c.Restore.Values) })
 			}
 		}
 	}

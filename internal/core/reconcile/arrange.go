@@ -35,7 +35,7 @@ func (r *planner) arrange(p *push, data *tree.Node) arrangement {
 		present := m.kept.At(list)
 		have := present.Keys()
 		have = append(have, slices.DeleteFunc(m.data.At(list).Keys(), func(key tree.Key) bool { return present.Entry(key) != nil })...)
-		want := arranged(have, r.orderModel(list))
+		want := r.wantedOrder(list, have, r.orderModel(list))
 		// New entries that are sent in the order of the client's edits may arrive in any other.
 		isSequenced := r.settings.Traits.MovesEntries && len(r.attempt.sequence) > 0 && len(have) > present.Len()+1
 		switch {
@@ -64,13 +64,17 @@ func (r *planner) rewrite(p *push, m *arrangement, list tree.Path, keys []tree.K
 			return
 		}
 	}
-	whole := tree.Overlay.Of(m.kept.Select(list), m.data.Select(list)).At(list)
 	var rewritten []tree.Path
 	for _, key := range keys {
 		if at := list.Entry(key); m.kept.Contains(at) {
 			rewritten = append(rewritten, at)
 		}
 	}
+	// What is applied, and shown only by its mirror or not at all, goes with its entry too.
+	l := &r.ledger
+	unshown := l.Sent.Under(rewritten).Like(r.dispatched).Minus(l.PendingWrites).Minus(leafset.Of(m.kept))
+	m.kept = tree.Onto(tree.Overlay, m.kept, unshown.Tree())
+	whole := tree.Overlay.Of(m.kept.Select(list), m.data.Select(list)).At(list)
 	p.rewritten = p.rewritten.Union(leafset.Of(m.kept).Under(rewritten).Minus(leafset.Of(m.data)))
 	p.reordered = append(p.reordered, list)
 
@@ -94,13 +98,14 @@ func (r *planner) whyNotRewritten(m *arrangement, p tree.Path) string {
 	}
 	others := leafset.Of(m.kept).Under([]tree.Path{p}).Unlike(r.dispatched).Minus(leafset.Of(m.data))
 	switch {
-	case !k.settings.Traits.Exact && !tree.Covered(k.answered, p):
+	case !k.settings.Traits.Exact && !tree.Covered(r.attempt.answered, p):
 		return "it cannot be read whole"
 	case k.report.Partial.Contains(p):
 		return "it holds data that the gateway's models lack"
 	case !secrets.ConcealedIn(others).Empty():
 		return "it holds a secret that the device does not give back"
-	case !r.dispatched.Contains(p) && secrets.MayHaveWriteOnly(p.Last().Schema):
+	case !r.dispatched.Contains(p) && secrets.MayHaveWriteOnly(p.Last().Schema),
+		r.ledger.DeviceEntries.Has(p) && secrets.MayHoldUnseen(p, r.dispatched):
 		return "it is someone else's, and may hold a secret that the device does not show"
 	default:
 		return ""

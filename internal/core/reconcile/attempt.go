@@ -62,10 +62,11 @@ type attempt struct {
 	stop               bool
 	subtrees, sequence []tree.Path
 
-	hasRead  bool
-	rereads  int // before the push
-	unread   []tree.Path
-	linkLost bool
+	hasRead bool
+	rereads int // before the push
+	// answered is where its reads before the push were answered, and unread where the last read was not.
+	answered, unread []tree.Path
+	linkLost         bool
 
 	sent push
 	// seen has the sent values that a read has shown in the configuration.
@@ -118,6 +119,7 @@ func (r *attempter) start(a attempt) {
 // doubtScope makes unknown what the attempt will touch and has to read first (G2).
 func (r *attempter) doubtScope() {
 	scope := r.attempt.scope()
+	r.attempt.answered = nil
 	r.known.doubt(scope.Union(r.attempt.adopted))
 	r.known.doubtEntries(scope, r.dispatched)
 	// A stream says nothing of order.

@@ -16,6 +16,8 @@ func (r *Reconciler) catchUp(spared leafset.Set) {
 	k := &r.known
 	l := &r.ledger
 	lacking := r.comparison.gap.Minus(leafset.Of(k.config)).Minus(k.unknown)
+	// So is another case of the same choice.
+	lacking = lacking.Minus(leafset.Of(k.config).Rivals(lacking.Tree()))
 	lacking = lacking.Union(r.lostToDefaults(lacking))
 	l.PendingWrites = l.PendingWrites.Union(lacking)
 	l.Verdicts = l.Verdicts.Minus(l.Verdicts.Within(lacking).Filter(func(_ tree.Path, v status.Verdict) bool { return isAboutDrift(v.Cause) }))

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/yang/schema"
@@ -28,9 +29,9 @@ type Impact struct {
 	// Sequence is the paths of its edits, if the device is to try them in that order.
 	Sequence []tree.Path
 
-	// Restore has others' values to put back. Undoes is the changes, from the
-	// first number to the second, that overwrote them.
-	Restore leafset.Set
+	// Restore has what to put back of others'. Undoes is the changes, from the
+	// first number to the second, that overwrote it.
+	Restore original.Data
 	Undoes  [2]uint64
 
 	Prune  bool
@@ -48,8 +49,6 @@ type openChange struct {
 	withdrawnBefore leafset.Set
 	// configBefore is what the device had when the change was sent, and effectiveBefore what it had in effect.
 	configBefore, effectiveBefore *tree.Node
-	// partialBefore has the entries in which that was more than the model has a place for.
-	partialBefore *tree.Node
 	Progress
 
 	// written has the values that it may have put on the device, removed those
@@ -62,9 +61,9 @@ type openChange struct {
 type Progress struct {
 	// Touched has the leaves that it writes, removes or restores.
 	Touched leafset.Set
-	// Saved has others' values that it overwrites or removes. They have to be
+	// Saved has what it overwrites, removes or moves of others'. That has to be
 	// in the store before it is sent.
-	Saved leafset.Set
+	Saved original.Data
 	// Forgotten has others' values that a late write had displaced, at the leaves that it deletes.
 	Forgotten leafset.Set
 	Sent      bool
@@ -86,7 +85,7 @@ func (r *Reconciler) Progress() Progress { return r.open.Progress }
 // Recount returns what has become of the open change's leaves since all of them were applied.
 func (r *Reconciler) Recount() Tally {
 	touched := r.open.Touched
-	lapsed := r.ledger.Verdicts.Leaves(touched).ValuesIn(r.dispatched)
+	lapsed := r.ledger.Verdicts.Leaves(touched).Union(touched.Intersect(r.comparison.gap).Minus(r.known.unknown)).ValuesIn(r.dispatched)
 	return r.tally(lapsed, leafset.Set{}, nil).among(touched)
 }
 
@@ -102,7 +101,7 @@ func (r *Reconciler) Begin(im Impact) {
 	r.open = openChange{isOpen: true, dispatchedBefore: from, ledgerBefore: *l, withdrawnBefore: r.known.withdrawn}
 	r.dispatched = im.Intended
 
-	restore := im.Restore
+	restore := im.Restore.Values
 	if im.Undoes[1] != 0 {
 		restore = takenOver(leafset.Removed(from, im.Intended), l.Displaced).Else(restore)
 		l.Prunes = slices.DeleteFunc(slices.Clone(l.Prunes), func(p Prune) bool { return im.Undoes[0] <= p.Seq && p.Seq <= im.Undoes[1] })
@@ -113,12 +112,17 @@ func (r *Reconciler) Begin(im Impact) {
 	restore = restore.Minus(leafset.Of(im.Intended)).Minus(rivals)
 	r.noteDeviceEntries(from, im.Intended, restore)
 	restore, r.open.Unrestorable = r.restorable(restore)
+	if r.open.Unrestorable == nil {
+		r.open.Unrestorable = r.firstStillLost(im.Restore.Lost)
+	}
+	// What a prune has yet to remove is theirs again.
+	l.Superseded = l.Superseded.Minus(restore.Like(l.PendingDeletes.Tree()).Like(l.Superseded.Tree()))
 	l.restore(restore)
 
 	if !l.Displaced.Empty() {
 		r.open.Forgotten = takenOver(leafset.Removed(from, im.Intended), l.Displaced).Minus(restore)
 	}
-	removed := l.retarget(from, im.Intended, r.known.config)
+	removed := r.retarget(from, im.Intended)
 	r.doubtIgnored(removed)
 	// A delete that has failed before is tried again by a change that names it.
 	retried := l.PendingDeletes.Under(im.Cleared).Minus(leafset.Of(im.Intended))
@@ -133,7 +137,7 @@ func (r *Reconciler) Begin(im Impact) {
 		l.keepOwning(writes.Like(from))
 	}
 	// What was still to be put back there is now this change's to put back, even if it never reaches the device.
-	r.open.Saved = takenOver(writes, l.Restores)
+	r.open.Saved.Values = takenOver(writes, l.Restores)
 	l.write(writes)
 	r.known.awaitAcknowledgement(writes)
 
@@ -145,6 +149,9 @@ func (r *Reconciler) Begin(im Impact) {
 	if im.Adopts {
 		a.adopted = im.Covered.Minus(writes)
 	}
+	r.giveUpOrders(a.lists, im.Cleared)
+	r.restoreOrders(im.Restore.Orders.Else(l.OrdersToRestore))
+	a.lists = append(a.lists, im.Restore.Orders.Filter(r.agreesWithDispatched).Lists()...)
 	l.Orders = l.Orders.with(a.lists, status.Verdict{})
 	if im.Prune && len(im.Cleared) > 0 {
 		a.prunes = []Prune{{im.Seq, im.Cleared}}
@@ -152,6 +159,16 @@ func (r *Reconciler) Begin(im Impact) {
 	}
 	r.open.Touched = im.Covered.Union(withdrawals)
 	r.start(a)
+}
+
+// retarget accounts for dispatched going from one tree to another, and returns what has left it.
+func (r *account) retarget(from, to *tree.Node) leafset.Set {
+	l := &r.ledger
+	if !r.known.report.Up {
+		// The last process may have sent what was pending while its store was failing (G4).
+		l.Superseded = leafset.Changed(to, from).Intersect(l.PendingWrites).Union(l.Superseded)
+	}
+	return l.retarget(from, to, r.known.config)
 }
 
 // doubtIgnored is for leaves that are about to be deleted. Where the last read showed someone
@@ -210,13 +227,14 @@ func (r *Reconciler) Retarget(intended *tree.Node, dropPrunes bool) {
 	from := r.dispatched
 	changed := leafset.Changed(from, intended)
 	r.noteDeviceEntries(from, intended, leafset.Set{})
-	l.retarget(from, intended, r.known.config)
+	r.retarget(from, intended)
 	l.write(changed)
 	l.Orders = l.Orders.with(r.reorderedBy(Impact{Intended: intended}, from), status.Verdict{})
 	if dropPrunes {
 		l.Prunes = nil
 	}
 	r.dispatched = intended
+	r.restoreOrders(l.OrdersToRestore)
 }
 
 // Preview returns what the device would be sent for a change from before, by what is known of it now.

@@ -19,6 +19,7 @@ type comparison struct {
 	withdrawing, all     leafset.Unifier
 	drift                driftWatch
 	applied, rest, other tree.Memo
+	unintended           tree.Memo
 	unsent               [2]tree.Memo
 }
 
@@ -38,6 +39,7 @@ func (r *account) compare() {
 	c.gap = leafset.Of(c.gapMemo.Of(gapRule, r.dispatched, k.effective, k.config, k.unknown.Tree(), l.Sent.Tree()))
 	if k.link.Up {
 		c.resolver.resolveWrites(l, k, r.dispatched, c.gap)
+		c.resolver.resolveOvertaken(l, k, r.dispatched, c.withdrawing.Union(l.PendingDeletes, l.Restores))
 	}
 	c.gatherPending(l)
 	c.orders.follow(r.dispatched, k.config)

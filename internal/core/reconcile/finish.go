@@ -21,6 +21,7 @@ func (r *attempter) finish() {
 	// With the link down, what is left is waiting for it, unless that has failed a change.
 	if k.link.Up || (a.purpose == forChange && a.failure.Exists()) {
 		r.judgeRest()
+		r.explainEntries()
 		r.compare()
 	}
 	r.doubtEmptyEntries()

@@ -123,6 +123,20 @@ func (r *attempter) judgeRest() {
 	}
 }
 
+// explainEntries gives an entry that is still to be put back the verdict of a leaf in it, if the attempt has cost it its own.
+func (r *attempter) explainEntries() {
+	l := &r.ledger
+	entries := status.Fill(r.attempt.withdrawals.ValuesIn(l.Restores.Tree()), r.otherwise()).Minus(l.Verdicts)
+	l.Verdicts = l.Verdicts.Merge(entries.Revise(func(p tree.Path, _ status.Verdict) status.Verdict {
+		if entry := leafset.EntryOf(p); leafset.IsStructural(p) && !r.dispatched.Contains(entry) {
+			for _, v := range status.MapOf(l.Verdicts.Tree().At(entry)).All() {
+				return v
+			}
+		}
+		return status.Verdict{}
+	}))
+}
+
 // judgeDeletes returns the verdicts on the deletes that are not done.
 func (r *attempter) judgeDeletes(deletes leafset.Set) status.Map {
 	a := &r.attempt

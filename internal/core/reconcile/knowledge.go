@@ -81,8 +81,8 @@ func (k *knowledge) connect(report device.Report, dispatched *tree.Node, l Ledge
 	k.derive()
 }
 
-// update takes in a later report.
-func (k *knowledge) update(report device.Report, dispatched *tree.Node, pending leafset.Set) {
+// update takes in a later report. touched has the leaves of the open change, which may yet be rolled back.
+func (k *knowledge) update(report device.Report, dispatched *tree.Node, pending, touched leafset.Set) {
 	configBefore := k.config
 	effectiveBefore := k.effective
 	k.report = report
@@ -98,11 +98,11 @@ func (k *knowledge) update(report device.Report, dispatched *tree.Node, pending 
 	streamed := changed.Union(hinted).Under(report.Followed)
 	// A sample, too, can be older than the gateway's last write.
 	told := changed.Union(streamed)
-	ours := told.Intersect(leafset.Of(dispatched)).Outside(k.settings.Ignore).Union(told.Intersect(pending))
+	ours := told.Intersect(leafset.Of(dispatched)).Outside(k.settings.Ignore).Union(told.Intersect(pending)).Union(told.Intersect(touched))
 	news := hinted.Outside(report.Followed).Outside(k.settings.Ignore).Union(ours).Outside(report.Read)
 	k.hasNews = k.hasNews || !news.Empty()
 	k.unknown = k.unknown.Outside(report.Read).Union(news)
-	k.hearsay = k.hearsay.Union(streamed.Minus(ours)).Outside(report.Read)
+	k.hearsay = k.hearsay.Union(told.Minus(ours)).Outside(report.Read)
 	k.answered = append(slices.Clip(k.answered), report.Read...)
 }
 

@@ -2,6 +2,7 @@ package reconcile
 
 import (
 	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/core/secrets"
 	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -43,6 +44,8 @@ type Ledger struct {
 	Verdicts status.Map
 	// Orders has the user-ordered lists whose order the device lacks, or may lack.
 	Orders Orders
+	// OrdersToRestore has the orders that a rollback or a revert has still to put back. None is against dispatched.
+	OrdersToRestore original.Orders
 	// Prunes has the prunes that wait for the device to be read.
 	Prunes []Prune
 }

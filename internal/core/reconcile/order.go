@@ -68,17 +68,16 @@ func distinct(lists []tree.Path) []tree.Path {
 }
 
 // arranged returns keys, with those that model has in its order among themselves. The others keep their places.
-func arranged(keys []tree.Key, model *tree.Node) []tree.Key {
-	present := make(map[tree.Key]bool, len(keys))
-	for _, key := range keys {
-		present[key] = true
-	}
-	order := slices.DeleteFunc(model.Keys(), func(key tree.Key) bool { return !present[key] })
+func arranged(keys, model []tree.Key) []tree.Key {
+	order := tree.CommonKeys(model, keys)
+	// Each of these has a place in keys, in this order.
+	places := tree.CommonKeys(keys, model)
 	keys = slices.Clone(keys)
 	for i, key := range keys {
-		if model.Entry(key) != nil {
+		if len(places) > 0 && key == places[0] {
 			keys[i] = order[0]
 			order = order[1:]
+			places = places[1:]
 		}
 	}
 	return keys
@@ -86,11 +85,11 @@ func arranged(keys []tree.Key, model *tree.Node) []tree.Key {
 
 // inOrder reports whether the entries that two lists share are in the same order in both.
 func inOrder(list, model *tree.Node) bool {
-	if list == model || list.Len() < 2 || model.Len() < 2 {
-		return true
-	}
-	keys := list.Keys()
-	return slices.Equal(keys, arranged(keys, model))
+	return list == model || list.Len() < 2 || model.Len() < 2 || keysInOrder(list.Keys(), model.Keys())
+}
+
+func keysInOrder(keys, model []tree.Key) bool {
+	return slices.Equal(tree.CommonKeys(keys, model), tree.CommonKeys(model, keys))
 }
 
 // An orderWatch keeps track of the lists that the device has in another order than dispatched.
@@ -140,10 +139,11 @@ func (r *account) doubtStreamedOrder(report device.Report) {
 
 // resolveOrders strikes the lists that are known to be in order.
 func (r *account) resolveOrders() {
+	r.resolveOrdersToRestore()
 	orders := r.ledger.Orders
 	isResolved := func(name string, o Order) bool {
 		_, misplaced := r.comparison.orders.misplaced[name]
-		return !misplaced && !r.known.unknown.Has(o.Path)
+		return !misplaced && !r.known.unknown.Has(o.Path) && !r.lacksRestoredOrder(o.Path)
 	}
 	for name, order := range orders {
 		if isResolved(name, order) {
@@ -197,12 +197,22 @@ func (r *account) firstEntries(lists []tree.Path) leafset.Set {
 	e := tree.NewEditor()
 	var root *tree.Node
 	for _, p := range lists {
-		for key := range r.dispatched.At(p).Entries() {
+		if key, found := r.firstKey(p); found {
 			root = e.Graft(root, p.Entry(key), e.NewEntry(p.Last().Schema, key))
-			break
 		}
 	}
 	return leafset.Of(root)
+}
+
+// firstKey returns that of the first entry which a list is to have.
+func (r *account) firstKey(list tree.Path) (key tree.Key, found bool) {
+	for key := range r.dispatched.At(list).Entries() {
+		return key, true
+	}
+	if o, found := r.ledger.OrdersToRestore.At(list); found {
+		return o.Keys[0], true
+	}
+	return key, false
 }
 
 // orderModel returns the list whose order the attempt gives to the one at p.
@@ -216,7 +226,8 @@ func (r *planner) orderModel(p tree.Path) *tree.Node {
 // listsOutOfOrder returns the attempt's lists that are not known to be in order.
 func (r *planner) listsOutOfOrder() []tree.Path {
 	return slices.DeleteFunc(slices.Clone(r.attempt.lists), func(p tree.Path) bool {
-		return r.known.link.Up && !r.known.unknown.Has(p) && inOrder(r.known.config.At(p), r.orderModel(p))
+		have := r.known.config.At(p).Keys()
+		return r.known.link.Up && !r.known.unknown.Has(p) && slices.Equal(have, r.wantedOrder(p, have, r.orderModel(p)))
 	})
 }
 
@@ -234,14 +245,16 @@ func (r *account) misplacedEntries(orders Orders) status.Map {
 		model := r.dispatched.At(order.Path)
 		have := r.known.config.At(order.Path).Keys()
 		var entries []tree.Path
-		for i, key := range arranged(have, model) {
+		for i, key := range r.wantedOrder(order.Path, have, model) {
 			if key != have[i] {
 				entries = append(entries, order.Path.Entry(key))
 			}
 		}
-		if len(entries) == 0 && model.Len() > 1 && (!r.known.link.Up || r.known.unknown.Has(order.Path)) {
+		_, isRestored := r.ledger.OrdersToRestore.At(order.Path)
+		if len(entries) == 0 && (model.Len() > 1 || isRestored) && (!r.known.link.Up || r.known.unknown.Has(order.Path)) {
 			// The order may be wrong for all that is known.
-			entries = []tree.Path{order.Path.Entry(model.Keys()[0])}
+			first, _ := r.firstKey(order.Path)
+			entries = []tree.Path{order.Path.Entry(first)}
 		}
 		verdicts = verdicts.Merge(status.OnEntries(entries, v))
 	}

@@ -68,19 +68,22 @@ func (r *account) partsShownElsewhere() []tree.Path {
 
 // places returns a few paths whose reading tells all about some leaves, and the entries around them.
 func (r *planner) places(leaves leafset.Set) []tree.Path {
-	finder := placeFinder{lists: r.comparison.orders.misplaced.with(slices.Concat(r.attempt.lists, r.ledger.Orders.all()), Order{}.Verdict)}
+	lists := slices.Concat(r.attempt.lists, r.ledger.Orders.all(), r.ledger.OrdersToRestore.Lists())
+	finder := placeFinder{lists: r.comparison.orders.misplaced.with(lists, Order{}.Verdict)}
+	finder.hearsay = r.known.hearsay
 	finder.node(nil, leaves.Tree(), r.known.config, r.dispatched)
 	return finder.paths
 }
 
 type placeFinder struct {
 	placeSet
-	lists Orders // whose order matters
+	lists   Orders // whose order matters
+	hearsay leafset.Set
 }
 
 func (f *placeFinder) node(p tree.Path, leaves, config, dispatched *tree.Node) {
 	// An entry that comes or goes is read whole, for what others may have in it.
-	if leaves.IsEntryOrPresence() && (config == nil || dispatched == nil || leaves.HasOnlyKeys()) {
+	if leaves.IsEntryOrPresence() && (config == nil || dispatched == nil || leaves.HasOnlyKeys() || f.hasComeByHearsay(p)) {
 		f.add(p)
 		return
 	}
@@ -104,6 +107,18 @@ func (f *placeFinder) node(p tree.Path, leaves, config, dispatched *tree.Node) {
 			f.node(p.Entry(key), entry, config.Entry(key), dispatched.Entry(key))
 		}
 	}
+}
+
+// hasComeByHearsay reports whether only the stream has told that the entry at p exists. A read of a part would not refute that.
+func (f *placeFinder) hasComeByHearsay(p tree.Path) bool {
+	for child := range f.hearsay.Tree().At(p).Children() {
+		for s := range child.Leaves() {
+			if s.Identifies {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // needsOrder reports whether the user-ordered list at p has to be read whole.

@@ -11,7 +11,8 @@ type push struct {
 	edits []tree.Edit
 
 	writes, deletes, restores leafset.Set
-	// rivals has what the writes take off the device by being in another case of a choice.
+	// rivals has what the writes take off the device by being in another case of a choice,
+	// and what a change does by making a when condition false.
 	rivals leafset.Set
 	// rewritten has the entries that are removed and written again to move them, as they were.
 	rewritten leafset.Set
@@ -52,6 +53,9 @@ func (r *planner) plan() push {
 	moves := r.arrange(&p, data.Tree())
 	p.edits = append(p.edits, r.merges(moves.data)...)
 	p.edits = append(p.edits, moves.reorders...)
+	if a.purpose == forChange {
+		p.rivals = p.rivals.Union(r.lapsing(p.edits, r.open.dispatchedBefore))
+	}
 	return p
 }
 

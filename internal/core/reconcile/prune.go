@@ -31,7 +31,7 @@ func (r *planner) prune() {
 		theirs := r.claimForPrune(prune.Scope)
 		a.withdrawals = a.withdrawals.Union(theirs)
 		if a.purpose == forChange {
-			r.open.Saved = r.open.Saved.Union(theirs)
+			r.open.Saved.Values = r.open.Saved.Values.Union(theirs)
 			r.open.Touched = r.open.Touched.Union(theirs)
 		} else if !theirs.Empty() {
 			r.find(Finding{Pruned: map[uint64]leafset.Set{prune.Seq: theirs}})

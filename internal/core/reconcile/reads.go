@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"slices"
 	"time"
 
 	"github.com/opstate/opstate/internal/core/leafset"
@@ -46,6 +47,7 @@ func (r *Reconciler) ReadDone(now time.Time) {
 	k.invalidate(contested)
 	switch a.stage {
 	case preparing:
+		a.answered = slices.Concat(a.answered, k.answered)
 		return
 	case settling:
 		r.readBackDone(now)
@@ -86,7 +88,8 @@ func (r *Reconciler) backgroundReadDone(now time.Time) {
 	b.restUntil = now.Add(max(readSpacing, now.Sub(b.readBegan)))
 	r.compare()
 	if !k.hasNews {
-		k.unknown = k.unknown.Intersect(leafset.Of(r.dispatched)).Union(k.unknown.Intersect(r.comparison.pending))
+		due := r.comparison.pending.Union(r.firstEntries(l.OrdersToRestore.Lists()))
+		k.unknown = k.unknown.Intersect(leafset.Of(r.dispatched)).Union(k.unknown.Intersect(due))
 	}
 	if len(r.attempt.unread) == 0 && r.comparison.pending.Outside(k.report.Complete).Empty() {
 		b.readPause = 0

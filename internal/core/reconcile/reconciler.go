@@ -18,6 +18,7 @@ import (
 	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/device"
 	"github.com/opstate/opstate/internal/yang/tree"
+	"github.com/opstate/opstate/internal/yang/validate"
 )
 
 // maxReason bounds, in bytes, what a device says about a leaf.
@@ -26,6 +27,7 @@ const maxReason = 2048
 // Settings describe one target.
 type Settings struct {
 	Target     string
+	Model      *validate.Model
 	Traits     device.Traits
 	Secrets    secrets.Policy
 	Drift      DriftPolicy
@@ -73,6 +75,7 @@ type account struct {
 	known      knowledge
 	ledger     Ledger
 	comparison comparison
+	conditions *validate.Checker // remembers its last trees only to be quick
 	lastSystem *tree.Node
 	findings   []Finding
 }
@@ -87,6 +90,7 @@ func New(s Settings, dispatched *tree.Node, stored Stored) Reconciler {
 		ledger:     stored.Ledger,
 		lastSystem: stored.System,
 		comparison: newComparison(&s),
+		conditions: s.Model.NewChecker(),
 	}
 	return r
 }
@@ -128,10 +132,11 @@ func (r *Reconciler) Report(report device.Report) {
 		return
 	}
 	if was.Up {
-		r.known.update(report, r.dispatched, r.comparison.pending)
+		r.known.update(report, r.dispatched, r.comparison.pending, r.open.Touched)
 		r.doubtStreamedOrder(report)
 	} else {
 		r.known.connect(report, r.dispatched, r.ledger)
+		r.known.invalidate(r.firstEntries(r.ledger.OrdersToRestore.Lists()))
 		r.background.connected(was.Known)
 	}
 	if report.Arrived {

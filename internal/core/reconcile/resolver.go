@@ -15,7 +15,7 @@ type resolver struct {
 	sentRule, disownedRule *tree.Rule
 
 	memo struct {
-		dispatched, writes, accepted, omitted, withdrawn, superseded, disowned, restores, deletes, staying, sent, entries, verdicts tree.Memo
+		dispatched, writes, overtaken, accepted, omitted, withdrawn, superseded, disowned, restores, deletes, staying, sent, entries, verdicts tree.Memo
 	}
 }
 
@@ -69,6 +69,14 @@ func (v *resolver) resolveWrites(l *Ledger, k *knowledge, dispatched *tree.Node,
 		k.accepted = k.accepted.Minus(omitted)
 	}
 	l.Sent = sift(&v.memo.sent, v.sentRule, l.Sent, k.config, unknown, dispatched, l.PendingWrites.Tree())
+}
+
+// resolveOvertaken strikes the writes that were configured and not yet in effect, and that
+// someone else has changed since. They are drift from then on (G2, G6).
+func (v *resolver) resolveOvertaken(l *Ledger, k *knowledge, dispatched *tree.Node, withdrawing leafset.Set) {
+	overtaken := status.MapOf(v.memo.overtaken.Of(overtakenRule, l.Verdicts.Tree(), dispatched, k.config, k.unknown.Tree(), withdrawing.Tree()))
+	l.PendingWrites = l.PendingWrites.Minus(overtaken.Leaves(l.PendingWrites))
+	l.Verdicts = l.Verdicts.Minus(overtaken)
 }
 
 // resolveVerdicts strikes the verdicts on what is no longer wrong.
@@ -207,6 +215,16 @@ var writesRule = &tree.Rule{
 	Keep: func(in tree.Inputs) bool {
 		gap, unknown, config, effective := in[1], in[2], in[3], in[4]
 		return unknown != nil || config == nil || (gap != nil && effective == nil)
+	},
+}
+
+// overtakenRule finds the verdicts that say a value is configured, where it is known not to be.
+var overtakenRule = &tree.Rule{
+	Inputs: 5, Within: 1, Marks: true,
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+		verdict, dispatched, config, unknown, withdrawing := status.Of(in[0]), in[1], in[2], in[3], in[4]
+		isGone := dispatched.Exists() && !same(p, dispatched, config) && !unknown.Exists() && !withdrawing.Exists()
+		return verdict.Mark().If(verdict.Cause == status.NotInEffect && isGone)
 	},
 }
 

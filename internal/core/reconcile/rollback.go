@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -28,35 +29,30 @@ func (r *Reconciler) RollBack() {
 	c.rolledBack = true
 	r.undo(c.configBefore, c.written, c.removed)
 	if c.Unrestorable == nil {
-		c.Unrestorable = r.partlyLost()
+		c.Unrestorable = r.firstStillLost(c.Saved.Lost.Intersect(c.written.Union(c.removed)))
 	}
-	lists := c.reordered
+	r.restoreOrders(l.OrdersToRestore.Else(c.Saved.Orders.Filter(func(o original.Order) bool {
+		return c.removed.Has(o.Path) || tree.Covered(c.reordered, o.Path)
+	})))
+	lists := slices.Concat(c.reordered, l.OrdersToRestore.Lists())
 	if !r.settings.Traits.Exact {
 		// An entry that is written again goes to the end of its list, whether or not a read shows that it had gone.
 		tree.ChangedOrderedLists(nil, c.removed.Tree(), func(p tree.Path, _, _ *tree.Node) {
 			if r.dispatched.At(p).Len() > 1 {
-				lists = append(slices.Clip(lists), slices.Clone(p))
+				lists = append(lists, slices.Clone(p))
 			}
 		})
 	}
 	r.startUndo(c.written.Union(c.removed), lists)
 }
 
-// partlyLost returns an entry of someone else's that the open change has removed with data that the models lack, or nil (G2).
-func (r *planner) partlyLost() tree.Path {
-	c := &r.open
-	return c.Saved.Intersect(c.removed).Filter(func(p tree.Path, _ schema.Value) bool {
-		entry := leafset.EntryOf(p)
-		return leafset.IsStructural(p) && c.partialBefore.Contains(entry) && !r.known.report.Partial.Contains(entry)
-	}).First()
-}
-
 // Recover accounts for a change that a crash interrupted: any part of it may be on the device (G4).
 // The change is then as if rolled back and not yet undone, and can Begin again or be Reopened.
-func (r *Reconciler) Recover(im Impact, saved leafset.Set) {
+func (r *Reconciler) Recover(im Impact, found original.Data) {
 	l := &r.ledger
+	saved := found.Values
 	removed := leafset.Removed(r.dispatched, im.Intended)
-	touched := im.Covered.Union(removed).Union(im.Restore)
+	touched := im.Covered.Union(removed).Union(im.Restore.Values)
 
 	applied := touched.ValuesIn(r.dispatched).Minus(l.PendingWrites)
 	drifted := withCause(l.Verdicts.Within(applied), status.Changed, status.Removed, status.Ignored)
@@ -73,15 +69,19 @@ func (r *Reconciler) Recover(im Impact, saved leafset.Set) {
 	due := written.Like(r.dispatched).Intersect(l.PendingWrites).Minus(saved)
 	l.send(due, before)
 	written = written.Minus(due)
-	r.open.Saved = saved
+	r.open.Saved = found
 	r.undo(before, written, removed.Union(saved).Minus(im.Covered).ValuesIn(before))
 	l.Orders = l.Orders.with(r.reorderedBy(im, r.dispatched), status.Verdict{})
+	r.restoreOrders(l.OrdersToRestore.Else(found.Orders))
 	r.open = openChange{}
 }
 
 // Reopen finishes the rollback of a change that a crash interrupted.
-func (r *Reconciler) Reopen(touched leafset.Set) {
+func (r *Reconciler) Reopen(touched leafset.Set, found original.Data) {
 	r.open = openChange{isOpen: true, rolledBack: true, Progress: Progress{Touched: touched}}
+	if _, r.open.Unrestorable = r.restorable(found.Values); r.open.Unrestorable == nil {
+		r.open.Unrestorable = r.firstStillLost(found.Lost)
+	}
 	r.startUndo(touched, nil)
 }
 
@@ -109,7 +109,7 @@ func (r *Reconciler) undo(before *tree.Node, written, removed leafset.Set) {
 	earlier := written.ValuesIn(l.Sent.Tree()).Unlike(written.Tree())
 	l.Superseded = earlier.Union(l.Superseded).Union(earlier.Like(before)).Union(rewrite).Union(ours)
 	l.Sent = l.Sent.Union(written)
-	l.DeviceEntries = l.DeviceEntries.Add(r.open.Saved, r.open.Saved.ValuesIn(r.dispatched))
+	l.DeviceEntries = l.DeviceEntries.Add(r.open.Saved.Values, r.open.Saved.Values.ValuesIn(r.dispatched))
 	l.write(rewrite)
 	l.restore(restore)
 	l.PendingDeletes = l.PendingDeletes.Union(written.Minus(rewrite).Minus(l.Restores))

@@ -86,62 +86,6 @@ func (r *planner) refuseUnreadable() {
 	}
 }
 
-// saveTheirs notes the values of others that a push overwrites or removes.
-func (r *planner) saveTheirs(p push) {
-	a := &r.attempt
-	l := &r.ledger
-	c := &r.open
-	config := r.known.config
-	writeOnly := r.settings.Secrets.WriteOnlyIn
-	switch a.purpose {
-	case forCatchUp:
-		l.Displaced = l.Displaced.Union(l.theirs(p.writes.Union(p.rivals).ValuesIn(config), r.dispatched, writeOnly))
-	case forChange:
-		before := &c.ledgerBefore
-		theirs := before.theirs(a.covered.Union(p.rivals).ValuesIn(config), c.dispatchedBefore, writeOnly)
-		c.Saved = c.Saved.Else(theirs)
-		c.configBefore = config
-		c.effectiveBefore = r.known.effective
-		c.partialBefore = r.known.report.Partial
-		// An earlier change wrote these leaves too, and never reached them.
-		l.Displaced = l.Displaced.Union(theirs.Intersect(before.PendingWrites))
-		r.forgetAbsentEntries()
-		r.claimEntries()
-	case forUndo, forRepair:
-	}
-}
-
-// forgetAbsentEntries is for the entries that the device was thought to have while it could not be read.
-// Those that it has turned out to lack are of the change's making, even after a rollback or a crash (G4).
-func (r *planner) forgetAbsentEntries() {
-	before := &r.open.ledgerBefore
-	k := &r.known
-	entries := before.DeviceEntries.Among(r.attempt.covered)
-	mayExist := entries.ValuesIn(k.config).Union(entries.ValuesIn(k.unknown.Tree()))
-	before.DeviceEntries = before.DeviceEntries.Minus(leafset.Entries{}.Add(entries, mayExist))
-}
-
-// claimEntries takes over the device's entries that the change writes whole,
-// so that deleting one removes it. One that holds more than the model knows stays the device's.
-func (r *planner) claimEntries() {
-	l := &r.ledger
-	for _, p := range r.attempt.subtrees {
-		if l.DeviceEntries.Tree().Contains(p) && !r.known.unknown.Has(p) {
-			l.DeviceEntries = l.DeviceEntries.Minus(r.attempt.covered.EntriesUnder(p, r.mayBePartial(p)))
-		}
-	}
-}
-
-// mayBePartial returns the covered entries at p that hold more than the model knows, or that no read has shown not to.
-func (r *planner) mayBePartial(p tree.Path) leafset.Set {
-	k := &r.known
-	if k.settings.Traits.Exact {
-		return leafset.Of(k.report.Partial)
-	}
-	covered := r.attempt.covered.Under([]tree.Path{p})
-	return covered.Outside(slices.Concat(k.report.Inspected, k.answered)).Union(covered.ValuesIn(k.report.Partial))
-}
-
 // enter notes in the ledger a push that is about to be sent.
 func (r *attempter) enter(p push) {
 	a := &r.attempt

@@ -179,6 +179,15 @@ func spellings(s *schema.Node, v schema.Value) []string {
 	return slices.DeleteFunc(all, func(text string) bool { return text == "" })
 }
 
+// MayHoldUnseen reports whether a write-only path reaches into the entry at p, at a place where
+// written has nothing. A device may have someone else's secret there, and show no trace of it.
+func (y Policy) MayHoldUnseen(p tree.Path, written *tree.Node) bool {
+	return slices.ContainsFunc(y.WriteOnlyPaths, func(pattern tree.Path) bool {
+		depth := min(len(p), len(pattern))
+		return pattern[:depth].Covers(p) && written.Select(slices.Concat(p, pattern[depth:])) == nil
+	})
+}
+
 // MayHaveWriteOnly reports whether there can be a write-only leaf at or under a node of the schema.
 func (y Policy) MayHaveWriteOnly(s *schema.Node) bool {
 	if s.WriteOnly || y.namesAnyOf(s) {

@@ -30,7 +30,7 @@ func main() {
 }
 
 // sources is the code that is mutated: the runner, its rules and its journal.
-var sources = []string{"", "admission", "eventlog", "intent", "journal", "leafset", "lifecycle", "reconcile", "secrets", "status", "txn"}
+var sources = []string{"", "admission", "eventlog", "intent", "journal", "leafset", "lifecycle", "original", "reconcile", "secrets", "status", "txn"}
 
 // suites is the tests, the likeliest to fail first.
 var suites = []string{"./internal/core", "./internal/testing/simulation", "./internal/core/...", "./southbound/gnmi", "./gateway/..."}

@@ -3,6 +3,7 @@ package simulation
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
@@ -153,7 +154,9 @@ func (d driver) takeSet(edits []edit, x excuses) (silent bool, err error) {
 		return true, nil
 	case dev.refuses(edits, next):
 		d.world.count("fault refused Set")
-		if !d.model.isIdle() { // the rest of a change may stay untried
+		// The rest of a change may stay untried, and so may that of a Set which moves rules.
+		removesRule := func(e edit) bool { return e.op == deleteOp && under(e.path, aclPath) }
+		if !d.model.isIdle() || slices.ContainsFunc(edits, removesRule) {
 			d.noteTrouble(0)
 		}
 		return false, errSaysNo

@@ -71,6 +71,10 @@ func (t *target) followStart() {
 	t.followWrites(old, answered, t.world.lives-1)
 	isUndoing := slices.ContainsFunc(t.shown.log, func(r record) bool { return r.operation == timeoutOp && m.byID[r.id] == nil })
 	if t.lostReplyTo(func(c *call) bool { return c.verb == "confirm" }) && !t.shown.confirming && !isUndoing {
+		// After a boot, nothing shows whether the commit was confirmed or is being undone.
+		for _, c := range m.timeline[m.now().began:] {
+			c.mayBeUndone = how.has("boot")
+		}
 		t.mark(confirmMark, nil)
 	}
 	savesStartup := func(c *call) bool { return c.text("to") == "startup" }
@@ -82,7 +86,9 @@ func (t *target) followStart() {
 		t.mark(bootMark, m.startup.merges())
 	case !how.has("failover"):
 		for _, c := range m.timeline[m.firstUnfinished():] {
-			c.withdrawn = len(c.ephemeral)+len(c.before.ephemeral.values)+len(c.after.ephemeral.values) > 0
+			r, _ := t.shown.record(c.id)
+			hadEnded := r.isComplete() && r.completed < t.startedAt
+			c.withdrawn = !hadEnded && len(c.ephemeral)+len(c.before.ephemeral.values)+len(c.after.ephemeral.values) > 0
 		}
 		t.mark(restartMark, nil)
 	}

@@ -121,7 +121,7 @@ func (t *target) isOwedBack(n *node) bool {
 	if !found || isBack || gone.by.undoes() || t.shown.intended.has(rival) {
 		return false
 	}
-	if (t.device.sim && t.device.lacksCard(n.path)) || isAwkward(t.device.config.values[n.path]) {
+	if (t.device.sim && t.device.lacksCard(n.path)) || isAwkward(t.device.config.values[n.path]) || isAwkward(t.device.config.values[rival]) {
 		return false
 	}
 	// Where the leaf was intended before, it is that value which comes back.

@@ -24,7 +24,8 @@ func (t *target) judgeSent(edits []edit, config data) {
 				// It is pending again, like any other write.
 				t.rights.overwrite[e.path] = &right{since: t.clock.now()}
 			}
-		case t.rights.rewritten[key] && (t.troubleUntil > 0 || !t.model.isIdle()): // that may not have gone well
+		// That may not have gone well, or someone else may have made it seem so.
+		case t.rights.rewritten[key] && (t.troubleUntil > 0 || !t.model.isIdle() || t.evidence.about[e.path].disturbed != 0):
 		case isAsItWas && !isOurs(e.value):
 		case !t.maySend(e):
 			t.fail("G3 unwanted", "the device is sent %v, which is neither intended nor being restored", e)

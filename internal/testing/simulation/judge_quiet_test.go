@@ -24,8 +24,12 @@ func (w *world) unsettled() *violation {
 
 func (t *target) unsettled() *violation {
 	s := &t.shown
+	rest := t.device.late + t.device.lag + 2*settleTime
+	if t.device.samples() || t.device.stream == "none" {
+		rest += pollInterval
+	}
 	switch {
-	case t.clock.now() < max(t.troubleUntil, t.evidence.setAt)+t.device.late+t.device.lag+2*settleTime:
+	case t.clock.now() < max(t.troubleUntil, t.evidence.setAt)+rest:
 		return &violation{"G6 no rest", "the gateway keeps writing to the device"}
 	case !s.isIdle():
 		return &violation{"G6 unfinished", "a change never ends"}
@@ -67,6 +71,9 @@ func (t *target) judgeStanding(n *node, st status, hasStatus bool) string {
 	case !hasStatus || d.lacksCard(n.path) || t.isDoomed(n):
 		return ""
 	case under(n.path, aclPath) && n.isHolder() && !t.shown.intended.ordersAs(d.config):
+		return ""
+	// An old order could not be put back.
+	case n.isRule() && t.troubleUntil > 0 && t.model.mayRestore(aclPath) && t.rights.hasHeldAnotherOrder(d.config):
 		return ""
 	case n.isHolder() && t.hasStatusBeneath(n):
 		return ""

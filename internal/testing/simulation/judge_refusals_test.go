@@ -20,7 +20,7 @@ func (t *target) judgeRefusal(asked *call) {
 			return c.madeAt > asked.madeAt && (c.verb == "unlock" || c.verb == "end-session")
 		})
 	case preconditionError:
-		hasReason = hasAsked(func(c *call) bool { return c.duration("confirm") > 0 })
+		hasReason = hasAsked(func(c *call) bool { return c.duration("confirm") > 0 || c.verb == "end-session" })
 	case duplicateError:
 		hasReason = hasAsked(func(c *call) bool { return c.id() == asked.id() && !c.sameRequest(asked.step) })
 	default:
@@ -55,7 +55,9 @@ func (t *target) hasObstacle(c *change) bool {
 	}
 	for _, n := range nodes {
 		// An entry that the gateway cannot copy whole keeps it from reordering.
-		if t.evidence.about[n.path].disturbed > t.startedAt || (n.kind == vendorNode && d.config.has(n.path)) {
+		// Nor can it put one back whole.
+		hasVendorData := n.kind == vendorNode && (d.config.has(n.path) || (c.undoes() && t.rights.everForeign[n.path]))
+		if t.evidence.about[n.path].disturbed > t.startedAt || hasVendorData {
 			return true
 		}
 	}

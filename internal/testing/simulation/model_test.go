@@ -32,6 +32,8 @@ type change struct {
 	index   int
 	// withdrawn says that a restart discarded its ephemeral edits before it had finished.
 	withdrawn bool
+	// mayBeUndone says that it was a confirmed commit at a boot, or had just been confirmed.
+	mayBeUndone bool
 
 	running, ephemeral []edit
 	before, after      intent
@@ -222,7 +224,7 @@ func (m *model) mayRestore(path string) bool {
 		for touched := range c.touches {
 			touches = touches || under(touched, path)
 		}
-		return touches && (!c.isComplete() || c.withdrawn || m.isUndone(c))
+		return touches && (!c.isComplete() || c.withdrawn || c.mayBeUndone || m.isUndone(c))
 	})
 }
 

@@ -3,6 +3,7 @@ package simulation
 import (
 	"maps"
 	"slices"
+	"strings"
 )
 
 // rights say whose the data on a device is, and what the gateway may do to the rest.
@@ -15,6 +16,7 @@ type rights struct {
 	everIntended map[string]bool // by path, and by PATH=VALUE
 	everHeld     map[string]bool // by PATH=VALUE
 	rewritten    map[string]bool // by PATH=VALUE: what the gateway has sent again to move a rule
+	everOrdered  map[string]data // by the order of the rules: a configuration that had it
 	everForeign  map[string]bool // the paths at or under which someone else has edited
 }
 
@@ -32,7 +34,7 @@ func newRights() rights {
 	return rights{
 		overwrite: map[string]*right{}, prune: map[string]*right{}, displaced: map[string]displacement{},
 		everIntended: map[string]bool{}, everHeld: map[string]bool{}, everForeign: map[string]bool{},
-		rewritten: map[string]bool{},
+		rewritten: map[string]bool{}, everOrdered: map[string]data{},
 	}
 }
 
@@ -93,6 +95,12 @@ func (r *rights) noteHeld(config data) {
 	for path, value := range config.values {
 		r.everHeld[path+"="+value] = true
 	}
+	r.everOrdered[strings.Join(config.order, " ")] = config
+}
+
+// hasHeldAnotherOrder reports whether the device once had some of its rules in another order.
+func (r *rights) hasHeldAnotherOrder(config data) bool {
+	return slices.ContainsFunc(slices.Collect(maps.Values(r.everOrdered)), func(old data) bool { return !old.ordersAs(config) })
 }
 
 // noteForeignEdit notes that someone else has had a say at a path, so that an older value need not come back.

@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
@@ -90,3 +91,12 @@ func digits(k Key) int {
 }
 
 func isDigit(c byte) bool { return '0' <= c && c <= '9' }
+
+// CommonKeys returns, in their order, the keys that others has too.
+func CommonKeys(keys, others []Key) []Key {
+	has := make(map[Key]bool, len(others))
+	for _, key := range others {
+		has[key] = true
+	}
+	return slices.DeleteFunc(slices.Clone(keys), func(key Key) bool { return !has[key] })
+}

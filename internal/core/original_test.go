@@ -1,0 +1,155 @@
+package core_test
+
+import (
+	"strings"
+	"testing"
+)
+
+// These tests are about what a change finds of the device's own, and what comes back when it is undone (G2, G3).
+
+const theirRules = `
+	console /filter/rule=[{"id":1,"action":"deny"},{"id":2,"action":"permit"},{"id":3}]
+`
+
+const theirRulesAreBack = `
+	stored /filter/rule => [{"id":1,"action":"deny"},{"id":2,"action":"permit"},{"id":3}]
+	counts => ...converged=true
+`
+
+// joined makes one script of parts that are indented differently.
+func joined(parts ...string) string { return strings.ReplaceAll(strings.Join(parts, "\n"), "\t", "") }
+
+func TestTheOrderOfTheDevicesOwnListComesBack(t *testing.T) {
+	for name, script := range map[string]string{
+		"a commit that reordered it expires": `
+			set --confirm=x !/filter={"rule":[{"id":2},{"id":1}]} => ok
+			stored /filter/rule => [{"id":2,"action":"permit"},{"id":1,"action":"deny"},{"id":3}]
+			restart
+			sleep 11m`,
+		"a reorder is reverted": `
+			set --id=c !/filter={"rule":[{"id":3},{"id":1}]} => ok
+			restart
+			revert c => ok`,
+		"a prune is reverted": `
+			set --id=c --prune -/filter/rule[id=1] => ok
+			revert c => ok`,
+		"a prune is rolled back": `
+			set --prune -/filter/rule[id=1] eth0.mtu=9999 => Aborted ...the change was rolled back`,
+		"the device is away when a prune is reverted": `
+			set --id=c --prune -/filter/rule[id=2] => ok
+			device down
+			sleep 1s
+			revert --async c => accepted
+			restart
+			device
+			sleep 1m`,
+	} {
+		t.Run(name, func(t *testing.T) {
+			onDevices(t, []string{"clamps", "clamps " + mute}, joined(theirRules, script, theirRulesAreBack))
+		})
+	}
+}
+
+func TestAnOrderThatSomeoneHasMadeSinceStands(t *testing.T) {
+	onDevice(t, "perfect", joined(theirRules, `
+		set --id=c --prune -/filter/rule[id=1] => ok
+		console -/filter/rule[id=2] /filter/rule=[{"id":2}]
+		revert c => ok
+		stored /filter/rule => [{"id":3},{"id":2},{"id":1,"action":"deny"}]
+	`))
+}
+
+func TestAnOrderThatCannotBePutBackIsNotConverged(t *testing.T) {
+	onDevice(t, "perfect", `
+		console /filter/rule=[{"id":1},{"id":2,"vendor:vrf":"mgmt"}]
+		set --confirm=x --prune -/filter/rule[id=1] => ok
+		cancel x => FailedPrecondition ...it holds data that the gateway's models lack...
+		restart
+		status /filter/rule[id=1]/id => failed: the new order needs /filter/rule[id=2] removed and written again...
+		counts => ...converged=false
+		set -/filter/rule => ok
+		counts => ...converged=true
+		stored /filter/rule => [{"id":2,"vrf":"mgmt"},{"id":1}]
+	`)
+}
+
+func TestWhatAConditionTookComesBack(t *testing.T) {
+	onDevices(t, []string{"clamps", "clamps " + mute}, `
+		console /system/mode=bridge /system/bridge-vlan=7
+		set --id=c /system/mode=route => ok
+		console -/system/bridge-vlan
+		revert c => ok
+		stored /system/bridge-vlan => 7
+	`)
+}
+
+func TestASecretThatTheDeviceNeverShowsIsNotLostInSilence(t *testing.T) {
+	const theirToken = `
+		configure write-only=/filter/rule/token
+		console /filter/rule=[{"id":1,"action":"deny","token":"theirs"}]
+	`
+	for name, script := range map[string]string{
+		"a reorder is refused": `
+			set /filter/rule[id=1]/action=drop /filter/rule=[{"id":2}] => ok
+			set !/filter={"rule":[{"id":2},{"id":1,"action":"drop"}]} => Aborted ...may hold a secret that the device does not show...
+			stored /filter/rule[id=1]/token => theirs`,
+		"its entry stays": `
+			set /filter/rule[id=1]={"action":"drop"} => ok
+			set -/filter/rule[id=1] => ok
+			stored /filter/rule => [{"id":1,"token":"theirs"}]`,
+		"a rollback says so": `
+			set /filter/rule[id=1]/token=ours eth0.mtu=9999 => Aborted ...the device's own value of /filter/rule[id=1]/token cannot be restored...`,
+		"a revert says so": `
+			set --id=c /filter/rule[id=1]/token=ours => ok
+			restart
+			revert c => apply-warning...the device's own value of /filter/rule[id=1]/token cannot be restored...`,
+		"one in a new entry was nobody's": `
+			set --id=c /filter/rule[id=2]/token=ours => ok
+			revert c => ok`,
+	} {
+		t.Run(name, func(t *testing.T) { onDevice(t, "hides-tokens clamps", joined(theirToken, script)) })
+	}
+}
+
+func TestARevertSaysWhenItCannotPutBackAllOfAPrunedEntry(t *testing.T) {
+	onDevice(t, "perfect", `
+		console /filter/rule=[{"id":9,"action":"drop","vendor:vrf":"mgmt"}]
+		set --id=c --prune -/filter => ok
+		restart
+		revert c => apply-warning...the device's own value of /filter/rule[id=9]...cannot be restored whole...
+		stored /filter/rule => [{"id":9,"action":"drop"}]
+	`)
+}
+
+func TestAMoveKeepsALeafThatTheDeviceNeverShows(t *testing.T) {
+	onDevice(t, "hides-tokens", `
+		configure write-only=/filter/rule/token
+		set /filter/rule=[{"id":1,"token":"t"},{"id":2}] => ok
+		set !/filter={"rule":[{"id":2},{"id":1,"token":"t"}]} => ok
+		stored /filter/rule => [{"id":2},{"id":1,"token":"t"}]
+	`)
+}
+
+func TestDriftAtALeafThatIsNotYetInEffect(t *testing.T) {
+	onDevices(t, []string{"perfect", mute}, `
+		set eth0.description=x => ok
+		device stalls
+		set eth0.mtu=9000 => apply-warning...
+		console eth0.mtu=1400
+		sleep 1m
+		status eth0.mtu => failed: changed on the device
+		restart
+		status eth0.mtu => failed: changed on the device
+		stored eth0.mtu => 1400
+	`)
+}
+
+func TestARestartLeavesSomeoneElsesCaseOfAChoice(t *testing.T) {
+	onDevice(t, "perfect", `
+		set /system/manual=noon => ok
+		console /system/ntp/server=theirs
+		restart
+		status /system/manual => failed: changed on the device...
+		stored /system/ntp/server => theirs
+	`)
+}

@@ -1,0 +1,71 @@
+package reconcile
+
+import (
+	"slices"
+
+	"github.com/opstate/opstate/internal/core/original"
+	"github.com/opstate/opstate/internal/core/status"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// restoreOrders has some lists put back in the order that the device had. Where dispatched says otherwise, that counts.
+func (r *account) restoreOrders(orders original.Orders) {
+	l := &r.ledger
+	l.OrdersToRestore = orders.Filter(r.agreesWithDispatched)
+	l.Orders = l.Orders.with(l.Orders.lacking(l.OrdersToRestore.Lists()), status.Verdict{})
+}
+
+func (r *account) agreesWithDispatched(o original.Order) bool {
+	return keysInOrder(o.Keys, r.dispatched.At(o.Path).Keys())
+}
+
+// giveUpOrders ends the restoring of those of some lists for which that has failed.
+// A change that arranges a list, or clears it, is the way out of that (G6).
+func (r *account) giveUpOrders(lists, cleared []tree.Path) {
+	l := &r.ledger
+	l.OrdersToRestore = l.OrdersToRestore.Filter(func(o original.Order) bool {
+		isNamed := tree.Covered(lists, o.Path) || tree.Covered(cleared, o.Path)
+		return !isNamed || !l.Orders[o.Path.String()].Verdict.Exists()
+	})
+}
+
+// resolveOrdersToRestore strikes the orders that are back, or that someone has overruled since.
+func (r *account) resolveOrdersToRestore() {
+	l := &r.ledger
+	k := &r.known
+	l.OrdersToRestore = l.OrdersToRestore.Filter(func(o original.Order) bool {
+		if k.unknown.Has(o.Path) {
+			return true
+		}
+		present := k.config.At(o.Path)
+		if !keysInOrder(present.Keys(), o.Unmoved) {
+			return false
+		}
+		isToCome := func(key tree.Key) bool {
+			entry := o.Path.Entry(key)
+			return present.Entry(key) == nil && (l.Restores.Has(entry) || l.PendingWrites.Has(entry))
+		}
+		return !keysInOrder(present.Keys(), o.Keys) || slices.ContainsFunc(o.Keys, isToCome)
+	})
+	outOfOrder := slices.DeleteFunc(l.OrdersToRestore.Lists(), func(list tree.Path) bool { return !r.lacksRestoredOrder(list) })
+	l.Orders = l.Orders.with(l.Orders.lacking(outOfOrder), status.Verdict{})
+}
+
+// lacksRestoredOrder reports whether a list is to get its old order back, and the device has another.
+func (r *account) lacksRestoredOrder(list tree.Path) bool {
+	o, found := r.ledger.OrdersToRestore.At(list)
+	return found && !keysInOrder(r.known.config.At(list).Keys(), o.Keys)
+}
+
+// wantedOrder returns some keys of a list in the order that is being restored, or else in that of model.
+func (r *account) wantedOrder(list tree.Path, keys []tree.Key, model *tree.Node) []tree.Key {
+	o, found := r.ledger.OrdersToRestore.At(list)
+	if !found {
+		return arranged(keys, model.Keys())
+	}
+	if !keysInOrder(keys, o.Keys) {
+		keys = o.PutBack(keys)
+	}
+	// The entries that have been intended since may be out of place by now.
+	return arranged(keys, r.dispatched.At(list).Keys())
+}
