@@ -176,7 +176,7 @@ func (r *account) retarget(from, to *tree.Node) leafset.Set {
 func (r *account) doubtIgnored(removed leafset.Set) {
 	l := &r.ledger
 	k := &r.known
-	ignored := l.Sent.Intersect(removed).Minus(k.unknown).Minus(k.hearsay).Filter(func(p tree.Path, sent schema.Value) bool {
+	ignored := l.Sent.Intersect(removed).Minus(k.hearsay).Filter(func(p tree.Path, sent schema.Value) bool {
 		if leafset.IsStructural(p) || r.settings.Secrets.IsWriteOnly(p) {
 			return false
 		}

@@ -19,7 +19,7 @@ type comparison struct {
 	withdrawing, all     leafset.Unifier
 	drift                driftWatch
 	applied, rest, other tree.Memo
-	unintended           tree.Memo
+	blocked, unintended  tree.Memo
 	unsent               [2]tree.Memo
 }
 

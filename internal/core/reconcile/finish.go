@@ -26,6 +26,9 @@ func (r *attempter) finish() {
 	}
 	r.doubtEmptyEntries()
 	r.conclude()
+	if k.link.Up {
+		r.unblock()
+	}
 	r.attempt = attempt{}
 }
 

@@ -98,9 +98,9 @@ type orderWatch struct {
 	misplaced          Orders
 }
 
-// follow looks at the lists that have changed, and returns those that are newly out of order.
-func (w *orderWatch) follow(dispatched, config *tree.Node) (news []tree.Path) {
-	var mended []string
+// follow looks at the lists that have changed, and returns those that are newly out of order, or in order.
+func (w *orderWatch) follow(dispatched, config *tree.Node) []tree.Path {
+	var news, mended []tree.Path
 	check := func(p tree.Path, _, _ *tree.Node) {
 		ordered := inOrder(config.At(p), dispatched.At(p))
 		if ordered && len(w.misplaced) == 0 {
@@ -108,7 +108,7 @@ func (w *orderWatch) follow(dispatched, config *tree.Node) (news []tree.Path) {
 		}
 		_, known := w.misplaced[p.String()]
 		if ordered && known {
-			mended = append(mended, p.String())
+			mended = append(mended, slices.Clone(p))
 		} else if !ordered && !known {
 			news = append(news, slices.Clone(p))
 		}
@@ -120,14 +120,14 @@ func (w *orderWatch) follow(dispatched, config *tree.Node) (news []tree.Path) {
 	w.misplaced = w.misplaced.with(news, status.Verdict{})
 	if len(mended) > 0 {
 		w.misplaced = maps.Clone(w.misplaced)
-		for _, name := range mended {
-			delete(w.misplaced, name)
+		for _, p := range mended {
+			delete(w.misplaced, p.String())
 		}
 	}
-	return news
+	return append(news, mended...)
 }
 
-// doubtStreamedOrder has a list read if only the stream says that it is out of order.
+// doubtStreamedOrder has a list read if only the stream says that it is out of order, or back in order.
 func (r *account) doubtStreamedOrder(report device.Report) {
 	for _, list := range r.comparison.orders.follow(r.dispatched, r.known.config) {
 		if !r.settings.Traits.Exact && !tree.Covered(report.Read, list) {

@@ -76,7 +76,9 @@ func (r *account) contestedDeletes() leafset.Set {
 func (r *account) believeMirrors(unread []tree.Path) {
 	l := &r.ledger
 	k := &r.known
-	mirrored := l.PendingWrites.Under(unread).Like(l.Sent.Tree()).Like(k.report.Mirrors).Like(k.effective)
+	// A value that has been deleted since it was sent may have left its mirror behind.
+	sent := l.PendingWrites.Under(unread).Like(l.Sent.Tree()).Minus(k.withdrawn)
+	mirrored := sent.Like(k.report.Mirrors).Like(k.effective)
 	l.PendingWrites = l.PendingWrites.Minus(mirrored)
 	l.Verdicts = l.Verdicts.Outside(mirrored)
 }
@@ -100,20 +102,10 @@ func (r *Reconciler) backgroundReadDone(now time.Time) {
 	}
 
 	// What could not be read before, and now has been, gets what it was due then.
-	known := func(p tree.Path, _ status.Verdict) bool { return !k.unknown.Has(p) }
-	checked := withCause(l.Verdicts, status.Unchecked).Filter(known)
+	checked := withCause(l.Verdicts, status.Unchecked).Filter(func(p tree.Path, _ status.Verdict) bool { return !k.unknown.Has(p) })
 	l.PendingWrites = l.PendingWrites.Union(checked.Leaves(r.comparison.gap).Minus(leafset.Of(k.config)))
-	unblocked := withCause(l.Verdicts, status.Unreadable, status.InDoubt).Filter(known)
-	l.Verdicts = l.Verdicts.Minus(checked).Minus(unblocked)
-	// An entry is not tried again while something in it has failed for another reason.
-	l.Verdicts = l.Verdicts.Merge(unblocked.Filter(func(p tree.Path, _ status.Verdict) bool {
-		return leafset.IsStructural(p) && l.Verdicts.Tree().Contains(leafset.EntryOf(p))
-	}))
-	for _, list := range l.Orders.where(func(v status.Verdict) bool { return v.Cause == status.Unreadable }) {
-		if !k.unknown.Has(list) {
-			l.Orders = l.Orders.with([]tree.Path{list}, status.Verdict{})
-		}
-	}
+	l.Verdicts = l.Verdicts.Minus(checked)
+	r.unblock()
 
 	// What cannot be read, and does not show as applied, has to have a reason (G6).
 	unchecked := r.comparison.gap.Under(r.attempt.unread).Intersect(k.unknown).Minus(r.comparison.pending)
@@ -129,3 +121,26 @@ func (r *Reconciler) backgroundReadDone(now time.Time) {
 	})
 	l.Verdicts = verdicts.Merge(l.Verdicts)
 }
+
+// unblock drops the verdicts on what was not sent for want of a read, and has been read since. It is then sent (G6).
+func (r *account) unblock() {
+	k := &r.known
+	l := &r.ledger
+	blocked := status.MapOf(r.comparison.blocked.Of(blockedRule, l.Verdicts.Tree()))
+	unblocked := blocked.Filter(func(p tree.Path, _ status.Verdict) bool { return !k.unknown.Has(p) })
+	l.Verdicts = l.Verdicts.Minus(unblocked)
+	// An entry is not tried again while something in it has failed for another reason.
+	l.Verdicts = l.Verdicts.Merge(unblocked.Filter(func(p tree.Path, _ status.Verdict) bool {
+		return leafset.IsStructural(p) && l.Verdicts.Tree().Contains(leafset.EntryOf(p))
+	}))
+	for _, list := range l.Orders.where(func(v status.Verdict) bool { return v.Cause == status.Unreadable }) {
+		if !k.unknown.Has(list) {
+			l.Orders = l.Orders.with([]tree.Path{list}, status.Verdict{})
+		}
+	}
+}
+
+var blockedRule = &tree.Rule{Inputs: 1, Marks: true, Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
+	cause := status.Of(in[0]).Cause
+	return in[0].If(cause == status.Unreadable || cause == status.InDoubt)
+}}

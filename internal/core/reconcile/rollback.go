@@ -110,6 +110,7 @@ func (r *Reconciler) undo(before *tree.Node, written, removed leafset.Set) {
 	l.Superseded = earlier.Union(l.Superseded).Union(earlier.Like(before)).Union(rewrite).Union(ours)
 	l.Sent = l.Sent.Union(written)
 	l.DeviceEntries = l.DeviceEntries.Add(r.open.Saved.Values, r.open.Saved.Values.ValuesIn(r.dispatched))
+	l.DeviceEntries = l.DeviceEntries.Add(was, was.ValuesIn(r.dispatched).Union(was.ValuesIn(l.PendingDeletes.Tree())))
 	l.write(rewrite)
 	l.restore(restore)
 	l.PendingDeletes = l.PendingDeletes.Union(written.Minus(rewrite).Minus(l.Restores))

@@ -104,7 +104,7 @@ func (r *attempter) enter(p push) {
 
 	// Entries that are written again are checked like any other write, in case the device takes only part of the Set.
 	ours := p.rewritten.Like(r.dispatched)
-	theirs := p.rewritten.Minus(ours).Minus(l.Sent).Minus(l.PendingDeletes)
+	theirs := p.rewritten.Minus(ours).Minus(l.Sent).Minus(l.PendingDeletes).Minus(l.Restores)
 	a.covered = a.covered.Union(ours.Minus(l.PendingWrites))
 	l.keepOwning(ours)
 	l.PendingWrites = l.PendingWrites.Union(ours)

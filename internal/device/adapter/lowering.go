@@ -45,7 +45,9 @@ type lowering struct {
 }
 
 func (l *lowering) node(p tree.Path, data, existing *tree.Node) {
-	if existing == nil && data.IsEntryOrPresence() && (l.subtrees || (data.Schema().Presence && isShell(data))) {
+	// Nothing else would make an empty presence container, and existing may be out of date.
+	isEmptyPresence := data.IsEntryOrPresence() && data.Schema().Presence && isShell(data)
+	if isEmptyPresence || (l.subtrees && existing == nil && data.IsEntryOrPresence()) {
 		l.edits = append(l.edits, tree.Edit{Op: tree.Merge, Path: p, Node: data})
 		return
 	}

@@ -86,8 +86,13 @@ func (l *link) take(base holdings, followed []tree.Path, answers ...answer) hold
 	return l.intake.take(base, followed, answers...)
 }
 
+// agreesWith reports whether h has the answer's configuration, and its entries in the same order.
 func (a answer) agreesWith(h holdings) bool {
-	return tree.Distance(a.config.Select(a.inConfig...), h.config.Select(a.inConfig...)) == 0
+	answered := a.config.Select(a.inConfig...)
+	held := h.config.Select(a.inConfig...)
+	agrees := tree.Distance(answered, held) == 0
+	tree.ChangedOrderedLists(answered, held, func(_ tree.Path, was, now *tree.Node) { agrees = agrees && !tree.Reordered(was, now) })
+	return agrees
 }
 
 // ask returns the answers that the device gives to a query.

@@ -81,7 +81,8 @@ func (t *target) noteShown(r report, unasked bool) {
 	for _, path := range r.covers {
 		t.evidence.about[path].look(r.at, now, unasked)
 	}
-	if r.mirrors && t.evidence.mirrorAt == 0 {
+	// A poll that crosses a Set is dropped.
+	if r.mirrors && t.evidence.mirrorAt == 0 && (unasked || t.evidence.setAt <= r.at) {
 		t.evidence.mirrorAt = now
 	}
 }

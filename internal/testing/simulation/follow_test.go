@@ -157,8 +157,6 @@ func (t *target) accept(r record, life int) *change {
 		m.staged = nil
 	case s.text("to") == "running":
 		c.running = []edit{m.startup.replacement()}
-	case s.text("to") == "ephemeral":
-		c.ephemeral = []edit{m.now().running.replacement()}
 	}
 	m.append(c)
 	t.grant(c)

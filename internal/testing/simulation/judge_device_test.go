@@ -10,6 +10,7 @@ import (
 // judgeSent judges the values that are sent to a device that holds config.
 func (t *target) judgeSent(edits []edit, config data) {
 	x := t.evidence.excuses(t.clock.now())
+	t.noteResent(edits, config)
 	for _, e := range edits {
 		key := e.path + "=" + e.value
 		// To move an entry, the gateway writes it again as it is, or as it last saw it.
@@ -20,15 +21,23 @@ func (t *target) judgeSent(edits []edit, config data) {
 			t.fail("G3 hash", "the device is sent %v, which is a hash or a mask", e)
 		case isAsItWas && under(e.path, aclPath):
 			t.rights.rewritten[key] = true
-			if isOurs(e.value) && !t.rights.overwrite[e.path].isOpen() {
-				// It is pending again, like any other write.
-				t.rights.overwrite[e.path] = &right{since: t.clock.now()}
+			if isOurs(e.value) {
+				t.rights.openOverwrite(e.path, t.clock.now())
 			}
 		// That may not have gone well, or someone else may have made it seem so.
 		case t.rights.rewritten[key] && (t.troubleUntil > 0 || !t.model.isIdle() || t.evidence.about[e.path].disturbed != 0):
 		case isAsItWas && !isOurs(e.value):
 		case !t.maySend(e):
 			t.fail("G3 unwanted", "the device is sent %v, which is neither intended nor being restored", e)
+		}
+	}
+}
+
+// noteResent notes the intended values that a device lacks and is sent again. They are pending from then on.
+func (t *target) noteResent(edits []edit, config data) {
+	for _, e := range edits {
+		if e.op != deleteOp && !config.has(e.path) && t.shown.intended.has(e.path) && t.device.drift != "repair" {
+			t.rights.openOverwrite(e.path, t.clock.now())
 		}
 	}
 }
@@ -55,9 +64,9 @@ func (t *target) judgeTaken(before data, x excuses) {
 	for _, n := range nodes {
 		old := before.values[n.path]
 		switch {
-		case old == "" && after.has(n.path) && t.shown.intended.has(n.path) && !t.rights.overwrite[n.path].isOpen() && t.device.drift != "repair":
-			// What the device lacked is sent again, and is pending like any other write.
-			t.rights.overwrite[n.path] = &right{since: t.clock.now()}
+		case old == "" && after.has(n.path) && t.shown.intended.has(n.path) && t.device.drift != "repair":
+			// An entry comes with the leaves in it.
+			t.rights.openOverwrite(n.path, t.clock.now())
 		case old == "" || old == after.values[n.path]:
 		case !t.rights.isTheirs(n, old):
 			t.judgeOursGone(n, old)

@@ -181,6 +181,9 @@ func (t *target) judgeDrift(n *node, want string) string {
 	if want == defaultValue {
 		disturbed = max(disturbed, t.evidence.about[n.holder].disturbed)
 	}
+	if rival := t.evidence.about[rivalOf(n.path)]; rival != nil && disturbed != 0 {
+		disturbed = max(disturbed, rival.disturbed)
+	}
 	held := d.config.values[n.path]
 	switch {
 	case want == "":
@@ -216,6 +219,9 @@ func (t *target) judgeVerdictsKept() {
 		// These are sent again at each start, and fare as the rest of their Set does.
 		isResent := path == passwordPath || (under(path, aclPath) && t.isDoomed(nodeAt[path]))
 		isResent = isResent || (st.name == failed && !t.shown.intended.has(path))
+		isResent = isResent || (nodeAt[path].isRule() && t.evidence.about[orderPath].disturbed != 0)
+		// The quiet step does not wait for the gateway to see these applied.
+		isResent = isResent || (nodeAt[path].isHolder() && t.isDoomed(nodeAt[path]))
 		if !t.hasStatusBeneath(nodeAt[path]) && !isResent {
 			now.statuses[path] = st.name
 		}

@@ -114,6 +114,9 @@ func (m *model) remove(isGone func(*change) bool) {
 // evaluate makes c on the intent that comes before it.
 func (m *model) evaluate(c *change) {
 	c.before = m.before(c.index)
+	if c.request.text("to") == "ephemeral" {
+		c.ephemeral = []edit{c.before.running.replacement()}
+	}
 	next := m.outcomeOf(c)
 	next.intended = next.running.overlaid(next.ephemeral)
 	if c.request.duration("confirm") > 0 && next.unconfirmed == nil {
@@ -224,7 +227,9 @@ func (m *model) mayRestore(path string) bool {
 		for touched := range c.touches {
 			touches = touches || under(touched, path)
 		}
-		return touches && (!c.isComplete() || c.withdrawn || c.mayBeUndone || m.isUndone(c))
+		// A boot ends a prune that has yet to be carried out.
+		isCalledOff := c.request.has("prune") && m.hasBootedSince(c)
+		return touches && (!c.isComplete() || c.withdrawn || c.mayBeUndone || isCalledOff || m.isUndone(c))
 	})
 }
 

@@ -63,6 +63,13 @@ func (t *target) grant(c *change) {
 	}
 }
 
+// openOverwrite is for a leaf that the gateway sends again, and that is pending like any other write.
+func (r *rights) openOverwrite(path string, now moment) {
+	if !r.overwrite[path].isOpen() {
+		r.overwrite[path] = &right{since: now}
+	}
+}
+
 // endRights ends the rights that the gateway shows no more need of.
 func (t *target) endRights() {
 	s := &t.shown

@@ -2,6 +2,7 @@ package simulation
 
 import (
 	"context"
+	"slices"
 	"sync/atomic"
 
 	southdevice "github.com/opstate/opstate/internal/device"
@@ -48,6 +49,7 @@ func (s *simulator) Apply(ctx context.Context, p southdevice.Push) error {
 	d := s.driver
 	err := d.call(ctx, " push", func(respond func(answer)) {
 		d.pushBegan = d.clock.now()
+		d.noteResent(writesOf(p), d.device.config)
 		d.clock.after(d.oneWay(), func() {
 			if lands, _ := d.process.write(d.name); !lands {
 				respond(answer{err: errLinkCut})
@@ -67,6 +69,11 @@ func (s *simulator) Apply(ctx context.Context, p southdevice.Push) error {
 		respond(answer{})
 	})
 	return err
+}
+
+func writesOf(p southdevice.Push) []edit {
+	merges := slices.DeleteFunc(slices.Clone(p.Edits), func(ed tree.Edit) bool { return ed.Op != tree.Merge })
+	return flatten(must(tree.Apply(nil, merges...))).merges()
 }
 
 // hardware returns what the simulator holds, if that may be new since the last call.
