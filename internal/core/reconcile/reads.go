@@ -65,7 +65,8 @@ func (r *account) contestedDeletes() leafset.Set {
 	k := &r.known
 	l := &r.ledger
 	return k.unknown.Intersect(l.PendingDeletes).Filter(func(p tree.Path, _ schema.Value) bool {
-		if leafset.IsStructural(p) || r.settings.Secrets.IsWriteOnly(p) || !(l.Sent.Has(p) || l.Superseded.Has(p)) {
+		mayBeThere := l.Sent.Has(p) || l.Superseded.Has(p)
+		if !mayBeThere || leafset.IsStructural(p) || r.settings.Secrets.IsWriteOnly(p) {
 			return false
 		}
 		return isTheirs(p, k.config.LeafAt(p), l.Sent.Tree().LeafAt(p), l.Superseded.Tree().LeafAt(p))
