@@ -223,10 +223,10 @@ func TestOrderIsKeptAndNoEntryIsLost(t *testing.T) {
 		console /filter/rule[id=9]/action=theirs
 		sets => ...
 		set !/filter/rule=[{"id":3},{"id":2},{"id":1,"action":"drop"}] => ok
-		stored /filter/rule => [{"id":3},{"id":2},{"id":9,"action":"theirs"},{"id":1,"action":"drop"}]
-		get operational:/filter/rule => [{"id":3},{"id":2},{"id":9,"action":"theirs"},{"id":1,"action":"drop"}]
+		stored /filter/rule => [{"id":3},{"id":2},{"id":1,"action":"drop"},{"id":9,"action":"theirs"}]
+		get operational:/filter/rule => [{"id":3},{"id":2},{"id":1,"action":"drop"},{"id":9,"action":"theirs"}]
 		sets
-		  ~ [-/filter/rule[id=9] -/filter/rule[id=1] /filter/rule[id=2]
+		  ~ [-/filter/rule[id=1] -/filter/rule[id=9] /filter/rule[id=2]
 		  !~ id=3
 		  !~ !
 		counts => ...converged=true

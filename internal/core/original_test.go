@@ -153,3 +153,72 @@ func TestARestartLeavesSomeoneElsesCaseOfAChoice(t *testing.T) {
 		stored /system/ntp/server => theirs
 	`)
 }
+
+func TestARevertLeavesANewerCaseOfAChoice(t *testing.T) {
+	onDevices(t, []string{"perfect", mute}, `
+		console /system/manual=noon
+		set --id=c /system/ntp/server=ours => ok
+		console /system/ptp=newer
+		revert c => ok
+		stored /system => {"ptp":"newer"}
+	`)
+}
+
+func TestARevertMakesNoPartOfAnEntryThatItsOwnerHasDeleted(t *testing.T) {
+	onDevices(t, []string{"perfect", mute}, `
+		console /filter/rule=[{"id":1,"action":"permit","peer":[{"name":"p"}]}]
+		set --id=c /filter/rule[id=1]/action=deny => ok
+		console -/filter/rule[id=1]
+		revert c => ok
+		stored /filter => none
+	`)
+}
+
+func TestAChangeThatIsSentOnReconnectionIsUndoneLikeAnyOther(t *testing.T) {
+	late := func(options string) string {
+		return joined(`
+			counts => ...
+			device down
+			sleep 1s
+			set --async --id=c ` + options + ` => accepted
+			device
+			sleep 1m
+			restart`)
+	}
+	for name, script := range map[string][]string{
+		"a secret that it overwrote is reported": {`
+			configure write-only=/filter/rule/token
+			console /filter/rule=[{"id":1,"token":"theirs"}]`, late("/filter/rule[id=1]/token=ours"), `
+			revert c => apply-warning...the device's own value of /filter/rule[id=1]/token cannot be restored...`},
+		"a pruned entry that held more is reported": {`
+			console /filter/rule=[{"id":9,"vendor:vrf":"mgmt"}]`, late("--prune -/filter"), `
+			revert c => apply-warning...the device's own value of /filter/rule[id=9]...cannot be restored whole...`},
+		"a pruned entry returns to its place": {theirRules, late("--prune -/filter/rule[id=1]"), `
+			revert c => ok`, theirRulesAreBack},
+		"what a condition took comes back": {`
+			console /system/mode=bridge /system/bridge-vlan=7`, late("/system/mode=route"), `
+			console -/system/bridge-vlan
+			set --id=other /system/config/hostname=h => ok
+			revert other => ok
+			stored /system/bridge-vlan => none
+			revert c => ok
+			stored /system/bridge-vlan => 7`},
+		"a delete of its leaf is reverted first": {`
+			console /system/mode=theirs`, late("/system/mode=ours"), `
+			set --id=d -/system/mode => ok
+			revert d => ok
+			revert c => ok
+			stored /system/mode => theirs`},
+		"its prune joins what it had saved": {`
+			console /system/mode=theirs /filter/rule=[{"id":9}]
+			set --id=a /system/mode=one => ok
+			device down
+			sleep 1s
+			revert --async a => accepted`, late("--prune /system/mode=two -/filter"), `
+			revert c => ok
+			stored /system/mode => theirs
+			stored /filter/rule => [{"id":9}]`},
+	} {
+		t.Run(name, func(t *testing.T) { onDevice(t, "hides-tokens", joined(script...)) })
+	}
+}

@@ -51,7 +51,7 @@ func (r *runner) publish(finished []*change.Record) {
 	r.feed.Publish(feed.Configuration{
 		Reachable: view.Link.Up, Reason: view.Link.Reason, Reported: r.reported,
 		Running: in.Running, Ephemeral: in.Ephemeral, Intended: in.Intended, Startup: in.Startup,
-		Candidate: in.Candidate(s.Device.LastSystem()),
+		Candidate: in.Candidate(&s.Device),
 		Effective: view.Effective, Applied: view.Sides.Applied, System: view.System,
 		Learned: view.Learned, Builtin: view.Builtin, Sent: view.Ledger.Sent, Superseded: view.Ledger.Superseded,
 		Held: s.Held, LastCommit: s.LastCommit, Blockers: blockers,

@@ -12,16 +12,16 @@ import (
 type candidate struct {
 	edits []tree.Edit
 
-	// content is what they make of base, if known is set.
-	known         bool
-	base, content *tree.Node
+	// If known is set, edited is what they make of base, and content the same with the device's own entries in their places.
+	known                 bool
+	base, edited, content *tree.Node
 }
 
 // Candidate returns the candidate's content, which is what its commit would give (G7).
-func (in *Intent) Candidate(system *tree.Node) *tree.Node {
+func (in *Intent) Candidate(d Device) *tree.Node {
 	c := &in.candidate
 	if len(c.edits) == 0 {
-		return in.Running
+		c.remember(in.Running, in.Running, d)
 	}
 	if c.known && c.base == in.Running {
 		return c.content
@@ -33,14 +33,15 @@ func (in *Intent) Candidate(system *tree.Node) *tree.Node {
 			content = next
 		}
 	}
-	c.remember(in.Running, in.validator.candidate.Prune(in.Running, content, system))
+	c.remember(in.Running, in.validator.candidate.Prune(in.Running, content, d.LastSystem()), d)
 	return c.content
 }
 
-func (c *candidate) remember(base, content *tree.Node) {
+func (c *candidate) remember(base, edited *tree.Node, d Device) {
 	c.known = true
 	c.base = base
-	c.content = content
+	c.edited = edited
+	c.content = keepPlaces(base, edited, c.edits, d)
 }
 
 // CandidateHasEdits reports whether the candidate has edits that are neither committed nor discarded.
@@ -51,8 +52,9 @@ func (in *Intent) CandidateHasEdits() bool { return len(in.candidate.edits)+len(
 var lenient = map[tree.Op]tree.Op{tree.Create: tree.Merge, tree.Delete: tree.Remove, tree.DeleteItems: tree.RemoveItems}
 
 // Stage adds edits to the candidate, if they can be made. They are validated only at the commit.
-func (in *Intent) Stage(edits []tree.Edit, system *tree.Node) error {
-	before := in.Candidate(system)
+func (in *Intent) Stage(edits []tree.Edit, d Device) error {
+	in.Candidate(d)
+	before := in.candidate.edited
 	after, err := tree.Apply(before, edits...)
 	if err != nil {
 		return err
@@ -68,7 +70,7 @@ func (in *Intent) Stage(edits []tree.Edit, system *tree.Node) error {
 		staged = append(staged, ed)
 	}
 	// A node goes with its condition at once, as it would from running.
-	pruned := in.validator.candidate.Prune(before, after, system)
+	pruned := in.validator.candidate.Prune(before, after, d.LastSystem())
 	written := named(edits, after)
 	for _, removal := range tree.Diff(after, pruned) {
 		if written.Has(removal.Path) {
@@ -79,7 +81,7 @@ func (in *Intent) Stage(edits []tree.Edit, system *tree.Node) error {
 		staged = append(staged, removal)
 	}
 	in.candidate = candidate{edits: staged}
-	in.candidate.remember(in.Running, pruned)
+	in.candidate.remember(in.Running, pruned, d)
 	return nil
 }
 

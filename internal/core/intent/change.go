@@ -72,7 +72,7 @@ func (c *Change) setCopied(edits []tree.Edit) {
 }
 
 // copyAgain reads a copy's source again, since what it read may have been rolled back.
-func (c *Change) copyAgain(base Config) error {
+func (c *Change) copyAgain(base Config, d Device) error {
 	if c.Record.SourceWithdrawn {
 		return fault.New(fault.Precondition, "a restart has withdrawn the overlay that it copied")
 	}
@@ -85,8 +85,10 @@ func (c *Change) copyAgain(base Config) error {
 		c.setCopied(ReplaceAll(base.written(src)))
 	case datastore.Candidate:
 		content, err := tree.Apply(base.Running, c.Candidate...)
-		c.setCopied(ReplaceAll(content))
-		return err
+		if err != nil {
+			return err
+		}
+		c.setCopied(ReplaceAll(keepPlaces(base.Running, content, c.Candidate, d)))
 	default:
 		// Any other source is read with the queue empty, or cannot be changed by it.
 	}
@@ -95,7 +97,7 @@ func (c *Change) copyAgain(base Config) error {
 
 // Adopt returns the change that writes drift into running, as far as that is valid, or nil.
 // It also returns why anything was left out.
-func (in *Intent) Adopt(edits []tree.Edit, system *tree.Node) (*Change, error) {
+func (in *Intent) Adopt(edits []tree.Edit, d Device) (*Change, error) {
 	// maxSingleTries bounds the edits that are tried one by one when they are not valid together.
 	const maxSingleTries = 100
 
@@ -110,7 +112,7 @@ func (in *Intent) Adopt(edits []tree.Edit, system *tree.Node) (*Change, error) {
 		c := newChange(change.OpAdopt, datastore.Operational)
 		c.Record.Adopts = true
 		c.Running = edits
-		if err := in.Evaluate(c, system); err != nil || len(edits) == 0 {
+		if err := in.Evaluate(c, d); err != nil || len(edits) == 0 {
 			return nil, err
 		}
 		if !leafset.Removed(c.Before.Running, c.After.Running).Empty() {
@@ -199,6 +201,8 @@ type Paths struct {
 	Subtrees []tree.Path
 	// Moved is the user-ordered lists in which they give an entry a place.
 	Moved []tree.Path
+	// Unplaced is those that they alter, and of whose order they say nothing.
+	Unplaced []tree.Path
 }
 
 // Paths returns where c's edits act.
@@ -207,6 +211,7 @@ func (c *Change) Paths() Paths {
 	if c.Reconstructed {
 		return at
 	}
+	at.Unplaced = c.unplaced()
 	for _, edits := range [][]tree.Edit{c.Running, c.Ephemeral} {
 		for _, ed := range edits {
 			p := ed.Path

@@ -23,14 +23,14 @@ type PendingCommit struct {
 	// Saved has what its changes have overwritten, removed or moved of others'.
 	Saved original.Data
 
-	// replaced has the terms that unfinished follow-ups have replaced, oldest first. It is not stored.
-	replaced []replacedTerms
+	// Replaced has the terms that unfinished follow-ups have replaced, oldest first.
+	Replaced []ReplacedTerms
 }
 
-// replacedTerms is what holds again if the change numbered by is rolled back.
-type replacedTerms struct {
+// ReplacedTerms is what holds again if the change numbered By is rolled back. Its JSON is part of the store's format.
+type ReplacedTerms struct {
 	change.Confirming
-	by uint64
+	By uint64 `json:"by"`
 }
 
 // after returns what is pending once c is accepted.
@@ -45,7 +45,7 @@ func (p *PendingCommit) after(c *Change, want *change.Confirmation, now time.Tim
 		next = *beganBy(c)
 	default:
 		next = *p
-		next.replaced = append(slices.Clip(p.replaced), replacedTerms{p.Confirming, c.Record.Seq})
+		next.Replaced = append(slices.Clip(p.Replaced), ReplacedTerms{p.Confirming, c.Record.Seq})
 	}
 	caller := c.Record.Caller
 	next.ID = want.ID
@@ -62,23 +62,23 @@ func beganBy(c *Change) *PendingCommit {
 
 // withoutVoidTerms returns p less the ids and deadlines that were given by changes of the queue that are rolled back.
 func (p *PendingCommit) withoutVoidTerms(queue []*Change) *PendingCommit {
-	if p == nil || len(p.replaced) == 0 {
+	if p == nil || len(p.Replaced) == 0 {
 		return p
 	}
 	next := *p
-	next.replaced = slices.Clone(p.replaced)
-	for i, terms := range slices.Backward(p.replaced) {
-		if terms.by < queue[0].Record.Seq {
+	next.Replaced = slices.Clone(p.Replaced)
+	for i, terms := range slices.Backward(p.Replaced) {
+		if terms.By < queue[0].Record.Seq {
 			// That change is complete, and so are those before it.
-			next.replaced = next.replaced[i+1:]
+			next.Replaced = next.Replaced[i+1:]
 			break
 		}
-		if !queue[terms.by-queue[0].Record.Seq].Record.RolledBack {
+		if !queue[terms.By-queue[0].Record.Seq].Record.RolledBack {
 			continue
 		}
-		next.replaced = slices.Delete(next.replaced, i, i+1)
-		if i < len(next.replaced) {
-			next.replaced[i].Confirming = terms.Confirming
+		next.Replaced = slices.Delete(next.Replaced, i, i+1)
+		if i < len(next.Replaced) {
+			next.Replaced[i].Confirming = terms.Confirming
 		} else {
 			next.Confirming = terms.Confirming
 		}
@@ -111,7 +111,7 @@ func (p *PendingCommit) begunAnew(queue []*Change) *PendingCommit {
 			next := beganBy(c)
 			next.Confirming = p.Confirming
 			next.Seq = r.Seq
-			next.replaced = p.replaced
+			next.Replaced = p.Replaced
 			return next
 		}
 	}
@@ -184,14 +184,63 @@ func (in *Intent) SetDeadline(deadline time.Time) {
 	next := *in.Commit
 	next.Deadline = deadline
 	// This is newer than any follow-up, so no rollback takes it back.
-	next.replaced = nil
+	next.Replaced = nil
 	in.Commit = &next
+}
+
+// EndSession has the pending commit expire if it is a session's, unless it persists.
+func (in *Intent) EndSession(session uint32, now time.Time) {
+	isOver := func(terms change.Confirming) bool { return !terms.Persist && terms.Session == session }
+	switch p := in.Commit; {
+	case p == nil:
+	case isOver(p.Confirming):
+		in.SetDeadline(now)
+	case slices.ContainsFunc(p.Replaced, func(terms ReplacedTerms) bool { return isOver(terms.Confirming) }):
+		in.reviseTerms(func(terms *change.Confirming) {
+			if isOver(*terms) {
+				terms.Deadline = now
+			}
+		})
+	}
+}
+
+// EndAllSessions is for a commit that an earlier process has stored. This one gives the sessions' numbers out again.
+func (in *Intent) EndAllSessions(now time.Time) {
+	if in.Commit == nil {
+		return
+	}
+	in.reviseTerms(func(terms *change.Confirming) {
+		terms.Session = 0
+		if !terms.Persist {
+			terms.Deadline = now
+		}
+	})
+}
+
+// reviseTerms revises those of the pending commit, and those that a rollback may bring back (G7).
+func (in *Intent) reviseTerms(revise func(*change.Confirming)) {
+	next := *in.Commit
+	next.Replaced = slices.Clone(next.Replaced)
+	revise(&next.Confirming)
+	for i := range next.Replaced {
+		revise(&next.Replaced[i].Confirming)
+	}
+	in.Commit = &next
+}
+
+// Unconfirmed returns the leaves that the pending commit has altered, if there is one.
+func (in *Intent) Unconfirmed() leafset.Set {
+	p := in.Commit
+	if p == nil {
+		return leafset.Set{}
+	}
+	return leafset.Differing(in.Running, p.Running).Union(leafset.Differing(in.Ephemeral, p.Ephemeral))
 }
 
 // Expiring returns the leaves of a commit that has expired or been cancelled, and whose undoing has yet to end.
 func (in *Intent) Expiring(now time.Time) leafset.Set {
 	if p := in.Commit; p != nil && !now.Before(p.Deadline) {
-		return leafset.Differing(in.Running, p.Running).Union(leafset.Differing(in.Ephemeral, p.Ephemeral))
+		return in.Unconfirmed()
 	}
 	// An undoing is accepted only into an empty queue.
 	if len(in.Queue) > 0 && undoesCommit(in.Queue[0].Record) {

@@ -2,8 +2,7 @@
 // ephemeral overlay, the candidate and startup, the queue of changes that lead
 // to them, and the confirmed commit that is pending.
 //
-// It has no locks, goroutines, clocks or I/O, and knows nothing of the device
-// but its system configuration, over which changes are validated.
+// It has no locks, goroutines, clocks or I/O, and knows nothing of the device but what Device tells.
 package intent
 
 import (
@@ -48,10 +47,10 @@ func New(model *validate.Model, policy secrets.Policy, running, ephemeral, start
 }
 
 // Written returns a datastore that operators write, or nil for any other.
-func (in *Intent) Written(ds datastore.Name, system *tree.Node) *tree.Node {
+func (in *Intent) Written(ds datastore.Name, d Device) *tree.Node {
 	switch ds {
 	case datastore.Candidate:
-		return in.Candidate(system)
+		return in.Candidate(d)
 	case datastore.Startup:
 		return in.Startup
 	default:
@@ -73,8 +72,8 @@ func (c Config) written(ds datastore.Name) *tree.Node {
 }
 
 // Evaluate works out what c would make of the datastores, and whether that is valid.
-func (in *Intent) Evaluate(c *Change, system *tree.Node) error {
-	return in.validator.evaluate(c, in.Config, system)
+func (in *Intent) Evaluate(c *Change, d Device) error {
+	return in.validator.evaluate(c, in.Config, d)
 }
 
 // Accept lets an evaluated change, whose record is filled in, into the datastores and the queue.
@@ -117,7 +116,7 @@ func (in *Intent) Pop() {
 
 // RollBack takes the first change out of the datastores, and replays those behind it.
 // Each keeps its meaning, or else is rolled back too (G7).
-func (in *Intent) RollBack(cause *fault.Error, system *tree.Node) {
+func (in *Intent) RollBack(cause *fault.Error, d Device) {
 	in.Queue = slices.Clone(in.Queue)
 	first := in.Queue[0]
 	in.Config = first.Before
@@ -133,7 +132,7 @@ func (in *Intent) RollBack(cause *fault.Error, system *tree.Node) {
 		if c.Record.RolledBack {
 			continue
 		}
-		replayed, err := in.replay(c, system)
+		replayed, err := in.replay(c, d)
 		if err != nil {
 			invalid := *fault.From(err)
 			invalid.Problem = fmt.Sprintf("no longer valid after change %s was rolled back: %s", first.Record.SyncID, invalid.Problem)
@@ -150,7 +149,7 @@ func (in *Intent) RollBack(cause *fault.Error, system *tree.Node) {
 }
 
 // replay returns what c does to the datastores as they are now.
-func (in *Intent) replay(old *Change, system *tree.Node) (*Change, error) {
+func (in *Intent) replay(old *Change, d Device) (*Change, error) {
 	c := old.clone()
 	switch r := c.Record; {
 	case r.Early:
@@ -159,11 +158,11 @@ func (in *Intent) replay(old *Change, system *tree.Node) (*Change, error) {
 		c.After = in.Config
 		return c, nil
 	case r.Operation == change.OpCopy && r.Source != r.Destination:
-		if err := c.copyAgain(in.Config); err != nil {
+		if err := c.copyAgain(in.Config, d); err != nil {
 			return nil, err
 		}
 	}
-	if err := in.Evaluate(c, system); err != nil {
+	if err := in.Evaluate(c, d); err != nil {
 		return nil, err
 	}
 	if c.Record.Operation == change.OpRevert && !sameEffect(old, c) {
@@ -174,10 +173,10 @@ func (in *Intent) replay(old *Change, system *tree.Node) (*Change, error) {
 }
 
 // SaveStartup makes some edits in startup, if the result could become running.
-func (in *Intent) SaveStartup(src datastore.Name, edits []tree.Edit, system *tree.Node) error {
+func (in *Intent) SaveStartup(src datastore.Name, edits []tree.Edit, d Device) error {
 	next, err := tree.Apply(in.Startup, edits...)
 	if err == nil && src != datastore.Running && next != nil {
-		err = in.validator.evaluate(&Change{Running: ReplaceAll(next)}, Config{Running: in.Running, Intended: in.Running}, system)
+		err = in.validator.evaluate(&Change{Running: ReplaceAll(next)}, Config{Running: in.Running, Intended: in.Running}, d)
 	}
 	if err == nil {
 		in.Startup = next

@@ -19,7 +19,8 @@ func (v *validator) overlaid(running, ephemeral *tree.Node) Config {
 }
 
 // evaluate sets c's Before and After, if what it makes of base is valid.
-func (v *validator) evaluate(c *Change, base Config, system *tree.Node) error {
+func (v *validator) evaluate(c *Change, base Config, d Device) error {
+	system := d.LastSystem()
 	running, err := tree.Apply(base.Running, c.Running...)
 	if err != nil {
 		return err
@@ -27,6 +28,10 @@ func (v *validator) evaluate(c *Change, base Config, system *tree.Node) error {
 	ephemeral, err := tree.Apply(base.Ephemeral, c.Ephemeral...)
 	if err != nil {
 		return err
+	}
+	if c.mayGiveNoPlaces() {
+		running = keepPlaces(base.Running, running, c.Running, d)
+		ephemeral = keepPlaces(base.Ephemeral, ephemeral, c.Ephemeral, d)
 	}
 	if !c.IsTrusted() {
 		if running, err = v.checkRunning(c, base.Running, running, system); err != nil {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/intent"
-	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/core/lifecycle"
+	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/wire/edittext"
@@ -74,15 +74,27 @@ func (s *storedChanges) save(b *batch, image lifecycle.Image) {
 	}
 	for _, seq := range slices.Sorted(maps.Keys(image.Pruned)) {
 		written := slices.ContainsFunc(image.Changes, func(c *intent.Change) bool { return c.Record.Seq == seq })
-		// A change whose prune had to wait never reached the device, so it has saved nothing else.
 		if !written && len(s.bodies) > 0 && seq >= s.bodies[0].seq {
-			b.putText(seqKey(savedKeys, seq), edittext.Tree(image.Pruned[seq].Tree()))
+			b.putText(seqKey(savedKeys, seq), encodeOriginal("saved", image.Pruned[seq]))
 		}
 	}
 }
 
+// withSaved returns what late prunes have removed, with what their changes had saved before.
+func (j *Journal) withSaved(ctx context.Context, pruned map[uint64]original.Data) (map[uint64]original.Data, error) {
+	all := maps.Clone(pruned)
+	for seq, found := range pruned {
+		body, err := j.Body(ctx, seq, leaveOut)
+		if err != nil && !errors.Is(err, errBodyDropped) {
+			return nil, err
+		}
+		all[seq] = body.Saved.Else(found)
+	}
+	return all, nil
+}
+
 // saveChange adds to b what has become of a change.
-func saveChange(b *batch, was storedChange, c *intent.Change, pruned leafset.Set) storedChange {
+func saveChange(b *batch, was storedChange, c *intent.Change, pruned original.Data) storedChange {
 	now := storedChange{c, was.bodySize}
 	old := was.change
 	// A change that is rolled back keeps the body that says what it did.
@@ -92,8 +104,7 @@ func saveChange(b *batch, was storedChange, c *intent.Change, pruned leafset.Set
 		now.bodySize = body.Size()
 		b.putText(seqKey(bodyKeys, c.Record.Seq), body)
 	}
-	saved := c.Saved
-	saved.Values = saved.Values.Union(pruned)
+	saved := c.Saved.Else(pruned)
 	if !saved.Empty() && (old == nil || old.Saved != saved) {
 		b.putText(seqKey(savedKeys, c.Record.Seq), encodeOriginal("saved", saved))
 	}

@@ -107,7 +107,7 @@ func (b *batch) diff(from, to *tree.Node) edittext.Text {
 
 // storable is the types that are stored as JSON. None of them can fail to marshal.
 type storable interface {
-	storedRecord | *change.Attempt | change.Confirming | map[string]change.Election | storedHabits | []storedOrder | []storedPrune
+	storedRecord | *change.Attempt | storedCommit | map[string]change.Election | storedHabits | []storedOrder | []storedPrune
 }
 
 func marshal[T storable](v T) []byte {
@@ -116,7 +116,10 @@ func marshal[T storable](v T) []byte {
 }
 
 // Save brings the store up to date. With lazy, it may return a moment before that would survive a power cut.
-func (j *Journal) Save(ctx context.Context, image lifecycle.Image, lazy bool) error {
+func (j *Journal) Save(ctx context.Context, image lifecycle.Image, lazy bool) (err error) {
+	if image.Pruned, err = j.withSaved(ctx, image.Pruned); err != nil {
+		return err
+	}
 	var b batch
 	next := j.has
 	next.changes.save(&b, image)
@@ -203,13 +206,19 @@ func (c *contents) saveDevice(b *batch, device reconcile.Stored) {
 	}
 }
 
+// storedCommit is the first line of a pending commit.
+type storedCommit struct {
+	change.Confirming
+	Replaced []intent.ReplacedTerms `json:"replaced,omitempty"`
+}
+
 func saveCommit(b *batch, image lifecycle.Image) {
 	p := image.Commit
 	if p == nil {
 		b.drop(confirmKey)
 		return
 	}
-	value := edittext.TextOf(append(marshal(p.Confirming), '\n'))
+	value := edittext.TextOf(append(marshal(storedCommit{p.Confirming, p.Replaced}), '\n'))
 	value.Section("running", edittext.Diff(image.Running, p.Running))
 	value.Section("ephemeral", edittext.Diff(image.Ephemeral, p.Ephemeral))
 	value.Section("saved", encodeOriginal("saved", p.Saved))

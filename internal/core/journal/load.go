@@ -257,11 +257,12 @@ func (j *Journal) loadCommit(ctx context.Context, l *Loaded) error {
 		return err
 	}
 	head, rest, _ := bytes.Cut(data, []byte("\n"))
-	p := &intent.PendingCommit{}
+	var terms storedCommit
 	s, err := edittext.Reader{Root: j.root, Misfit: leaveOut}.Sections(rest)
-	if err = errors.Join(err, json.Unmarshal(head, &p.Confirming)); err != nil {
+	if err = errors.Join(err, json.Unmarshal(head, &terms)); err != nil {
 		return fmt.Errorf("reading the pending commit from the store: %w", err)
 	}
+	p := &intent.PendingCommit{Confirming: terms.Confirming, Replaced: terms.Replaced}
 	p.Running = tree.Patch(l.Running, s["running"]...)
 	p.Ephemeral = tree.Patch(l.Ephemeral, s["ephemeral"]...)
 	p.Saved = decodeOriginal("saved", s)

@@ -48,7 +48,9 @@ var treeKinds = [...]treeKind{
 	ledgerSet("restores", "restore", func(l *reconcile.Ledger) *leafset.Set { return &l.Restores }),
 	ledgerSet("sent", "", func(l *reconcile.Ledger) *leafset.Set { return &l.Sent }),
 	ledgerSet("superseded", "", func(l *reconcile.Ledger) *leafset.Set { return &l.Superseded }),
-	ledgerSet("displaced", "", func(l *reconcile.Ledger) *leafset.Set { return &l.Displaced }),
+	ledgerSet("displaced", "", func(l *reconcile.Ledger) *leafset.Set { return &l.Displaced.Values }),
+	ledgerSet("displaced-unseen", "", func(l *reconcile.Ledger) *leafset.Set { return &l.Displaced.Unseen }),
+	ledgerSet("displaced-lapsed", "", func(l *reconcile.Ledger) *leafset.Set { return &l.Displaced.Lapsed }),
 	{
 		name: "verdicts", marks: true,
 		get: func(i *lifecycle.Image) *tree.Node { return i.Device.Ledger.Verdicts.Tree() },

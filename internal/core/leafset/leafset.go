@@ -145,11 +145,20 @@ func (s Set) All() iter.Seq2[tree.Path, schema.Value] {
 	}
 }
 
+// Entries yields the set's list entries and presence containers, perhaps more than once. A path is valid only until the next.
+func (s Set) Entries() iter.Seq[tree.Path] {
+	return func(yield func(tree.Path) bool) {
+		everything.Of(s.root).Walk(nil, func(p tree.Path, _ tree.Leaf) bool { return !IsStructural(p) || yield(EntryOf(p)) })
+	}
+}
+
+// everything gives each presence container its Self, so that a walk comes by it.
+var everything = &tree.Rule{Inputs: 1, Marks: true, Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf { return in[0] }}
+
 // First returns a path to name the set by: its first leaf that is no key, or
 // else its first entry or presence container. It is nil for the empty set.
 func (s Set) First() tree.Path {
 	var first tree.Path
-	everything := tree.Rule{Inputs: 1, Marks: true, Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf { return in[0] }}
 	everything.Of(s.root).Walk(nil, func(p tree.Path, _ tree.Leaf) bool {
 		structural := IsStructural(p)
 		if first == nil || !structural {

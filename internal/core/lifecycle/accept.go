@@ -108,7 +108,7 @@ func (s *State) fillIn(r *change.Record, sub Submission, now time.Time) {
 }
 
 // Evaluate works out what a change would do, and whether that is valid.
-func (s *State) Evaluate(c *intent.Change) error { return s.Intent.Evaluate(c, s.Device.LastSystem()) }
+func (s *State) Evaluate(c *intent.Change) error { return s.Intent.Evaluate(c, &s.Device) }
 
 // Preview returns what the device would be sent for an evaluated change, with secrets masked.
 func (s *State) Preview(c *intent.Change, sub Submission) []tree.Edit {

@@ -13,7 +13,7 @@ import (
 // not replace, since that is how a device's own configuration is adopted.
 func (s *State) CopyEdits(src datastore.Name) ([]tree.Edit, error) {
 	if !src.Reported() {
-		return intent.ReplaceAll(s.Intent.Written(src, s.Device.LastSystem())), nil
+		return intent.ReplaceAll(s.Intent.Written(src, &s.Device)), nil
 	}
 	view := s.View()
 	if !view.Link.Up {
@@ -43,18 +43,18 @@ func (s *State) Stage(edits []tree.Edit, caller change.Caller) error {
 	if err := s.Admission.CheckLock(datastore.Candidate, caller); err != nil {
 		return err
 	}
-	return s.Intent.Stage(edits, s.Device.LastSystem())
+	return s.Intent.Stage(edits, &s.Device)
 }
 
 // Overwrite makes the edits by which src is copied to the candidate or to startup.
 func (s *State) Overwrite(src, dst datastore.Name, edits []tree.Edit) error {
 	switch {
 	case dst == datastore.Startup:
-		return s.Intent.SaveStartup(src, edits, s.Device.LastSystem())
+		return s.Intent.SaveStartup(src, edits, &s.Device)
 	case src == datastore.Running:
 		s.Intent.Discard()
 		return nil
 	default:
-		return s.Intent.Stage(edits, s.Device.LastSystem())
+		return s.Intent.Stage(edits, &s.Device)
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/intent"
 	"github.com/opstate/opstate/internal/core/leafset"
-	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/core/reconcile"
 	"github.com/opstate/opstate/internal/fault"
 )
@@ -42,7 +41,7 @@ func impactOf(c *intent.Change) reconcile.Impact {
 	paths := c.Paths()
 	im := reconcile.Impact{
 		Seq: r.Seq, Intended: c.After.Intended, Covered: c.Covered(),
-		Cleared: paths.Cleared, Subtrees: paths.Subtrees, Moved: paths.Moved,
+		Cleared: paths.Cleared, Subtrees: paths.Subtrees, Moved: paths.Moved, Unplaced: paths.Unplaced,
 		Restore: c.Restore, Undoes: r.Undoes,
 		Prune: r.Prune, Adopts: r.Adopts, Stop: r.OnError != change.ContinueOnError,
 	}
@@ -155,8 +154,6 @@ func (s *pipeline) begin(now time.Time) (step Step, moved bool) {
 		im.Withdrawn = leafset.Removed(c.Before.Intended, c.After.Intended)
 	}
 	s.Device.Begin(im)
-	// A confirmed commit may have made that late write too, and has to put them back if it expires.
-	s.Intent.NoteSaved(r.Seq, original.Data{Values: s.Device.Progress().Forgotten})
 	s.Intent.Amend(0, func(c *intent.Change) {
 		c.Record.Phase = change.Applying
 		c.Record.Unsent = true
@@ -212,7 +209,7 @@ func (s *pipeline) rollBack(cause *fault.Error) {
 }
 
 func (s *pipeline) withdrawHead(cause *fault.Error) {
-	s.Intent.RollBack(cause, s.Device.LastSystem())
+	s.Intent.RollBack(cause, &s.Device)
 	if s.Held == nil {
 		s.show(s.Intent.Queue[0].Record)
 	}

@@ -110,7 +110,7 @@ func (s *State) adoptDrift(now time.Time) bool {
 	}
 	s.unadopted.drift = drift
 	s.unadopted.intended = s.Intent.Intended
-	c, err := s.Intent.Adopt(s.Device.Adoptions(), s.Device.LastSystem())
+	c, err := s.Intent.Adopt(s.Device.Adoptions(), &s.Device)
 	if c != nil {
 		s.acceptOwn(c, now)
 		return true

@@ -53,6 +53,10 @@ func (s *pipeline) Complete(now time.Time) *change.Record {
 		r.Completed = s.Log.Stamp(now)
 		r.Unsent = false
 		r.Warning = ""
+		if !r.RolledBack {
+			// To undo a delete of a late write is to displace again what that had.
+			c.Saved = c.Saved.Else(p.Forgotten)
+		}
 		switch {
 		case r.ErrorMessage != "":
 			r.Result = change.ResultError

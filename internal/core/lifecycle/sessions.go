@@ -40,7 +40,5 @@ func (s *State) EndSession(session uint32, now time.Time) {
 	for ds := range s.Admission.Locks {
 		_ = s.Unlock(ds, session) // it fails for the locks of others
 	}
-	if p := s.Intent.Commit; p != nil && !p.Persist && p.Session == session {
-		s.Intent.SetDeadline(now)
-	}
+	s.Intent.EndSession(session, now)
 }

@@ -43,7 +43,7 @@ type State struct {
 		reason   string
 	}
 	// pruned is a part of the Image that the store has yet to take.
-	pruned map[uint64]leafset.Set
+	pruned map[uint64]original.Data
 }
 
 // A pipeline takes accepted changes to their end, one at a time.
@@ -80,7 +80,7 @@ type Image struct {
 	// Changes has those that are unfinished, after those that have finished since the last Stored.
 	Changes []*intent.Change
 	// Pruned has what prunes have removed after their changes had finished, by the change's number.
-	Pruned map[uint64]leafset.Set
+	Pruned map[uint64]original.Data
 }
 
 // Image returns what the store is to hold.
@@ -130,22 +130,15 @@ func Start(settings Settings, l Loaded, now time.Time) State {
 	}
 	in := &s.Intent
 	in.Requeue(l.Unfinished)
-	if l.Commit != nil {
-		commit := *l.Commit
-		if commit.Session = 0; !commit.Persist {
-			// Its session is gone.
-			commit.Deadline = now
-		}
-		in.Commit = &commit
-	}
+	in.Commit = l.Commit
+	in.EndAllSessions(now)
 	dispatched := in.Dispatched().Intended
 	if l.Format1 {
 		l.Device.Ledger = reconcile.Format1Ledger(l.Device.Ledger, dispatched, settings.Secrets)
 	}
 	s.Device = reconcile.New(settings.Settings, dispatched, l.Device)
 	s.recoverHead()
-	// A late write of the pending commit may be discarded now, and what it displaced has still to come back.
-	in.NoteSaved(s.LastSeq(), original.Data{Values: l.Device.Ledger.Displaced})
+	s.handOverDisplaced(l.Device.Ledger.Displaced)
 
 	// All that a start discards is taken out before the device can be sent anything (G3).
 	var early *intent.Change
@@ -160,6 +153,21 @@ func Start(settings Settings, l Loaded, now time.Time) State {
 	}
 	s.Device.Retarget(in.Dispatched().Intended, settings.BootStartup)
 	return s
+}
+
+// handOverDisplaced gives what late writes have displaced to the pending commit and the unfinished
+// undoings that are to put it back. The ledger forgets it with the writes that a start discards.
+func (s *State) handOverDisplaced(displaced reconcile.Displaced) {
+	in := &s.Intent
+	in.NoteSaved(s.LastSeq(), displaced.By(in.Unconfirmed()))
+	for i, c := range in.Queue {
+		if c.Record.Undoes[1] == 0 || c.Record.RolledBack {
+			continue
+		}
+		if found := displaced.By(leafset.Removed(c.Before.Intended, c.After.Intended)); !found.Empty() {
+			in.Amend(i, func(c *intent.Change) { c.Restore = found.Else(c.Restore) })
+		}
+	}
 }
 
 // recoverHead accounts for a change that was being sent when the process ended.
@@ -211,16 +219,16 @@ func (s *State) TakeNotices() []Notice {
 }
 
 // notePruned keeps what a late prune removes, so that undoing its change puts that back.
-func (s *State) notePruned(pruned map[uint64]leafset.Set) {
+func (s *State) notePruned(pruned map[uint64]original.Data) {
 	all := maps.Clone(pruned)
 	maps.Copy(all, s.pruned)
 	s.pruned = all
-	for seq, values := range pruned {
-		s.Intent.NoteSaved(seq, original.Data{Values: values})
+	for seq, found := range pruned {
+		s.Intent.NoteSaved(seq, found)
 		for i, c := range s.Intent.Queue {
 			// Its undoing may be in the queue already.
 			if undoes := c.Record.Undoes; undoes[0] <= seq && seq <= undoes[1] {
-				s.Intent.Amend(i, func(c *intent.Change) { c.Restore.Values = values.Union(c.Restore.Values) })
+				s.Intent.Amend(i, func(c *intent.Change) { c.Restore = c.Restore.Else(found) })
 			}
 		}
 	}

@@ -104,10 +104,23 @@ func (r *planner) whyNotRewritten(m *arrangement, p tree.Path) string {
 		return "it holds data that the gateway's models lack"
 	case !secrets.ConcealedIn(others).Empty():
 		return "it holds a secret that the device does not give back"
-	case !r.dispatched.Contains(p) && secrets.MayHaveWriteOnly(p.Last().Schema),
-		r.ledger.DeviceEntries.Has(p) && secrets.MayHoldUnseen(p, r.dispatched):
-		return "it is someone else's, and may hold a secret that the device does not show"
-	default:
-		return ""
 	}
+	for entry := range leafset.Of(m.kept).Under([]tree.Path{p}).Entries() {
+		if !p.Covers(entry) || !r.mayHideTheirSecret(entry) {
+			continue
+		}
+		if len(entry) > len(p) {
+			return fmt.Sprintf("%s in it is someone else's, and may hold a secret that the device does not show", entry)
+		}
+		return "it is someone else's, and may hold a secret that the device does not show"
+	}
+	return ""
+}
+
+func (r *planner) mayHideTheirSecret(entry tree.Path) bool {
+	secrets := r.settings.Secrets
+	if !r.dispatched.Contains(entry) {
+		return secrets.MayHaveWriteOnly(entry.Last().Schema)
+	}
+	return r.ledger.DeviceEntries.Has(entry) && secrets.MayHoldUnseen(entry, r.dispatched)
 }

@@ -57,10 +57,12 @@ type attempt struct {
 	lists      []tree.Path
 	orderModel *tree.Node
 	prunes     []Prune
+	// pruned has what those remove, by the number of their change, unless that is open.
+	pruned map[uint64]leafset.Set
 
 	// See Impact.
-	stop               bool
-	subtrees, sequence []tree.Path
+	stop                         bool
+	subtrees, sequence, unplaced []tree.Path
 
 	hasRead bool
 	rereads int // before the push
@@ -122,6 +124,7 @@ func (r *attempter) doubtScope() {
 	r.attempt.answered = nil
 	r.known.doubt(scope.Union(r.attempt.adopted))
 	r.known.doubtEntries(scope, r.dispatched)
+	r.known.doubtRivals(scope)
 	// A stream says nothing of order.
 	r.known.invalidate(r.firstEntries(r.attempt.lists))
 }

@@ -26,6 +26,8 @@ type Impact struct {
 	Subtrees []tree.Path
 	// Moved is the user-ordered lists in which it gives an entry a place.
 	Moved []tree.Path
+	// Unplaced is those that it alters, and of whose order it says nothing.
+	Unplaced []tree.Path
 	// Sequence is the paths of its edits, if the device is to try them in that order.
 	Sequence []tree.Path
 
@@ -55,6 +57,8 @@ type openChange struct {
 	// that it may have taken off, and reordered the lists that it may have rearranged.
 	written, removed leafset.Set
 	reordered        []tree.Path
+	// innerOrders has those of the lists inside the entries that it removes and writes again.
+	innerOrders original.Orders
 }
 
 // Progress is how far the open change, or its rollback, has come.
@@ -64,8 +68,8 @@ type Progress struct {
 	// Saved has what it overwrites, removes or moves of others'. That has to be
 	// in the store before it is sent.
 	Saved original.Data
-	// Forgotten has others' values that a late write had displaced, at the leaves that it deletes.
-	Forgotten leafset.Set
+	// Forgotten has what a late write had displaced, at the leaves that it deletes.
+	Forgotten original.Data
 	Sent      bool
 
 	Done bool
@@ -101,27 +105,20 @@ func (r *Reconciler) Begin(im Impact) {
 	r.open = openChange{isOpen: true, dispatchedBefore: from, ledgerBefore: *l, withdrawnBefore: r.known.withdrawn}
 	r.dispatched = im.Intended
 
-	restore := im.Restore.Values
 	if im.Undoes[1] != 0 {
-		restore = takenOver(leafset.Removed(from, im.Intended), l.Displaced).Else(restore)
 		l.Prunes = slices.DeleteFunc(slices.Clone(l.Prunes), func(p Prune) bool { return im.Undoes[0] <= p.Seq && p.Seq <= im.Undoes[1] })
 	}
-	// What the overlay still covers is put back when that is undone too.
-	rivals := leafset.Of(im.Intended).Rivals(restore.Tree())
-	l.Displaced = l.Displaced.Else(restore.Intersect(leafset.Of(im.Intended)).Union(rivals))
-	restore = restore.Minus(leafset.Of(im.Intended)).Minus(rivals)
+	back := r.toPutBack(from, im)
+	restore := back.Values
 	r.noteDeviceEntries(from, im.Intended, restore)
 	restore, r.open.Unrestorable = r.restorable(restore)
 	if r.open.Unrestorable == nil {
-		r.open.Unrestorable = r.firstStillLost(im.Restore.Lost)
+		r.open.Unrestorable = r.firstStillLost(back.Lost)
 	}
 	// What a prune has yet to remove is theirs again.
 	l.Superseded = l.Superseded.Minus(restore.Like(l.PendingDeletes.Tree()).Like(l.Superseded.Tree()))
 	l.restore(restore)
 
-	if !l.Displaced.Empty() {
-		r.open.Forgotten = takenOver(leafset.Removed(from, im.Intended), l.Displaced).Minus(restore)
-	}
 	removed := r.retarget(from, im.Intended)
 	r.doubtIgnored(removed)
 	// A delete that has failed before is tried again by a change that names it.
@@ -142,7 +139,7 @@ func (r *Reconciler) Begin(im Impact) {
 	r.known.awaitAcknowledgement(writes)
 
 	a := attempt{
-		purpose: forChange, stop: im.Stop, subtrees: im.Subtrees, sequence: im.Sequence,
+		purpose: forChange, stop: im.Stop, subtrees: im.Subtrees, sequence: im.Sequence, unplaced: im.Unplaced,
 		covered: im.Covered, writes: writes, withdrawals: withdrawals,
 		lists: r.reorderedBy(im, from),
 	}
@@ -150,8 +147,8 @@ func (r *Reconciler) Begin(im Impact) {
 		a.adopted = im.Covered.Minus(writes)
 	}
 	r.giveUpOrders(a.lists, im.Cleared)
-	r.restoreOrders(im.Restore.Orders.Else(l.OrdersToRestore))
-	a.lists = append(a.lists, im.Restore.Orders.Filter(r.agreesWithDispatched).Lists()...)
+	r.restoreOrders(r.besideLaterChanges(im.Restore.Orders).Else(l.OrdersToRestore))
+	a.lists = append(a.lists, im.Restore.Orders.Lists()...)
 	l.Orders = l.Orders.with(a.lists, status.Verdict{})
 	if im.Prune && len(im.Cleared) > 0 {
 		a.prunes = []Prune{{im.Seq, im.Cleared}}

@@ -3,7 +3,7 @@ package reconcile
 import (
 	"slices"
 
-	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/fault"
 )
 
@@ -14,7 +14,7 @@ type Finding struct {
 	Refusal *fault.Error
 	// Pruned has, by the change that asked for it, what a late prune is about to remove.
 	// A finding that has it is no event.
-	Pruned map[uint64]leafset.Set
+	Pruned map[uint64]original.Data
 }
 
 // The causes of findings, as the events name them.

@@ -18,7 +18,7 @@ func (r *attempter) judgeOverdue() {
 	}
 	// What follows the gateway's own value is someone else's doing, and so is drift (G2).
 	overtaken := a.seen.Unlike(k.config).Minus(k.unknown)
-	r.ledger.PendingWrites = r.ledger.PendingWrites.Minus(overtaken)
+	r.ledger.overtake(overtaken)
 	a.writes = a.writes.Minus(overtaken)
 	k.effect.decide()
 	k.effect.learn(r.unexplained().Intersect(a.sent.writes).Like(k.config), r.siblingWasMirrored)

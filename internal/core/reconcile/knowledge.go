@@ -140,6 +140,11 @@ func (k *knowledge) doubtEntries(leaves leafset.Set, dispatched *tree.Node) {
 	}))
 }
 
+// doubtRivals makes unknown those of some leaves where only the stream has told of another case of their choice.
+func (k *knowledge) doubtRivals(leaves leafset.Set) {
+	k.invalidate(leaves.Rivals(k.hearsay.Tree()).Intersect(leafset.Of(k.config)).Rivals(leaves.Tree()))
+}
+
 // invalidate makes leaves unknown.
 func (k *knowledge) invalidate(leaves leafset.Set) {
 	if !k.settings.Traits.Exact {

@@ -33,9 +33,7 @@ type Ledger struct {
 	// Superseded has the gateway's earlier values that the device may still hold,
 	// and those of others that a prune has made the gateway's to remove.
 	Superseded leafset.Set
-	// Displaced has others' values that were overwritten after the change that
-	// wrote the leaf had ended, as on a reconnection. A revert puts them back.
-	Displaced leafset.Set
+	Displaced  Displaced
 	// DeviceEntries has the entries that the device had, or may have had, before
 	// the gateway wrote in them. Only a prune removes one.
 	DeviceEntries leafset.Entries
@@ -71,14 +69,9 @@ func (l *Ledger) retarget(from, to, config *tree.Node) (removed leafset.Set) {
 	l.Superseded = inDoubt.Union(l.Superseded).Union(outdated.Minus(notApplied))
 
 	l.PendingDeletes = l.PendingDeletes.Union(removed.Minus(l.Restores))
-	l.Displaced = l.Displaced.Minus(takenOver(removed, l.Displaced))
+	l.Displaced.forget(removed)
 	l.dropVerdicts(removed, to)
 	return removed
-}
-
-// takenOver returns those of some values whose place some leaves take, also as another case of a choice.
-func takenOver(leaves, values leafset.Set) leafset.Set {
-	return leaves.ValuesIn(values.Tree()).Union(leaves.Rivals(values.Tree()))
 }
 
 // dropVerdicts drops those on some leaves that are not dispatched. The keys of an entry that is keep theirs.
@@ -93,11 +86,21 @@ func (l *Ledger) dropVerdicts(leaves leafset.Set, dispatched *tree.Node) {
 func (l *Ledger) write(leaves leafset.Set) {
 	l.PendingWrites = l.PendingWrites.Union(leaves)
 	l.PendingDeletes = l.PendingDeletes.Minus(leaves)
-	// Where a rival case is no longer to be put back, what the gateway has left there is still to go.
-	rivals := leaves.Rivals(l.Restores.Tree())
-	l.PendingDeletes = l.PendingDeletes.Union(l.Sent.Union(l.Superseded).Intersect(rivals))
-	l.Restores = l.Restores.Minus(leaves).Minus(rivals)
+	l.dropRestores(leaves.Rivals(l.Restores.Tree()))
+	l.Restores = l.Restores.Minus(leaves)
 	l.Verdicts = l.Verdicts.Outside(leaves)
+}
+
+// dropRestores gives up putting some values back. What the gateway has left in their place is still to go.
+func (l *Ledger) dropRestores(values leafset.Set) {
+	l.PendingDeletes = l.PendingDeletes.Union(l.Sent.Union(l.Superseded).Intersect(values))
+	l.Restores = l.Restores.Minus(values)
+}
+
+// overtake is for pending writes that the device had configured, and that someone else has changed since.
+func (l *Ledger) overtake(writes leafset.Set) {
+	l.PendingWrites = l.PendingWrites.Minus(writes)
+	l.Sent = l.Sent.Minus(writes)
 }
 
 // keepOwning is for dispatched leaves that are about to be pending again. Those

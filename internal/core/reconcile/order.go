@@ -83,6 +83,30 @@ func arranged(keys, model []tree.Key) []tree.Key {
 	return keys
 }
 
+// arrangedAround is arranged for keys of which some are new to the device. Each of those goes in front of the
+// entry that follows it in model, so that the entries that the device has keep their order where they can (G2).
+func arrangedAround(keys, model []tree.Key, isNew func(tree.Key) bool) []tree.Key {
+	inFrontOf := map[tree.Key][]tree.Key{}
+	isInserted := map[tree.Key]bool{}
+	var waiting []tree.Key
+	for _, key := range tree.CommonKeys(model, keys) {
+		if isNew(key) {
+			waiting = append(waiting, key)
+			continue
+		}
+		for _, inserted := range waiting {
+			isInserted[inserted] = true
+		}
+		inFrontOf[key] = waiting
+		waiting = nil
+	}
+	var all []tree.Key
+	for _, key := range arranged(slices.DeleteFunc(slices.Clone(keys), func(key tree.Key) bool { return isInserted[key] }), model) {
+		all = append(append(all, inFrontOf[key]...), key)
+	}
+	return all
+}
+
 // inOrder reports whether the entries that two lists share are in the same order in both.
 func inOrder(list, model *tree.Node) bool {
 	return list == model || list.Len() < 2 || model.Len() < 2 || keysInOrder(list.Keys(), model.Keys())
@@ -229,6 +253,15 @@ func (r *planner) listsOutOfOrder() []tree.Path {
 		have := r.known.config.At(p).Keys()
 		return r.known.link.Up && !r.known.unknown.Has(p) && slices.Equal(have, r.wantedOrder(p, have, r.orderModel(p)))
 	})
+}
+
+// ordersInDoubt returns the ledger's orders, and the lists that seem out of order and have yet to be read (G1).
+func (r *account) ordersInDoubt() Orders {
+	orders := r.ledger.Orders
+	unread := slices.DeleteFunc(orders.lacking(r.comparison.orders.misplaced.all()), func(list tree.Path) bool {
+		return tree.Covered(r.settings.Ignore, list)
+	})
+	return orders.with(unread, status.Verdict{})
 }
 
 // misplacedEntries gives each order's verdict to the entries that are out of place.

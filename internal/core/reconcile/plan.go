@@ -12,8 +12,10 @@ type push struct {
 
 	writes, deletes, restores leafset.Set
 	// rivals has what the writes take off the device by being in another case of a choice,
-	// and what a change does by making a when condition false.
+	// and what the push does by making a when condition false.
 	rivals leafset.Set
+	// lapsed is the second of those.
+	lapsed leafset.Set
 	// rewritten has the entries that are removed and written again to move them, as they were.
 	rewritten leafset.Set
 	reordered []tree.Path
@@ -53,9 +55,14 @@ func (r *planner) plan() push {
 	moves := r.arrange(&p, data.Tree())
 	p.edits = append(p.edits, r.merges(moves.data)...)
 	p.edits = append(p.edits, moves.reorders...)
-	if a.purpose == forChange {
-		p.rivals = p.rivals.Union(r.lapsing(p.edits, r.open.dispatchedBefore))
+	switch a.purpose {
+	case forChange:
+		p.lapsed = r.lapsing(p.edits, r.open.dispatchedBefore)
+	case forCatchUp:
+		p.lapsed = r.lapsing(p.edits, r.dispatched)
+	case forUndo, forRepair:
 	}
+	p.rivals = p.rivals.Union(p.lapsed)
 	return p
 }
 

@@ -18,6 +18,10 @@ type Prune struct {
 func (r *planner) prune() {
 	a := &r.attempt
 	l := &r.ledger
+	if len(a.prunes) == 0 {
+		return
+	}
+	a.pruned = map[uint64]leafset.Set{}
 	for _, prune := range a.prunes {
 		unread := slices.IndexFunc(r.placesUnder(prune.Scope), func(p tree.Path) bool { return tree.Covered(a.unread, p) })
 		if unread >= 0 && a.purpose != forChange {
@@ -34,12 +38,10 @@ func (r *planner) prune() {
 			r.open.Saved.Values = r.open.Saved.Values.Union(theirs)
 			r.open.Touched = r.open.Touched.Union(theirs)
 		} else if !theirs.Empty() {
-			r.find(Finding{Pruned: map[uint64]leafset.Set{prune.Seq: theirs}})
+			a.pruned[prune.Seq] = theirs
 		}
 	}
-	if len(a.prunes) > 0 {
-		r.compare()
-	}
+	r.compare()
 }
 
 func (r *account) claimForPrune(scope []tree.Path) leafset.Set {

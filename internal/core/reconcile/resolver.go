@@ -75,7 +75,7 @@ func (v *resolver) resolveWrites(l *Ledger, k *knowledge, dispatched *tree.Node,
 // someone else has changed since. They are drift from then on (G2, G6).
 func (v *resolver) resolveOvertaken(l *Ledger, k *knowledge, dispatched *tree.Node, withdrawing leafset.Set) {
 	overtaken := status.MapOf(v.memo.overtaken.Of(overtakenRule, l.Verdicts.Tree(), dispatched, k.config, k.unknown.Tree(), withdrawing.Tree()))
-	l.PendingWrites = l.PendingWrites.Minus(overtaken.Leaves(l.PendingWrites))
+	l.overtake(overtaken.Leaves(l.PendingWrites))
 	l.Verdicts = l.Verdicts.Minus(overtaken)
 }
 

@@ -11,12 +11,33 @@ import (
 // restoreOrders has some lists put back in the order that the device had. Where dispatched says otherwise, that counts.
 func (r *account) restoreOrders(orders original.Orders) {
 	l := &r.ledger
-	l.OrdersToRestore = orders.Filter(r.agreesWithDispatched)
+	l.OrdersToRestore = orders.Filter(func(o original.Order) bool { return keysInOrder(o.Keys, r.dispatched.At(o.Path).Keys()) })
 	l.Orders = l.Orders.with(l.Orders.lacking(l.OrdersToRestore.Lists()), status.Verdict{})
 }
 
-func (r *account) agreesWithDispatched(o original.Order) bool {
-	return keysInOrder(o.Keys, r.dispatched.At(o.Path).Keys())
+// besideLaterChanges returns the orders that a change found, with the intended entries as they are to be now.
+func (r *account) besideLaterChanges(found original.Orders) original.Orders {
+	orders := found.All()
+	for i, o := range orders {
+		orders[i].Keys = arranged(o.Keys, r.dispatched.At(o.Path).Keys())
+		orders[i].Unmoved = tree.CommonKeys(orders[i].Keys, o.Unmoved)
+	}
+	return original.OrdersOf(orders...)
+}
+
+// innerOrders returns the orders of the lists inside the entries that a push removes and writes
+// again, where they have others' entries. If the device takes only the removal, nothing else knows them.
+func (r *account) innerOrders(p push) original.Orders {
+	var orders []original.Order
+	tree.ChangedOrderedLists(nil, p.rewritten.Tree(), func(list tree.Path, _, _ *tree.Node) {
+		present := r.known.config.At(list)
+		intended := r.dispatched.At(list)
+		isInside := slices.ContainsFunc(removalsOf(p.edits), func(entry tree.Path) bool { return len(entry) < len(list) && entry.Covers(list) })
+		if isInside && present.Len() > 1 && hasNewEntry(intended, present) && inOrder(present, intended) {
+			orders = append(orders, original.Order{Path: slices.Clone(list), Keys: present.Keys()})
+		}
+	})
+	return original.OrdersOf(orders...)
 }
 
 // giveUpOrders ends the restoring of those of some lists for which that has failed.
@@ -59,13 +80,15 @@ func (r *account) lacksRestoredOrder(list tree.Path) bool {
 
 // wantedOrder returns some keys of a list in the order that is being restored, or else in that of model.
 func (r *account) wantedOrder(list tree.Path, keys []tree.Key, model *tree.Node) []tree.Key {
+	present := r.known.config.At(list)
 	o, found := r.ledger.OrdersToRestore.At(list)
 	if !found {
-		return arranged(keys, model.Keys())
+		return arrangedAround(keys, model.Keys(), func(key tree.Key) bool { return present.Entry(key) == nil })
 	}
 	if !keysInOrder(keys, o.Keys) {
 		keys = o.PutBack(keys)
 	}
 	// The entries that have been intended since may be out of place by now.
-	return arranged(keys, r.dispatched.At(list).Keys())
+	isNew := func(key tree.Key) bool { return present.Entry(key) == nil && !slices.Contains(o.Keys, key) }
+	return arrangedAround(keys, r.dispatched.At(list).Keys(), isNew)
 }

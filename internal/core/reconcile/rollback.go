@@ -31,7 +31,7 @@ func (r *Reconciler) RollBack() {
 	if c.Unrestorable == nil {
 		c.Unrestorable = r.firstStillLost(c.Saved.Lost.Intersect(c.written.Union(c.removed)))
 	}
-	r.restoreOrders(l.OrdersToRestore.Else(c.Saved.Orders.Filter(func(o original.Order) bool {
+	r.restoreOrders(l.OrdersToRestore.Else(c.Saved.Orders.Else(c.innerOrders).Filter(func(o original.Order) bool {
 		return c.removed.Has(o.Path) || tree.Covered(c.reordered, o.Path)
 	})))
 	lists := slices.Concat(c.reordered, l.OrdersToRestore.Lists())

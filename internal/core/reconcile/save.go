@@ -11,26 +11,52 @@ import (
 
 // saveTheirs notes what a push overwrites, removes or moves of someone else's.
 func (r *planner) saveTheirs(p push) {
-	a := &r.attempt
-	l := &r.ledger
-	c := &r.open
-	config := r.known.config
-	writeOnly := r.settings.Secrets.WriteOnlyIn
-	switch a.purpose {
-	case forCatchUp:
-		l.Displaced = l.Displaced.Union(l.theirs(p.writes.Union(p.rivals).ValuesIn(config), r.dispatched, writeOnly))
+	switch r.attempt.purpose {
 	case forChange:
-		before := &c.ledgerBefore
-		theirs := before.theirs(a.covered.Union(p.rivals).ValuesIn(config), c.dispatchedBefore, writeOnly)
-		c.Saved = c.Saved.Else(original.Data{Values: theirs, Orders: r.theirOrders(p), Lost: r.unsavable(p)})
-		c.configBefore = config
-		c.effectiveBefore = r.known.effective
-		// An earlier change wrote these leaves too, and never reached them.
-		l.Displaced = l.Displaced.Union(theirs.Intersect(before.PendingWrites))
-		r.forgetAbsentEntries()
-		r.claimEntries()
+		r.saveForChange(p)
+	case forCatchUp:
+		r.saveLate(p)
 	case forUndo, forRepair:
 	}
+}
+
+func (r *planner) saveForChange(p push) {
+	d := &r.ledger.Displaced
+	c := &r.open
+	before := &c.ledgerBefore
+	config := r.known.config
+	theirs := before.theirs(r.attempt.covered.Union(p.rivals).ValuesIn(config), c.dispatchedBefore, r.settings.Secrets.WriteOnlyIn)
+	unseen := r.unseenBehind(p.writes, before.Sent)
+	lost := r.partlyKnown(c.Saved.Values, p).Union(unseen)
+	c.Saved = c.Saved.Else(original.Data{Values: theirs, Orders: r.theirOrders(p, c.dispatchedBefore), Lost: lost})
+	c.configBefore = config
+	c.effectiveBefore = r.known.effective
+	// An earlier change wrote these leaves too, and never reached them.
+	d.Values = d.Values.Union(theirs.Intersect(before.PendingWrites))
+	r.forgetAbsentEntries()
+	r.claimEntries()
+}
+
+// saveLate is for a push whose changes have ended.
+func (r *planner) saveLate(p push) {
+	l := &r.ledger
+	d := &l.Displaced
+	theirs := func(leaves leafset.Set) leafset.Set {
+		return l.theirs(leaves.ValuesIn(r.known.config), r.dispatched, r.settings.Secrets.WriteOnlyIn)
+	}
+	d.Values = d.Values.Union(theirs(p.writes.Union(p.rivals.Minus(p.lapsed))))
+	d.Unseen = d.Unseen.Union(r.unseenBehind(p.writes, l.Sent))
+	d.Lapsed = d.Lapsed.Union(theirs(p.lapsed))
+	if len(r.attempt.pruned) == 0 {
+		return
+	}
+	orders := r.theirOrders(p, r.dispatched)
+	pruned := map[uint64]original.Data{}
+	for seq, values := range r.attempt.pruned {
+		isPruned := func(o original.Order) bool { return values.Has(o.Path) }
+		pruned[seq] = original.Data{Values: values, Orders: orders.Filter(isPruned), Lost: r.partlyKnown(values, p)}
+	}
+	r.find(Finding{Pruned: pruned})
 }
 
 // lapsing returns what some edits take off the device by making its when condition false.
@@ -48,52 +74,71 @@ func (r *account) lapsing(edits []tree.Edit, dispatchedBefore *tree.Node) leafse
 	return leafset.Removed(after, r.conditions.Prune(k.config, after, k.report.Builtin))
 }
 
-// theirOrders returns the order of each list in which a change's push moves or removes
+// theirOrders returns the order of each list in which a push moves or removes
 // entries, if it has any that are not intended. Intent says nothing of where those belong.
-func (r *planner) theirOrders(p push) original.Orders {
-	c := &r.open
+func (r *planner) theirOrders(p push, dispatchedBefore *tree.Node) original.Orders {
 	config := r.known.config
-	lists := slices.Clone(p.reordered)
 	removed := p.deletes.Union(p.rivals)
-	tree.ChangedOrderedLists(nil, removed.Tree(), func(list tree.Path, _, _ *tree.Node) { lists = append(lists, slices.Clone(list)) })
+	if removed.Empty() && len(p.reordered) == 0 {
+		return original.Orders{}
+	}
+	kept := tree.Patch(config, slices.DeleteFunc(slices.Clone(p.edits), func(ed tree.Edit) bool { return ed.Op != tree.Remove })...)
+	// An entry that only loses leaves keeps its place.
+	isGone := func(entry tree.Path) bool {
+		isRuledOut := p.rivals.Has(entry) && !leafset.HoldsMore(config.At(entry), p.rivals.Tree().At(entry), isUnset)
+		return isRuledOut || (p.deletes.Has(entry) && !kept.Contains(entry))
+	}
+	lists := slices.Clone(p.reordered)
+	tree.ChangedOrderedLists(nil, removed.Tree(), func(list tree.Path, _, entries *tree.Node) {
+		if slices.ContainsFunc(entries.Keys(), func(key tree.Key) bool { return isGone(list.Entry(key)) }) {
+			lists = append(lists, slices.Clone(list))
+		}
+	})
 
 	var orders []original.Order
 	for _, list := range distinct(lists) {
-		intended := c.dispatchedBefore.At(list)
+		intended := dispatchedBefore.At(list)
 		present := config.At(list)
 		if present.Len() < 2 || !hasNewEntry(intended, present) {
 			continue
 		}
 		unmoved := slices.DeleteFunc(present.Keys(), func(key tree.Key) bool {
 			entry := list.Entry(key)
-			return intended.Entry(key) != nil || r.dispatched.Contains(entry) || removed.Has(entry)
+			return intended.Entry(key) != nil || r.dispatched.Contains(entry) || isGone(entry)
 		})
 		orders = append(orders, original.Order{Path: list, Keys: present.Keys(), Unmoved: unmoved})
 	}
 	return original.OrdersOf(orders...)
 }
 
-// unsavable returns what a change's push may take from someone else without the gateway having seen it.
-func (r *planner) unsavable(p push) leafset.Set {
-	c := &r.open
+// partlyKnown returns the entries among someone else's values that a push removes, and that may hold more than the gateway has seen.
+func (r *planner) partlyKnown(values leafset.Set, p push) leafset.Set {
 	k := &r.known
 	if k.settings.Traits.Exact {
 		return leafset.Set{}
 	}
-	removed := c.Saved.Values.Under(removalsOf(p.edits))
-	entries := removed.ValuesIn(k.report.Partial).Union(r.mayHoldUnseen(removed)).Filter(func(at tree.Path, _ schema.Value) bool {
-		return leafset.IsStructural(at) && tree.Covered(removalsOf(p.edits), leafset.EntryOf(at))
+	removals := removalsOf(p.edits)
+	removed := values.Under(removals)
+	return removed.ValuesIn(k.report.Partial).Union(r.mayHoldUnseen(removed)).Filter(func(at tree.Path, _ schema.Value) bool {
+		return leafset.IsStructural(at) && tree.Covered(removals, leafset.EntryOf(at))
 	})
-	// A write-only leaf of the gateway's has no secret of theirs behind it, nor has one in an entry that is new.
-	unseen := p.writes.Under(r.settings.Secrets.WriteOnlyPaths).Filter(func(at tree.Path, _ schema.Value) bool {
-		entry := leafset.EntryOf(at)
-		isInTheirs := len(entry) == 0 || r.ledger.DeviceEntries.Has(entry)
-		return !leafset.IsStructural(at) && isInTheirs && !k.config.Contains(at) && !c.ledgerBefore.Sent.Has(at)
-	})
-	return entries.Union(unseen)
 }
 
-// firstStillLost returns the first of what unsavable gave that the device has not shown to be whole, or nil.
+// unseenBehind returns the writes that may overwrite a secret of someone else's which the device does not show.
+func (r *planner) unseenBehind(writes, sent leafset.Set) leafset.Set {
+	k := &r.known
+	if k.settings.Traits.Exact {
+		return leafset.Set{}
+	}
+	// A write-only leaf that the gateway has sent has no secret of theirs behind it, nor has one in an entry that is new.
+	return writes.Under(r.settings.Secrets.WriteOnlyPaths).Filter(func(at tree.Path, _ schema.Value) bool {
+		entry := leafset.EntryOf(at)
+		isInTheirs := len(entry) == 0 || r.ledger.DeviceEntries.Has(entry)
+		return !leafset.IsStructural(at) && isInTheirs && !k.config.Contains(at) && !sent.Has(at)
+	})
+}
+
+// firstStillLost returns the first of what may have been lost that the device has not shown to be whole, or nil.
 func (r *account) firstStillLost(lost leafset.Set) tree.Path {
 	report := &r.known.report
 	return lost.Filter(func(p tree.Path, _ schema.Value) bool {

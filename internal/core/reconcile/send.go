@@ -21,6 +21,8 @@ var verdictUnreadable = status.Verdict{Cause: status.Unreadable, Reason: "what t
 func (r *attempter) send() Step {
 	a := &r.attempt
 	r.refuseUnreadable()
+	r.refuseUnaskedMoves()
+	r.dropOverruled()
 	r.prune()
 	r.postponeWrites()
 	p := r.plan()
@@ -111,6 +113,8 @@ func (r *attempter) enter(p push) {
 	l.Restores = l.Restores.Union(theirs)
 	a.writes = a.writes.Union(ours)
 	a.withdrawals = a.withdrawals.Union(theirs)
+	inner := r.innerOrders(p)
+	l.OrdersToRestore = l.OrdersToRestore.Else(inner)
 	a.lists = distinct(slices.Concat(a.lists, p.reordered))
 	if a.purpose != forRepair {
 		l.Orders = l.Orders.with(l.Orders.lacking(a.lists), status.Verdict{})
@@ -121,6 +125,7 @@ func (r *attempter) enter(p push) {
 	r.comparison.gatherPending(l)
 	if a.purpose == forChange {
 		r.open.Sent = true
+		r.open.innerOrders = inner
 		r.open.Touched = r.open.Touched.Union(p.rivals).Union(p.rewritten)
 	}
 }

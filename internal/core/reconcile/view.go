@@ -75,7 +75,7 @@ func (r *account) View(intended *tree.Node) View {
 		Link: k.link, Effective: k.effective, System: system, Learned: k.report.Learned, Builtin: k.report.Builtin,
 		Sides: status.Sides{
 			Intended: intended, Applied: applied, Dispatched: r.dispatched, Pending: c.pending,
-			Verdicts: r.ledger.Verdicts, Misplaced: r.misplacedEntries(r.ledger.Orders), Otherwise: r.otherwise(),
+			Verdicts: r.ledger.Verdicts, Misplaced: r.misplacedEntries(r.ordersInDoubt()), Otherwise: r.otherwise(),
 		},
 		Ledger: r.ledger,
 	}

@@ -132,6 +132,11 @@ func (d data) ordersAs(other data) bool {
 	return slices.Equal(shared(d, other), shared(other, d))
 }
 
+// addsRuleTo reports whether d has a rule that before lacks, among others.
+func (d data) addsRuleTo(before data) bool {
+	return len(d.order) > 1 && slices.ContainsFunc(d.order, func(rule string) bool { return !before.has(rule) })
+}
+
 func (d data) String() string {
 	var words []string
 	for _, e := range d.merges() {

@@ -3,6 +3,7 @@ package simulation
 import (
 	"maps"
 	"slices"
+	"strings"
 )
 
 // follow moves the model on by what is new in the log, and by the replies.
@@ -36,7 +37,8 @@ func (t *target) followWrites(log []record, answered []*call, life int) (accepte
 			continue
 		}
 		madeAt := r.received
-		if c := t.callOf(r); c != nil {
+		// A transaction waits for its other target first.
+		if c := t.callOf(r); c != nil && (c.verb != "transact" || t.name == "a") {
 			madeAt = c.madeAt
 		}
 		for len(answered) > 0 && answered[0].madeAt < madeAt {
@@ -87,7 +89,8 @@ func (t *target) followStart() {
 	case !how.has("failover"):
 		for _, c := range m.timeline[m.firstUnfinished():] {
 			r, _ := t.shown.record(c.id)
-			hadEnded := r.isComplete() && r.completed < t.startedAt
+			// A process that was never seen may have withdrawn it, and ended it.
+			hadEnded := r.isComplete() && r.completed < t.startedAt && !strings.Contains(r.message, "a restart has withdrawn")
 			c.withdrawn = !hadEnded && len(c.ephemeral)+len(c.before.ephemeral.values)+len(c.after.ephemeral.values) > 0
 		}
 		t.mark(restartMark, nil)
@@ -158,6 +161,7 @@ func (t *target) accept(r record, life int) *change {
 	case s.text("to") == "running":
 		c.running = []edit{m.startup.replacement()}
 	}
+	c.mayKeepPlaces = t.rights.hasHadForeignRule()
 	m.append(c)
 	t.grant(c)
 	return c
@@ -187,6 +191,9 @@ func (t *target) finish(c *change, r record) {
 	t.world.count("change " + c.operation + " " + c.result)
 	if c.result == errorResult && slices.ContainsFunc(ruleNames, func(rule string) bool { return t.device.config.has("acl." + rule + ".vendor") }) {
 		t.noteTrouble(0) // the gateway itself refuses an order that would cost someone else's leaf
+	}
+	if strings.Contains(c.message, "does not say to move it") && t.rights.hasHadForeignRule() {
+		t.noteTrouble(0) // and one that would move someone else's rule unasked
 	}
 	if c.rolledBack {
 		t.replayFrom(c)

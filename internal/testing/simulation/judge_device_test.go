@@ -91,7 +91,8 @@ func (t *target) judgeTaken(before data, x excuses) {
 func (t *target) judgeOursGone(n *node, old string) {
 	after := t.device.config
 	isRemoved := !after.has(n.path) && !after.has(rivalOf(n.path)) && old != defaultValue && !t.isDoomed(n)
-	if isRemoved && t.model.wantedThroughout(n.path, old) && t.shown.intended.values[n.path] == old && !t.model.mayRestore(n.path) {
+	// A Set that lands after the link is lost may have been overtaken by intent.
+	if isRemoved && t.shown.reachable && t.model.wantedThroughout(n.path, old) && t.shown.intended.values[n.path] == old && !t.model.mayRestore(n.path) {
 		t.fail("G3 removes wanted", "%s=%s is removed, though it is intended", n.path, old)
 	}
 }

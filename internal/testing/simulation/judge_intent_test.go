@@ -23,6 +23,11 @@ func (t *target) judgeIntent() {
 		*last = intent{running: s.running, ephemeral: s.ephemeral, intended: s.intended, unconfirmed: want.unconfirmed, began: want.began}
 	}
 	want := m.now()
+	candidate := want.running.with(m.staged...)
+	if candidate.addsRuleTo(want.running) && t.rights.hasHadForeignRule() && candidate.sameValues(s.candidate) {
+		// Someone else's rules keep their places.
+		candidate = s.candidate
+	}
 	switch {
 	case !s.running.equal(want.running):
 		t.fail("G7 running", "running is %v, and should be %v", s.running, want.running)
@@ -30,8 +35,8 @@ func (t *target) judgeIntent() {
 		t.fail("G7 ephemeral", "ephemeral is %v, and should be %v", s.ephemeral, want.ephemeral)
 	case !s.intended.sameValues(want.intended):
 		t.fail("G7 intended", "intended is %v, and should be %v", s.intended, want.intended)
-	case !s.candidate.equal(want.running.with(m.staged...)):
-		t.fail("G7 candidate", "the candidate is %v, and should be %v", s.candidate, want.running.with(m.staged...))
+	case !s.candidate.equal(candidate):
+		t.fail("G7 candidate", "the candidate is %v, and should be %v", s.candidate, candidate)
 	}
 }
 

@@ -192,7 +192,7 @@ func (t *target) judgeDrift(n *node, want string) string {
 		return "G6 not applied"
 	case d.drift == "repair":
 		return "G6 not repaired"
-	case held == "" && t.evidence.about[n.path].written < disturbed && disturbed < t.evidence.connectedAt && !d.config.has(rivalOf(n.path)):
+	case held == "" && t.evidence.about[n.path].written < disturbed && disturbed < t.evidence.connectedAt && !t.rights.everForeign[rivalOf(n.path)]:
 		return "G6 not sent again"
 	case d.drift == "adopt" && isForeign(held) && !t.shown.ephemeral.has(n.path) && !t.rights.overwrite[n.path].isOpen():
 		return "G6 not adopted"
@@ -229,8 +229,8 @@ func (t *target) judgeVerdictsKept() {
 	last := t.lastQuiet
 	t.lastQuiet = now
 	for _, f := range t.evidence.about {
-		if f.disturbed != 0 && f.heard == 0 {
-			t.lastQuiet = nil // the gateway has yet to hear of someone else's edit
+		if f.disturbed != 0 && (f.heard == 0 || t.clock.now() < f.heard+grace) {
+			t.lastQuiet = nil // the gateway has yet to hear of someone else's edit, or to act on it
 		}
 	}
 	if last == nil || last.deviceChanges != now.deviceChanges || last.calls != now.calls || last.cardOut != now.cardOut {

@@ -20,7 +20,7 @@ type intent struct {
 	// unconfirmed is what a pending confirmed commit would return to, or nil.
 	unconfirmed *intent
 	began       int // where in the timeline that commit began
-	// rough says that a revert or an adoption has left open which empty entries stay, and in what order.
+	// rough says that it is left open which empty entries stay, or in what order.
 	rough bool
 }
 
@@ -34,6 +34,8 @@ type change struct {
 	withdrawn bool
 	// mayBeUndone says that it was a confirmed commit at a boot, or had just been confirmed.
 	mayBeUndone bool
+	// mayKeepPlaces says that the rules that it adds may be someone else's, which keep their places.
+	mayKeepPlaces bool
 
 	running, ephemeral []edit
 	before, after      intent
@@ -167,6 +169,8 @@ func (m *model) outcomeOf(c *change) intent {
 	default:
 		next.running = next.running.with(c.running...)
 		next.ephemeral = next.ephemeral.with(c.ephemeral...)
+		addsRule := next.running.addsRuleTo(c.before.running) || next.ephemeral.addsRuleTo(c.before.ephemeral)
+		next.rough = next.rough || (addsRule && c.mayKeepPlaces)
 	}
 	return next
 }

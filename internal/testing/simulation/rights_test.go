@@ -110,6 +110,16 @@ func (r *rights) hasHeldAnotherOrder(config data) bool {
 	return slices.ContainsFunc(slices.Collect(maps.Values(r.everOrdered)), func(old data) bool { return !old.ordersAs(config) })
 }
 
+func (r *rights) hasHadForeignRule() bool {
+	for held := range r.everHeld {
+		// A value that the device made of the gateway's may pass for someone else's.
+		if path, value, _ := strings.Cut(held, "="); under(path, aclPath) && isAwkward(value) {
+			return true
+		}
+	}
+	return slices.ContainsFunc(ruleNames, func(rule string) bool { return r.everForeign["acl."+rule] })
+}
+
 // noteForeignEdit notes that someone else has had a say at a path, so that an older value need not come back.
 func (r *rights) noteForeignEdit(e edit) {
 	for _, n := range nodes {

@@ -27,7 +27,7 @@ func (m *Model) NewChecker() *Checker {
 // Only faults that the change brings about count: not those that before has
 // too, nor those that lie wholly in system.
 func (c *Checker) Check(before, after, system *tree.Node) (*tree.Node, error) {
-	after, f := c.judge(before, after, system)
+	after, f := c.judge(before, after, system, false)
 	if f != nil {
 		return nil, f
 	}
@@ -36,14 +36,20 @@ func (c *Checker) Check(before, after, system *tree.Node) (*tree.Node, error) {
 
 // Prune returns after less the nodes whose when has turned false, whatever faults it has.
 func (c *Checker) Prune(before, after, system *tree.Node) *tree.Node {
-	after, _ = c.judge(before, after, system)
+	after, _ = c.judge(before, after, system, false)
 	return after
 }
 
-func (c *Checker) judge(before, after, system *tree.Node) (*tree.Node, *fault.Error) {
+// PruneWritten is Prune that also leaves out what after writes under a false when, which is otherwise a fault.
+func (c *Checker) PruneWritten(before, after, system *tree.Node) *tree.Node {
+	after, _ = c.judge(before, after, system, true)
+	return after
+}
+
+func (c *Checker) judge(before, after, system *tree.Node, prunesWritten bool) (*tree.Node, *fault.Error) {
 	old := c.overlay.Of(tree.Overlay, system, before)
 	for {
-		v := verdict{before: before, after: after, old: c.scene(old), system: c.scene(system)}
+		v := verdict{before: before, after: after, old: c.scene(old), system: c.scene(system), prunesWritten: prunesWritten}
 		v.now = c.scene(c.overlay.Of(tree.Overlay, system, after))
 		v.now.index = &c.tracker.index
 		v.now.report = v.weigh
@@ -67,6 +73,7 @@ func (c *Checker) scene(data *tree.Node) *scene {
 type verdict struct {
 	before, after    *tree.Node
 	old, now, system *scene
+	prunesWritten    bool
 
 	lapsed  []tree.Path // nodes whose when has turned false
 	fault   *fault.Error
@@ -79,7 +86,7 @@ func (v *verdict) weigh(r *rule, it *xpath.Item, f *fault.Error, old bool) {
 	switch {
 	case r.isWhen && !intended:
 	case old && v.old.fails(r, it) && v.old.applies(r, it):
-	case r.isWhen && !writes(v.before, v.after, p):
+	case r.isWhen && (v.prunesWritten || !writes(v.before, v.after, p)):
 		v.lapsed = append(v.lapsed, p)
 	case !intended && v.system.fails(r, it) && v.inSystem(it):
 	case v.fault == nil:
