@@ -43,7 +43,8 @@ func (r *attempter) mirrorsShowUndoneChange() bool {
 	if r.attempt.purpose != forUndo || k.settings.Traits.Exact {
 		return false
 	}
-	back := c.written.Union(c.removed).Minus(leafset.Differing(c.configBefore, k.config))
+	// An unknown leaf may differ only by a sample that is older than the rollback.
+	back := c.written.Union(c.removed).Minus(leafset.Differing(c.configBefore, k.config).Minus(k.unknown))
 	return !back.Intersect(leafset.Differing(c.effectiveBefore, k.effective)).Filter(isValue).Empty()
 }
 
