@@ -123,10 +123,11 @@ func (r *attempter) judgeRest() {
 	}
 }
 
-// explainEntries gives an entry that is still to be put back the verdict of a leaf in it, if the attempt has cost it its own.
+// explainEntries gives an entry that is still to be put back or removed the verdict of a leaf in it, if the attempt has cost it its own.
 func (r *attempter) explainEntries() {
 	l := &r.ledger
-	entries := status.Fill(r.attempt.withdrawals.ValuesIn(l.Restores.Tree()), r.otherwise()).Minus(l.Verdicts)
+	withdrawing := r.attempt.withdrawals.ValuesIn(l.Restores.Union(l.PendingDeletes).Tree())
+	entries := status.Fill(withdrawing, r.otherwise()).Minus(l.Verdicts)
 	l.Verdicts = l.Verdicts.Merge(entries.Revise(func(p tree.Path, _ status.Verdict) status.Verdict {
 		if entry := leafset.EntryOf(p); leafset.IsStructural(p) && !r.dispatched.Contains(entry) {
 			for _, v := range status.MapOf(l.Verdicts.Tree().At(entry)).All() {

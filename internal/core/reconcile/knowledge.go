@@ -125,6 +125,11 @@ func (k *knowledge) doubt(leaves leafset.Set) {
 	}
 }
 
+// mayHaveChanged reports whether what is at p may differ from the last read of it.
+func (k *knowledge) mayHaveChanged(p tree.Path) bool {
+	return !tree.Covered(k.report.Followed, p) || k.hearsay.Has(p)
+}
+
 // doubtEntries makes unknown the entries around some leaves that are to come or go,
 // where the stream follows only a part of them. Others may have data in the rest (G2).
 func (k *knowledge) doubtEntries(leaves leafset.Set, dispatched *tree.Node) {

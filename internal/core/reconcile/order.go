@@ -216,6 +216,21 @@ func (r *account) listsThatGrow(writes leafset.Set) []tree.Path {
 	return lists
 }
 
+// sharedListsThatShrink returns the lists from which a change takes an entry, where the device has some of its own.
+func (r *planner) sharedListsThatShrink() []tree.Path {
+	if r.attempt.purpose != forChange {
+		return nil
+	}
+	var lists []tree.Path
+	tree.ChangedOrderedLists(nil, r.attempt.withdrawals.Tree(), func(p tree.Path, _, withdrawn *tree.Node) {
+		isGoing := func(key tree.Key) bool { return !r.dispatched.Contains(p.Entry(key)) }
+		if slices.ContainsFunc(withdrawn.Keys(), isGoing) && hasNewEntry(r.open.dispatchedBefore.At(p), r.known.config.At(p)) {
+			lists = append(lists, slices.Clone(p))
+		}
+	})
+	return lists
+}
+
 // firstEntries returns a set that has something of each list, by which its order is unknown.
 func (r *account) firstEntries(lists []tree.Path) leafset.Set {
 	e := tree.NewEditor()

@@ -19,9 +19,15 @@ func (r *planner) placesBefore() []tree.Path {
 	at := placeSet{paths: r.places(r.unknownInScope())}
 	for _, prune := range a.prunes {
 		for _, p := range r.placesUnder(prune.Scope) {
-			if !tree.Covered(r.known.report.Followed, p) || r.known.hearsay.Has(p) {
+			if r.known.mayHaveChanged(p) {
 				at.add(p)
 			}
+		}
+	}
+	for _, list := range r.sharedListsThatShrink() {
+		// The order is saved for an undo, and a stream says nothing of it.
+		if r.known.mayHaveChanged(list) {
+			at.addParent(list)
 		}
 	}
 	return at.paths

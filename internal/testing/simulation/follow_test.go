@@ -239,6 +239,9 @@ func (t *target) followReply(c *call) {
 		m.staged = []edit{m.startup.replacement()}
 	case c.text("to") == "startup":
 		m.startup = m.now().running
+		if m.now().rough && m.startup.sameLeaves(t.shown.startup) {
+			m.startup = t.shown.startup
+		}
 	}
 }
 

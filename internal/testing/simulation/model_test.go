@@ -1,6 +1,9 @@
 package simulation
 
-import "slices"
+import (
+	"maps"
+	"slices"
+)
 
 // The operations of the log that the model tells apart, and its own marks.
 const (
@@ -124,6 +127,10 @@ func (m *model) evaluate(c *change) {
 	if c.request.duration("confirm") > 0 && next.unconfirmed == nil {
 		next.unconfirmed = new(c.before)
 		next.began = c.index
+	}
+	if of := m.byID[c.request.text("of")]; of != nil && of.request.has("prune") {
+		// The revert puts back what was pruned, which is in no datastore.
+		maps.Copy(c.touches, of.touches)
 	}
 	for _, n := range nodes {
 		isAltered := next.intended.values[n.path] != c.before.intended.values[n.path]
