@@ -89,6 +89,13 @@ func (r *account) wantedOrder(list tree.Path, keys []tree.Key, model *tree.Node)
 		keys = o.PutBack(keys)
 	}
 	// The entries that have been intended since may be out of place by now.
-	isNew := func(key tree.Key) bool { return present.Entry(key) == nil && !slices.Contains(o.Keys, key) }
-	return arrangedAround(keys, r.dispatched.At(list).Keys(), isNew)
+	intended := r.dispatched.At(list).Keys()
+	isLater := func(key tree.Key) bool { return !slices.Contains(o.Keys, key) }
+	keys = arrangedAround(keys, intended, func(key tree.Key) bool { return present.Entry(key) == nil && isLater(key) })
+	if keysInOrder(keys, o.Keys) {
+		return keys
+	}
+	// That has upset the old order again. The two agree on the entries that they share, so one order has both.
+	both := slices.Concat(o.Keys, slices.DeleteFunc(slices.Clone(intended), func(key tree.Key) bool { return !isLater(key) }))
+	return arranged(keys, arrangedAround(both, intended, isLater))
 }
