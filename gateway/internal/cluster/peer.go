@@ -28,15 +28,32 @@ func newPeer(own tls.Certificate, address string, key []byte, lease int64) *Peer
 	return &Peer{Address: address, Until: ctx, close: cancel, own: own, key: key, lease: lease}
 }
 
-// Dial opens a link to the peer. Its errors are fault.Unavailable.
+// leaveNotice is how much later than a refused link this node may hear that the peer has left.
+const leaveNotice = 250 * time.Millisecond
+
+// Dial opens a link to the peer. Its errors are fault.Unavailable, and ErrMoved if the peer has left.
 func (p *Peer) Dial(ctx context.Context, protocol Protocol) (*Link, error) {
+	link, err := p.dial(ctx, protocol)
+	if err == nil {
+		return link, nil
+	}
+	select {
+	case <-p.Until.Done():
+		return nil, ErrMoved
+	case <-ctx.Done():
+	case <-time.After(leaveNotice):
+	}
+	return nil, p.Unreachable(err)
+}
+
+func (p *Peer) dial(ctx context.Context, protocol Protocol) (*Link, error) {
 	ctx, cancel := context.WithTimeout(ctx, handshakeTimeout)
 	defer cancel()
 	defer context.AfterFunc(p.Until, cancel)()
 	dialer := net.Dialer{KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: 5 * time.Second, Interval: 2 * time.Second, Count: 3}}
 	conn, err := dialer.DialContext(ctx, "tcp", p.Address)
 	if err != nil {
-		return nil, p.Unreachable(err)
+		return nil, err
 	}
 	link := tls.Client(conn, linkTLS(p.own, func(key []byte) bool { return bytes.Equal(key, p.key) }, protocol))
 	if _, err = conn.Write([]byte{linkMark}); err == nil {
@@ -44,7 +61,7 @@ func (p *Peer) Dial(ctx context.Context, protocol Protocol) (*Link, error) {
 	}
 	if err != nil {
 		conn.Close()
-		return nil, p.Unreachable(err)
+		return nil, err
 	}
 	return newLink(link, p), nil
 }
