@@ -15,6 +15,13 @@ type candidate struct {
 	// If known is set, edited is what they make of base, and content the same with the device's own entries in their places.
 	known                 bool
 	base, edited, content *tree.Node
+	// onDevice has the user-ordered lists that the edits alter, as the device had them then.
+	onDevice []deviceList
+}
+
+type deviceList struct {
+	path    tree.Path
+	entries *tree.Node
 }
 
 // Candidate returns the candidate's content, which is what its commit would give (G7).
@@ -24,6 +31,9 @@ func (in *Intent) Candidate(d Device) *tree.Node {
 		c.remember(in.Running, in.Running, d)
 	}
 	if c.known && c.base == in.Running {
+		if slices.ContainsFunc(c.onDevice, func(list deviceList) bool { return d.LastConfig().At(list.path) != list.entries }) {
+			c.remember(c.base, c.edited, d)
+		}
 		return c.content
 	}
 	content := in.Running
@@ -41,7 +51,11 @@ func (c *candidate) remember(base, edited *tree.Node, d Device) {
 	c.known = true
 	c.base = base
 	c.edited = edited
-	c.content = keepPlaces(base, edited, c.edits, d)
+	c.content = keepPlaces(base, edited, placingOf(c.edits), d)
+	c.onDevice = nil
+	tree.ChangedOrderedLists(base, edited, func(list tree.Path, _, _ *tree.Node) {
+		c.onDevice = append(c.onDevice, deviceList{slices.Clone(list), d.LastConfig().At(list)})
+	})
 }
 
 // CandidateHasEdits reports whether the candidate has edits that are neither committed nor discarded.

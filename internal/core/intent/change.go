@@ -88,7 +88,7 @@ func (c *Change) copyAgain(base Config, d Device) error {
 		if err != nil {
 			return err
 		}
-		c.setCopied(ReplaceAll(keepPlaces(base.Running, content, c.Candidate, d)))
+		c.setCopied(ReplaceAll(keepPlaces(base.Running, content, placingOf(c.Candidate), d)))
 	default:
 		// Any other source is read with the queue empty, or cannot be changed by it.
 	}
@@ -201,8 +201,6 @@ type Paths struct {
 	Subtrees []tree.Path
 	// Moved is the user-ordered lists in which they give an entry a place.
 	Moved []tree.Path
-	// Unplaced is those that they alter, and of whose order they say nothing.
-	Unplaced []tree.Path
 }
 
 // Paths returns where c's edits act.
@@ -211,7 +209,6 @@ func (c *Change) Paths() Paths {
 	if c.Reconstructed {
 		return at
 	}
-	at.Unplaced = c.unplaced()
 	for _, edits := range [][]tree.Edit{c.Running, c.Ephemeral} {
 		for _, ed := range edits {
 			p := ed.Path

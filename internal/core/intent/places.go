@@ -1,9 +1,12 @@
 package intent
 
 import (
+	"maps"
+	"math"
 	"slices"
 
 	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/datastore"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
@@ -11,15 +14,15 @@ import (
 type Device interface {
 	// LastSystem returns its system configuration, over which changes are validated.
 	LastSystem() *tree.Node
-	// Order returns the keys of a user-ordered list as it has them.
-	Order(list tree.Path) []tree.Key
+	// LastConfig returns all that it has configured.
+	LastConfig() *tree.Node
 	// HasOwn reports whether it has an entry that the gateway did not make.
 	HasOwn(entry tree.Path) bool
 }
 
-// keepPlaces returns after, which some edits have made of before, with the device's own entries
-// at the device's places. A new entry would go last, and so a write of one leaf would move its entry (G2).
-func keepPlaces(before, after *tree.Node, edits []tree.Edit, d Device) *tree.Node {
+// keepPlaces returns after, which a write has made of before, with the device's own entries at the
+// device's places. A new entry would go last, and so a write of one leaf would move its entry (G2).
+func keepPlaces(before, after *tree.Node, placing change.Placing, d Device) *tree.Node {
 	tree.ChangedOrderedLists(before, after, func(list tree.Path, was, now *tree.Node) {
 		own := map[tree.Key]bool{}
 		for entry := range tree.ChangedEntries(was, now) {
@@ -27,72 +30,106 @@ func keepPlaces(before, after *tree.Node, edits []tree.Edit, d Device) *tree.Nod
 				own[entry.Key] = true
 			}
 		}
-		if len(own) > 0 && !namesOrder(edits, list) {
-			after = tree.Patch(after, tree.Edit{Op: tree.Reorder, Path: list, Order: placed(now.Keys(), own, d.Order(list))})
+		if len(own) == 0 {
+			return
+		}
+		places := placing(list)
+		maps.DeleteFunc(own, func(key tree.Key, _ bool) bool { return places.Has(key) })
+		// What is inserted has to stay where it was put.
+		if len(own) > 0 && !places.Inserts {
+			order := placedAsIn(d.LastConfig().At(list).Keys(), now.Keys(), own)
+			after = tree.Patch(after, tree.Edit{Op: tree.Reorder, Path: list, Order: order})
 		}
 	})
 	return after
 }
 
-// placed returns keys with each of own in front of the first other one that the device has later, or lacks.
-func placed(keys []tree.Key, own map[tree.Key]bool, onDevice []tree.Key) []tree.Key {
-	place := make(map[tree.Key]int, len(onDevice))
-	for i, key := range onDevice {
+// placedAsIn returns keys with each of loose right behind the last other one that model has earlier.
+func placedAsIn(model, keys []tree.Key, loose map[tree.Key]bool) []tree.Key {
+	place := make(map[tree.Key]int, len(model))
+	for i, key := range model {
 		place[key] = i
 	}
-	rest := slices.DeleteFunc(slices.Clone(onDevice), func(key tree.Key) bool { return !own[key] })
-	var order []tree.Key
-	for _, key := range keys {
-		if own[key] {
+	rest := slices.DeleteFunc(slices.Clone(model), func(key tree.Key) bool { return !loose[key] })
+	var reversed []tree.Key
+	for _, key := range slices.Backward(keys) {
+		if loose[key] {
 			continue
 		}
-		at, isOnDevice := place[key]
-		for len(rest) > 0 && (!isOnDevice || place[rest[0]] < at) {
-			order = append(order, rest[0])
-			rest = rest[1:]
+		at, isInModel := place[key]
+		if !isInModel {
+			at = math.MaxInt
 		}
-		order = append(order, key)
+		for len(rest) > 0 && place[rest[len(rest)-1]] > at {
+			reversed = append(reversed, rest[len(rest)-1])
+			rest = rest[:len(rest)-1]
+		}
+		reversed = append(reversed, key)
 	}
-	return append(order, rest...)
+	slices.Reverse(reversed)
+	return append(rest, reversed...)
 }
 
-// namesOrder reports whether some edits say where entries of a user-ordered list go: by
-// an insert, by writing the list with several entries or anew, or by deleting an entry to write it again.
-func namesOrder(edits []tree.Edit, list tree.Path) bool {
-	var deleted []tree.Path
+func placingOf(edits []tree.Edit) change.Placing {
+	return func(list tree.Path) change.Places { return placedBy(edits, list) }
+}
+
+// placedBy returns the places that some edits give in a user-ordered list: by an insert,
+// by writing the list with several entries or anew, or by deleting an entry to write it again.
+func placedBy(edits []tree.Edit, list tree.Path) change.Places {
+	placed := map[tree.Key]bool{}
+	deleted := map[tree.Key]bool{}
+	inserts := false
 	for _, ed := range edits {
 		switch p := ed.Path; {
 		case len(p) <= len(list) && (len(p) < len(list) || !p.Last().Keyed) && p.Covers(list):
-			if ed.Op != tree.Merge || tree.NewEditor().Graft(nil, p, ed.Node).At(list).Len() > 1 {
-				return true
+			if ed.Op != tree.Merge {
+				return change.Places{All: true}
+			}
+			if written := tree.NewEditor().Graft(nil, p, ed.Node).At(list); written.Len() > 1 {
+				for key := range written.Entries() {
+					placed[key] = true
+				}
 			}
 		case !list.Covers(p):
 		case len(p) == len(list) && ed.Insert.Where != tree.InPlace:
-			return true
+			placed[p.Last().Key] = true
+			inserts = true
 		case len(p) == len(list) && !ed.Writes():
-			deleted = append(deleted, p)
-		case ed.Writes() && tree.Covered(deleted, p):
-			return true
+			deleted[p.Last().Key] = true
+		case ed.Writes() && deleted[p[len(list)-1].Key]:
+			placed[p[len(list)-1].Key] = true
+			inserts = true
 		}
 	}
-	return false
+	return change.Places{Entries: placed, Inserts: inserts}
 }
 
-// mayGiveNoPlaces reports whether c's edits are a client's. Those that are a difference have the order in them.
-func (c *Change) mayGiveNoPlaces() bool {
-	return c.Record != nil && !c.IsTrusted() && !c.Reconstructed && c.Record.Operation != change.OpRevert
+// hasClientsEdits reports whether c's edits may say nothing of order. Those that are a difference have the order in them.
+func (c *Change) hasClientsEdits() bool { return c.Record != nil && !c.IsTrusted() && !c.Reconstructed }
+
+// placesBy returns the places that c gives, by the edits that take one datastore from before to after.
+func (c *Change) placesBy(edits []tree.Edit, before, after *tree.Node) change.Placing {
+	switch {
+	case c.Record.Operation == change.OpRevert:
+		return func(list tree.Path) change.Places {
+			_, restoresOrder := c.Restore.Orders.At(list)
+			return change.Places{All: restoresOrder || tree.Reordered(before.At(list), after.At(list))}
+		}
+	case c.Record.Source == datastore.System:
+		// To adopt the device's entries is not to move them.
+		return placingOf(nil)
+	default:
+		return placingOf(edits)
+	}
 }
 
-// unplaced returns the user-ordered lists that c alters, and of whose order it says nothing.
-func (c *Change) unplaced() []tree.Path {
-	if !c.mayGiveNoPlaces() {
+// Placing returns the places that c gives, or nil if it gives every entry one.
+func (c *Change) Placing() change.Placing {
+	if !c.hasClientsEdits() {
 		return nil
 	}
-	var lists []tree.Path
-	tree.ChangedOrderedLists(c.Before.Intended, c.After.Intended, func(list tree.Path, _, now *tree.Node) {
-		if now.Len() > 1 && !namesOrder(c.Running, list) && !namesOrder(c.Ephemeral, list) {
-			lists = append(lists, slices.Clone(list))
-		}
-	})
-	return lists
+	inRunning := c.placesBy(c.Running, c.Before.Running, c.After.Running)
+	inEphemeral := c.placesBy(c.Ephemeral, c.Before.Ephemeral, c.After.Ephemeral)
+	return func(list tree.Path) change.Places { return inRunning(list).Union(inEphemeral(list)) }
 }

@@ -74,7 +74,8 @@ func (d Delta) undoing(now *tree.Node) []tree.Edit {
 	var edits []tree.Edit
 	for _, ed := range d.Undo {
 		switch {
-		case ed.Path.AtValue() || ed.Op == tree.Reorder:
+		case ed.Op == tree.Reorder:
+		case ed.Path.AtValue():
 			edits = append(edits, ed)
 		case ed.Op == tree.Remove:
 			// An entry stays for what later changes have written in it.
@@ -86,6 +87,33 @@ func (d Delta) undoing(now *tree.Node) []tree.Edit {
 		default:
 			ed.Op = tree.Merge
 			edits = append(edits, ed)
+		}
+	}
+	return append(edits, d.reordering(now, tree.Patch(now, edits...))...)
+}
+
+// reordering returns the edits that give the entries of after their old places, and move none that has come since.
+func (d Delta) reordering(now, after *tree.Node) []tree.Edit {
+	var edits []tree.Edit
+	putBack := func(list tree.Path, keys, old []tree.Key) {
+		returning := map[tree.Key]bool{}
+		for _, key := range tree.CommonKeys(old, keys) {
+			returning[key] = now.At(list).Entry(key) == nil
+		}
+		if order := placedAsIn(old, keys, returning); !slices.Equal(order, after.At(list).Keys()) {
+			edits = append(edits, tree.Edit{Op: tree.Reorder, Path: slices.Clone(list), Order: order})
+		}
+	}
+	for _, ed := range d.Undo {
+		switch {
+		case ed.Op == tree.Reorder:
+			putBack(ed.Path, tree.Arranged(after.At(ed.Path).Keys(), ed.Order), ed.Order)
+		case ed.Writes() && !ed.Path.AtValue():
+			tree.ChangedOrderedLists(nil, tree.NewEditor().Graft(nil, ed.Path, ed.Node), func(list tree.Path, _, old *tree.Node) {
+				if old.Len() > 1 {
+					putBack(list, after.At(list).Keys(), old.Keys())
+				}
+			})
 		}
 	}
 	return edits

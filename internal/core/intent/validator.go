@@ -29,9 +29,9 @@ func (v *validator) evaluate(c *Change, base Config, d Device) error {
 	if err != nil {
 		return err
 	}
-	if c.mayGiveNoPlaces() {
-		running = keepPlaces(base.Running, running, c.Running, d)
-		ephemeral = keepPlaces(base.Ephemeral, ephemeral, c.Ephemeral, d)
+	if c.hasClientsEdits() {
+		running = keepPlaces(base.Running, running, c.placesBy(c.Running, base.Running, running), d)
+		ephemeral = keepPlaces(base.Ephemeral, ephemeral, c.placesBy(c.Ephemeral, base.Ephemeral, ephemeral), d)
 	}
 	if !c.IsTrusted() {
 		if running, err = v.checkRunning(c, base.Running, running, system); err != nil {

@@ -12,37 +12,46 @@ import (
 const (
 	ordersSection  = "-orders"
 	unmovedSection = "-unmoved"
+	prunedSection  = "-pruned"
 	lostSection    = "-lost"
+	thinnedSection = "-thinned"
 )
 
 // encodeOriginal returns the content of the section that has a name, and the sections that follow it.
 func encodeOriginal(name string, d original.Data) edittext.Text {
 	text := edittext.Tree(d.Values.Tree())
-	var orders, unmoved []tree.Edit
-	for _, o := range d.Orders.All() {
-		orders = append(orders, tree.Edit{Op: tree.Reorder, Path: o.Path, Order: o.Keys})
-		if len(o.Unmoved) > 0 {
-			unmoved = append(unmoved, tree.Edit{Op: tree.Reorder, Path: o.Path, Order: o.Unmoved})
+	addKeys := func(section string, keysOf func(original.Order) []tree.Key) {
+		var edits []tree.Edit
+		for _, o := range d.Orders.All() {
+			if keys := keysOf(o); len(keys) > 0 {
+				edits = append(edits, tree.Edit{Op: tree.Reorder, Path: o.Path, Order: keys})
+			}
 		}
+		text.Section(name+section, edittext.TextOf(edittext.Encode(edits)))
 	}
-	text.Section(name+ordersSection, edittext.TextOf(edittext.Encode(orders)))
-	text.Section(name+unmovedSection, edittext.TextOf(edittext.Encode(unmoved)))
+	addKeys(ordersSection, func(o original.Order) []tree.Key { return o.Keys })
+	addKeys(unmovedSection, func(o original.Order) []tree.Key { return o.Unmoved })
+	addKeys(prunedSection, func(o original.Order) []tree.Key { return o.Pruned })
 	text.Section(name+lostSection, edittext.Tree(d.Lost.Tree()))
+	text.Section(name+thinnedSection, edittext.Tree(d.Thinned.Tree()))
 	return text
 }
 
 func decodeOriginal(name string, sections map[string][]tree.Edit) original.Data {
-	unmoved := map[string][]tree.Key{}
-	for _, ed := range sections[name+unmovedSection] {
-		unmoved[ed.Path.String()] = ed.Order
+	keysByList := func(section string) map[string][]tree.Key {
+		keys := map[string][]tree.Key{}
+		for _, ed := range sections[name+section] {
+			keys[ed.Path.String()] = ed.Order
+		}
+		return keys
 	}
+	unmoved := keysByList(unmovedSection)
+	pruned := keysByList(prunedSection)
 	var orders []original.Order
 	for _, ed := range sections[name+ordersSection] {
-		orders = append(orders, original.Order{Path: ed.Path, Keys: ed.Order, Unmoved: unmoved[ed.Path.String()]})
+		list := ed.Path.String()
+		orders = append(orders, original.Order{Path: ed.Path, Keys: ed.Order, Unmoved: unmoved[list], Pruned: pruned[list]})
 	}
-	return original.Data{
-		Values: leafset.Of(tree.Patch(nil, sections[name]...)),
-		Orders: original.OrdersOf(orders...),
-		Lost:   leafset.Of(tree.Patch(nil, sections[name+lostSection]...)),
-	}
+	leaves := func(section string) leafset.Set { return leafset.Of(tree.Patch(nil, sections[name+section]...)) }
+	return original.Data{Values: leaves(""), Orders: original.OrdersOf(orders...), Lost: leaves(lostSection), Thinned: leaves(thinnedSection)}
 }

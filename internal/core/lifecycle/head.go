@@ -41,7 +41,7 @@ func impactOf(c *intent.Change) reconcile.Impact {
 	paths := c.Paths()
 	im := reconcile.Impact{
 		Seq: r.Seq, Intended: c.After.Intended, Covered: c.Covered(),
-		Cleared: paths.Cleared, Subtrees: paths.Subtrees, Moved: paths.Moved, Unplaced: paths.Unplaced,
+		Cleared: paths.Cleared, Subtrees: paths.Subtrees, Moved: paths.Moved, Placing: c.Placing(),
 		Restore: c.Restore, Undoes: r.Undoes,
 		Prune: r.Prune, Adopts: r.Adopts, Stop: r.OnError != change.ContinueOnError,
 	}

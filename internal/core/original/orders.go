@@ -14,6 +14,8 @@ type Order struct {
 	// Unmoved is the entries that the gateway has left alone. If those come to be in
 	// another order, someone else has arranged the list since, and that stands.
 	Unmoved []tree.Key
+	// Pruned is the entries that it has removed. If someone has made one anew, it has their place.
+	Pruned []tree.Key
 }
 
 // PutBack returns the keys of the list as it is now, with each entry that was moved
@@ -107,6 +109,7 @@ func (o Orders) Else(later Orders) Orders {
 	for i, order := range all {
 		if other, found := later.At(order.Path); found {
 			all[i].Unmoved = tree.CommonKeys(order.Unmoved, other.Unmoved)
+			all[i].Pruned = tree.CommonKeys(order.Keys, slices.Concat(order.Pruned, other.Pruned))
 		}
 	}
 	return OrdersOf(all...)

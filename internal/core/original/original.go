@@ -2,7 +2,11 @@
 // put there, and that has to come back if the change is undone (G2).
 package original
 
-import "github.com/opstate/opstate/internal/core/leafset"
+import (
+	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
 
 // Data is what a change has overwritten, removed or moved. It never changes, and is comparable.
 type Data struct {
@@ -11,6 +15,9 @@ type Data struct {
 	// Lost has what may have held more than could be read: entries, which stand for
 	// themselves, and write-only leaves. To undo the change is to say that they are not whole (G3).
 	Lost leafset.Set
+	// Thinned has the entries that it has pruned in, and left with more of someone
+	// else's. If one has been deleted since, its values would bring back only a part of it.
+	Thinned leafset.Set
 }
 
 // Empty reports whether there is nothing to put back.
@@ -18,5 +25,13 @@ func (d Data) Empty() bool { return d == Data{} }
 
 // Else returns d, and what a later change found where d has nothing. It is the earliest that comes back.
 func (d Data) Else(later Data) Data {
-	return Data{d.Values.Else(later.Values), d.Orders.Else(later.Orders), d.Lost.Union(later.Lost)}
+	return Data{d.Values.Else(later.Values), d.Orders.Else(later.Orders), d.Lost.Union(later.Lost), d.stillThinned(later).Union(later.stillThinned(d))}
+}
+
+// stillThinned returns d's thinned entries, less those that another change may have removed whole.
+func (d Data) stillThinned(other Data) leafset.Set {
+	if other.Values.Empty() || other.Values == d.Values {
+		return d.Thinned
+	}
+	return d.Thinned.Filter(func(p tree.Path, _ schema.Value) bool { return !other.Values.Has(p) || other.Thinned.Has(p) })
 }

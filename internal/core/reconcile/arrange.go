@@ -29,7 +29,7 @@ func (r *planner) arrange(p *push, data *tree.Node) arrangement {
 	if len(lists) == 0 {
 		return m
 	}
-	lists = distinct(append(lists, r.attempt.orderVerdicts.lacking(r.listsThatGrow(leafset.Of(data)))...))
+	lists = distinct(append(lists, r.attempt.orderVerdicts.lacking(r.attempt.unarranged.lacking(r.listsThatGrow(leafset.Of(data))))...))
 	m.kept = tree.Patch(r.known.config, p.edits...)
 	for _, list := range lists {
 		present := m.kept.At(list)
@@ -74,8 +74,11 @@ func (r *planner) rewrite(p *push, m *arrangement, list tree.Path, keys []tree.K
 	l := &r.ledger
 	unshown := l.Sent.Under(rewritten).Like(r.dispatched).Minus(l.PendingWrites).Minus(leafset.Of(m.kept))
 	m.kept = tree.Onto(tree.Overlay, m.kept, unshown.Tree())
-	whole := tree.Overlay.Of(m.kept.Select(list), m.data.Select(list)).At(list)
-	p.rewritten = p.rewritten.Union(leafset.Of(m.kept).Under(rewritten).Minus(leafset.Of(m.data)))
+	// What the writes rule out, as another case or by its condition, is not written again (G3).
+	after := r.conditions.Prune(m.kept, tree.Overlay.Of(m.kept, m.data), r.known.report.Builtin)
+	staying := leafset.Of(m.kept.Select(list)).ValuesIn(after)
+	whole := tree.Overlay.Of(staying.Tree(), m.data.Select(list)).At(list)
+	p.rewritten = p.rewritten.Union(staying.Under(rewritten).Minus(leafset.Of(m.data)))
 	p.reordered = append(p.reordered, list)
 
 	e := tree.NewEditor()

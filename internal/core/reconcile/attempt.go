@@ -56,13 +56,15 @@ type attempt struct {
 	// lists is the user-ordered lists that it puts in order: that of orderModel if set, or else of dispatched.
 	lists      []tree.Path
 	orderModel *tree.Node
+	// unarranged has the lists whose wrong order it leaves as it is.
+	unarranged Orders
 	prunes     []Prune
 	// pruned has what those remove, by the number of their change, unless that is open.
 	pruned map[uint64]leafset.Set
 
 	// See Impact.
-	stop                         bool
-	subtrees, sequence, unplaced []tree.Path
+	stop               bool
+	subtrees, sequence []tree.Path
 
 	hasRead bool
 	rereads int // before the push
@@ -113,7 +115,7 @@ func (a *attempt) fail(reason string, turnedDown bool) {
 
 func (r *attempter) start(a attempt) {
 	a.stage = preparing
-	a.lists = distinct(append(a.lists, r.listsThatGrow(a.scope())...))
+	a.lists = a.unarranged.lacking(distinct(append(a.lists, r.listsThatGrow(a.scope())...)))
 	r.attempt = a
 	r.doubtScope()
 }

@@ -3,6 +3,7 @@ package reconcile
 import (
 	"slices"
 
+	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/core/status"
@@ -26,8 +27,8 @@ type Impact struct {
 	Subtrees []tree.Path
 	// Moved is the user-ordered lists in which it gives an entry a place.
 	Moved []tree.Path
-	// Unplaced is those that it alters, and of whose order it says nothing.
-	Unplaced []tree.Path
+	// Placing says to which entries it gives a place. If nil, it gives one to all.
+	Placing change.Placing
 	// Sequence is the paths of its edits, if the device is to try them in that order.
 	Sequence []tree.Path
 
@@ -44,6 +45,7 @@ type Impact struct {
 // openChange is the change that has begun and not ended.
 type openChange struct {
 	isOpen, rolledBack bool
+	impact             *Impact
 
 	dispatchedBefore *tree.Node
 	ledgerBefore     Ledger
@@ -102,7 +104,7 @@ func (r *Reconciler) Ready() bool {
 func (r *Reconciler) Begin(im Impact) {
 	l := &r.ledger
 	from := r.dispatched
-	r.open = openChange{isOpen: true, dispatchedBefore: from, ledgerBefore: *l, withdrawnBefore: r.known.withdrawn}
+	r.open = openChange{isOpen: true, impact: &im, dispatchedBefore: from, ledgerBefore: *l, withdrawnBefore: r.known.withdrawn}
 	r.dispatched = im.Intended
 
 	if im.Undoes[1] != 0 {
@@ -139,7 +141,7 @@ func (r *Reconciler) Begin(im Impact) {
 	r.known.awaitAcknowledgement(writes)
 
 	a := attempt{
-		purpose: forChange, stop: im.Stop, subtrees: im.Subtrees, sequence: im.Sequence, unplaced: im.Unplaced,
+		purpose: forChange, stop: im.Stop, subtrees: im.Subtrees, sequence: im.Sequence,
 		covered: im.Covered, writes: writes, withdrawals: withdrawals,
 		lists: r.reorderedBy(im, from),
 	}
@@ -148,8 +150,11 @@ func (r *Reconciler) Begin(im Impact) {
 	}
 	r.giveUpOrders(a.lists, im.Cleared)
 	r.restoreOrders(r.besideLaterChanges(im.Restore.Orders).Else(l.OrdersToRestore))
+	due := append(r.ordersAskedFor(a.lists, &im, from, r.open.ledgerBefore.PendingDeletes), im.Restore.Orders.Lists()...)
 	a.lists = append(a.lists, im.Restore.Orders.Lists()...)
-	l.Orders = l.Orders.with(a.lists, status.Verdict{})
+	// An order that was wrong before, and that the change does not ask for, stays as it is.
+	a.unarranged = Orders{}.with(Orders{}.with(due, status.Verdict{}).lacking(l.Orders.where(status.Verdict.Exists)), status.Verdict{})
+	l.Orders = l.Orders.with(due, status.Verdict{})
 	if im.Prune && len(im.Cleared) > 0 {
 		a.prunes = []Prune{{im.Seq, im.Cleared}}
 		l.Prunes = append(slices.Clip(l.Prunes), a.prunes...)

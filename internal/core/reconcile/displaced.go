@@ -41,10 +41,12 @@ func (r *Reconciler) toPutBack(from *tree.Node, im Impact) original.Data {
 	if *d != (Displaced{}) {
 		removed = leafset.Removed(from, im.Intended)
 	}
-	revived := r.revived(removed, im.Intended, back.Values.Union(d.By(removed).Values))
-	d.Lapsed = d.Lapsed.Minus(revived)
+	possible := r.possibleAgain(removed, im.Intended, back.Values.Union(d.By(removed).Values))
+	// Where someone else has made the condition true, the value is theirs to write again.
+	revived := possible.Minus(r.possibleAgain(leafset.Set{}, from, leafset.Set{}))
+	d.Lapsed = d.Lapsed.Minus(possible)
 	if im.Undoes[1] == 0 {
-		r.open.Forgotten = d.By(removed)
+		r.open.Forgotten = d.By(removed).Else(original.Data{Values: revived})
 	} else {
 		back = d.By(removed).Else(back).Else(original.Data{Values: revived})
 	}
@@ -60,13 +62,13 @@ func (r *Reconciler) toPutBack(from *tree.Node, im Impact) original.Data {
 	return back
 }
 
-// revived returns the lapsed values whose condition holds again after a change.
-func (r *account) revived(removed leafset.Set, intended *tree.Node, restored leafset.Set) leafset.Set {
+// possibleAgain returns the lapsed values whose condition holds again after a change.
+func (r *account) possibleAgain(removed leafset.Set, intended *tree.Node, restored leafset.Set) leafset.Set {
 	lapsed := r.ledger.Displaced.Lapsed
 	if lapsed.Empty() {
 		return lapsed
 	}
-	before := r.lastConfig()
+	before := r.LastConfig()
 	after := leafset.Of(before).Minus(removed).Union(restored).Union(leafset.Of(intended)).Else(lapsed)
 	return lapsed.Intersect(leafset.Of(r.conditions.PruneWritten(before, after.Tree(), r.known.report.Builtin)))
 }

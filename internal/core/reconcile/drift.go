@@ -152,7 +152,7 @@ func (r *account) Adoptions() []tree.Edit {
 	}
 	for _, p := range lists {
 		if !k.unknown.Has(p) {
-			edits = append(edits, tree.Edit{Op: tree.Reorder, Path: p, Order: arranged(r.dispatched.At(p).Keys(), k.config.At(p).Keys())})
+			edits = append(edits, tree.Edit{Op: tree.Reorder, Path: p, Order: tree.Arranged(r.dispatched.At(p).Keys(), k.config.At(p).Keys())})
 		}
 	}
 	return edits

@@ -67,23 +67,7 @@ func distinct(lists []tree.Path) []tree.Path {
 	return lists
 }
 
-// arranged returns keys, with those that model has in its order among themselves. The others keep their places.
-func arranged(keys, model []tree.Key) []tree.Key {
-	order := tree.CommonKeys(model, keys)
-	// Each of these has a place in keys, in this order.
-	places := tree.CommonKeys(keys, model)
-	keys = slices.Clone(keys)
-	for i, key := range keys {
-		if len(places) > 0 && key == places[0] {
-			keys[i] = order[0]
-			order = order[1:]
-			places = places[1:]
-		}
-	}
-	return keys
-}
-
-// arrangedAround is arranged for keys of which some are new to the device. Each of those goes in front of the
+// arrangedAround is tree.Arranged for keys of which some are new to the device. Each of those goes in front of the
 // entry that follows it in model, so that the entries that the device has keep their order where they can (G2).
 func arrangedAround(keys, model []tree.Key, isNew func(tree.Key) bool) []tree.Key {
 	inFrontOf := map[tree.Key][]tree.Key{}
@@ -101,7 +85,7 @@ func arrangedAround(keys, model []tree.Key, isNew func(tree.Key) bool) []tree.Ke
 		waiting = nil
 	}
 	var all []tree.Key
-	for _, key := range arranged(slices.DeleteFunc(slices.Clone(keys), func(key tree.Key) bool { return isInserted[key] }), model) {
+	for _, key := range tree.Arranged(slices.DeleteFunc(slices.Clone(keys), func(key tree.Key) bool { return isInserted[key] }), model) {
 		all = append(append(all, inFrontOf[key]...), key)
 	}
 	return all
@@ -187,6 +171,14 @@ func (r *account) reorderedBy(im Impact, from *tree.Node) []tree.Path {
 			lists = append(lists, slices.Clone(p))
 		}
 	})
+	if im.Placing != nil {
+		// A change covers an order that it names, altered or not (G1).
+		tree.ChangedOrderedLists(nil, im.Covered.Tree(), func(p tree.Path, _, named *tree.Node) {
+			if named.Len() > 1 && !im.Placing(p).Empty() {
+				lists = append(lists, slices.Clone(p))
+			}
+		})
+	}
 	for _, p := range r.ledger.Orders.all() {
 		if tree.Covered(im.Cleared, p) || tree.Covered(im.Moved, p) {
 			lists = append(lists, p)

@@ -1,6 +1,8 @@
 package reconcile
 
 import (
+	"slices"
+
 	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -21,6 +23,11 @@ type push struct {
 	reordered []tree.Path
 	// refusedOrders is the lists that cannot be put in order without harm.
 	refusedOrders []Order
+}
+
+// leftOf returns what the push's removals leave of config.
+func (p push) leftOf(config *tree.Node) *tree.Node {
+	return tree.Patch(config, slices.DeleteFunc(slices.Clone(p.edits), func(ed tree.Edit) bool { return ed.Op != tree.Remove })...)
 }
 
 // plan returns the push for the attempt. It holds only what is dispatched or being restored (G3).

@@ -19,7 +19,7 @@ func (r *account) restoreOrders(orders original.Orders) {
 func (r *account) besideLaterChanges(found original.Orders) original.Orders {
 	orders := found.All()
 	for i, o := range orders {
-		orders[i].Keys = arranged(o.Keys, r.dispatched.At(o.Path).Keys())
+		orders[i].Keys = tree.Arranged(o.Keys, r.dispatched.At(o.Path).Keys())
 		orders[i].Unmoved = tree.CommonKeys(orders[i].Keys, o.Unmoved)
 	}
 	return original.OrdersOf(orders...)
@@ -97,5 +97,5 @@ func (r *account) wantedOrder(list tree.Path, keys []tree.Key, model *tree.Node)
 	}
 	// That has upset the old order again. The two agree on the entries that they share, so one order has both.
 	both := slices.Concat(o.Keys, slices.DeleteFunc(slices.Clone(intended), func(key tree.Key) bool { return !isLater(key) }))
-	return arranged(keys, arrangedAround(both, intended, isLater))
+	return tree.Arranged(keys, arrangedAround(both, intended, isLater))
 }

@@ -54,6 +54,8 @@ func (r *Reconciler) Recover(im Impact, found original.Data) {
 	removed := leafset.Removed(r.dispatched, im.Intended)
 	touched := im.Covered.Union(removed).Union(im.Restore.Values)
 
+	orders := r.ordersAskedFor(r.reorderedBy(im, r.dispatched), &im, r.dispatched, l.PendingDeletes)
+
 	applied := touched.ValuesIn(r.dispatched).Minus(l.PendingWrites)
 	drifted := withCause(l.Verdicts.Within(applied), status.Changed, status.Removed, status.Ignored)
 	// Had someone else's value been overwritten, it would be in saved. Otherwise only a late mirror had differed.
@@ -71,7 +73,7 @@ func (r *Reconciler) Recover(im Impact, found original.Data) {
 	written = written.Minus(due)
 	r.open.Saved = found
 	r.undo(before, written, removed.Union(saved).Minus(im.Covered).ValuesIn(before))
-	l.Orders = l.Orders.with(r.reorderedBy(im, r.dispatched), status.Verdict{})
+	l.Orders = l.Orders.with(orders, status.Verdict{})
 	r.restoreOrders(l.OrdersToRestore.Else(found.Orders))
 	r.open = openChange{}
 }

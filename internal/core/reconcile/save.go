@@ -28,6 +28,7 @@ func (r *planner) saveForChange(p push) {
 	theirs := before.theirs(r.attempt.covered.Union(p.rivals).ValuesIn(config), c.dispatchedBefore, r.settings.Secrets.WriteOnlyIn)
 	unseen := r.unseenBehind(p.writes, before.Sent)
 	lost := r.partlyKnown(c.Saved.Values, p).Union(unseen)
+	c.Saved.Thinned = r.thinned(c.Saved.Values, p)
 	c.Saved = c.Saved.Else(original.Data{Values: theirs, Orders: r.theirOrders(p, c.dispatchedBefore), Lost: lost})
 	c.configBefore = config
 	c.effectiveBefore = r.known.effective
@@ -54,7 +55,7 @@ func (r *planner) saveLate(p push) {
 	pruned := map[uint64]original.Data{}
 	for seq, values := range r.attempt.pruned {
 		isPruned := func(o original.Order) bool { return values.Has(o.Path) }
-		pruned[seq] = original.Data{Values: values, Orders: orders.Filter(isPruned), Lost: r.partlyKnown(values, p)}
+		pruned[seq] = original.Data{Values: values, Orders: orders.Filter(isPruned), Lost: r.partlyKnown(values, p), Thinned: r.thinned(values, p)}
 	}
 	r.find(Finding{Pruned: pruned})
 }
@@ -82,7 +83,7 @@ func (r *planner) theirOrders(p push, dispatchedBefore *tree.Node) original.Orde
 	if removed.Empty() && len(p.reordered) == 0 {
 		return original.Orders{}
 	}
-	kept := tree.Patch(config, slices.DeleteFunc(slices.Clone(p.edits), func(ed tree.Edit) bool { return ed.Op != tree.Remove })...)
+	kept := p.leftOf(config)
 	// An entry that only loses leaves keeps its place.
 	isGone := func(entry tree.Path) bool {
 		isRuledOut := p.rivals.Has(entry) && !leafset.HoldsMore(config.At(entry), p.rivals.Tree().At(entry), isUnset)
@@ -106,9 +107,22 @@ func (r *planner) theirOrders(p push, dispatchedBefore *tree.Node) original.Orde
 			entry := list.Entry(key)
 			return intended.Entry(key) != nil || r.dispatched.Contains(entry) || isGone(entry)
 		})
-		orders = append(orders, original.Order{Path: list, Keys: present.Keys(), Unmoved: unmoved})
+		pruned := slices.DeleteFunc(present.Keys(), func(key tree.Key) bool { return intended.Entry(key) != nil || !isGone(list.Entry(key)) })
+		orders = append(orders, original.Order{Path: list, Keys: present.Keys(), Unmoved: unmoved, Pruned: pruned})
 	}
 	return original.OrdersOf(orders...)
+}
+
+// thinned returns the entries around some pruned values in which a push leaves more of someone else's.
+func (r *planner) thinned(values leafset.Set, p push) leafset.Set {
+	if values.Empty() {
+		return values
+	}
+	kept := p.leftOf(r.known.config)
+	return values.Filter(func(at tree.Path, _ schema.Value) bool {
+		entry := leafset.EntryOf(at)
+		return leafset.IsStructural(at) && leafset.HoldsMore(kept.At(entry), r.dispatched.At(entry), isUnset)
+	})
 }
 
 // partlyKnown returns the entries among someone else's values that a push removes, and that may hold more than the gateway has seen.

@@ -21,7 +21,7 @@ var verdictUnreadable = status.Verdict{Cause: status.Unreadable, Reason: "what t
 func (r *attempter) send() Step {
 	a := &r.attempt
 	r.refuseUnreadable()
-	r.refuseUnaskedMoves()
+	r.spareTheirOrders()
 	r.dropOverruled()
 	r.prune()
 	r.postponeWrites()

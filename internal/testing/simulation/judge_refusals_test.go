@@ -53,15 +53,16 @@ func (t *target) hasObstacle(c *change) bool {
 	if isSlow || lacksCard || wasCutOff || t.evidence.about[orderPath].disturbed > t.startedAt || t.disk.lastFailure() > max(c.received-grace, 0) {
 		return true
 	}
+	putsBack := c.undoes() || c.operation == "boot"
 	for _, n := range nodes {
 		// An entry that the gateway cannot copy whole keeps it from reordering.
 		// Nor can it put one back whole.
-		hasVendorData := n.kind == vendorNode && (d.config.has(n.path) || (c.undoes() && t.rights.everForeign[n.path]))
+		hasVendorData := n.kind == vendorNode && (d.config.has(n.path) || (putsBack && t.rights.everForeign[n.path]))
 		if t.evidence.about[n.path].disturbed > t.startedAt || hasVendorData {
 			return true
 		}
 	}
-	if (c.undoes() || c.operation == "boot") && t.rights.everForeign[passwordPath] { // a hash cannot be restored
+	if putsBack && t.rights.everForeign[passwordPath] { // a hash cannot be restored
 		return true
 	}
 	// The overlay masks, and the leafref can break in a replay.

@@ -100,3 +100,19 @@ func CommonKeys(keys, others []Key) []Key {
 	}
 	return slices.DeleteFunc(slices.Clone(keys), func(key Key) bool { return !has[key] })
 }
+
+// Arranged returns keys, with those that model has in its order among themselves. The others keep their places.
+func Arranged(keys, model []Key) []Key {
+	order := CommonKeys(model, keys)
+	// Each of these has a place in keys, in this order.
+	places := CommonKeys(keys, model)
+	keys = slices.Clone(keys)
+	for i, key := range keys {
+		if len(places) > 0 && key == places[0] {
+			keys[i] = order[0]
+			order = order[1:]
+			places = places[1:]
+		}
+	}
+	return keys
+}
