@@ -222,3 +222,33 @@ func TestAChangeThatIsSentOnReconnectionIsUndoneLikeAnyOther(t *testing.T) {
 		t.Run(name, func(t *testing.T) { onDevice(t, "hides-tokens", joined(script...)) })
 	}
 }
+
+func TestARevertLeavesADefaultThatSomeoneHasChosenSince(t *testing.T) {
+	onDevice(t, "perfect", `
+		console eth0.enabled=false
+		set --id=c eth0.enabled=false => ok
+		console eth0.enabled=true
+		revert c => ok
+		stored eth0.enabled => true
+	`)
+}
+
+func TestARevertSendsNoValueWhoseConditionSomeoneHasMadeFalse(t *testing.T) {
+	onDevice(t, "perfect", `
+		console /system/mode=bridge /system/bridge-vlan=7
+		set --id=c /system/bridge-vlan=8 => ok
+		console /system/mode=route -/system/bridge-vlan
+		revert c => ok
+		stored /system/bridge-vlan => none
+	`)
+}
+
+func TestARevertOfAPruneMakesNoPartOfAnEntryThatItsOwnerHasDeleted(t *testing.T) {
+	onDevice(t, "perfect", `
+		console /filter/rule=[{"id":1,"action":"permit","peer":[{"name":"p"}]}]
+		set --id=c --prune -/filter/rule[id=1]/action => ok
+		console -/filter/rule[id=1]
+		revert c => ok
+		stored /filter => none
+	`)
+}

@@ -113,3 +113,63 @@ func TestAMoveThatFailsHalfwayKeepsTheOrderInside(t *testing.T) {
 		stored /filter/rule => [{"id":1,"peer":[{"name":"theirs"},{"name":"ours"}]},{"id":2}]
 	`)
 }
+
+func TestAChangeThatNamesNoOrderLeavesSomeoneElses(t *testing.T) {
+	const theirMove = `
+		set /filter={"rule":[{"id":1},{"id":2}]} => ok
+		console -/filter/rule[id=1] /filter/rule=[{"id":1}]
+		sleep 1m`
+	onDevices(t, []string{"perfect", mute}, joined(theirMove, `
+		set /filter/rule[id=9]/action=a => ...
+		stored /filter/rule => [{"id":2},{"id":1},{"id":9,"action":"a"}]
+		counts => ...converged=false
+		set /filter={"rule":[{"id":1},{"id":2}]} => ok
+		stored /filter/rule => [{"id":1},{"id":2},{"id":9,"action":"a"}]
+		counts => ...converged=true`))
+}
+
+func TestAWriteForADeviceThatIsAwayGivesItNoOrder(t *testing.T) {
+	onDevice(t, "perfect", joined(theirRules, `
+		set /filter/rule[id=1]/action=a => ok
+		device down
+		sleep 1s
+		console -/filter/rule[id=1] /filter/rule=[{"id":1,"action":"a"}]
+		set --async /filter/rule[id=3]/action=b => accepted
+		device
+		sleep 1m
+		stored /filter/rule => [{"id":2,"action":"permit"},{"id":3,"action":"b"},{"id":1,"action":"a"}]
+	`))
+}
+
+func TestTheCandidateFollowsTheDevicesOrder(t *testing.T) {
+	onDevice(t, "perfect", joined(theirRules, `
+		set candidate:/filter/rule[id=1]/action=a candidate:/filter/rule[id=3]/action=b => ok
+		console -/filter/rule[id=1] /filter/rule=[{"id":1,"action":"deny"}]
+		sleep 1m
+		get candidate:/filter/rule => [{"id":3,"action":"b"},{"id":1,"action":"a"}]
+		commit => ok
+		stored /filter/rule => [{"id":2,"action":"permit"},{"id":3,"action":"b"},{"id":1,"action":"a"}]
+	`))
+}
+
+func TestNamingTheOrderOfSomeEntriesMovesNoOther(t *testing.T) {
+	onDevice(t, "perfect", joined(theirRules, `
+		set /filter={"rule":[{"id":8},{"id":9}]} /filter/rule[id=1]/action=a => ok
+		stored /filter/rule => [{"id":1,"action":"a"},{"id":2,"action":"permit"},{"id":3},{"id":8},{"id":9}]
+	`))
+}
+
+func TestACopyFromSystemMovesNothing(t *testing.T) {
+	onDevice(t, "perfect", joined(theirRules, `
+		set /filter/rule[id=3]={} => ok
+		copy system running => ok`, theirRulesAreBack))
+}
+
+func TestARevertOfAPruneLeavesAnEntryWhereItsOwnerHasMadeItAgain(t *testing.T) {
+	onDevice(t, "perfect", joined(theirRules, `
+		set --id=c --prune -/filter/rule[id=1] => ok
+		console /filter/rule=[{"id":1,"action":"deny"}]
+		revert c => ok
+		stored /filter/rule => [{"id":2,"action":"permit"},{"id":3},{"id":1,"action":"deny"}]
+	`))
+}
