@@ -41,14 +41,18 @@ func (r *Reconciler) toPutBack(from *tree.Node, im Impact) original.Data {
 	if *d != (Displaced{}) {
 		removed = leafset.Removed(from, im.Intended)
 	}
-	possible := r.possibleAgain(removed, im.Intended, back.Values.Union(d.By(removed).Values))
-	// Where someone else has made the condition true, the value is theirs to write again.
-	revived := possible.Minus(r.possibleAgain(leafset.Set{}, from, leafset.Set{}))
+	displaced := d.By(removed)
+	possible := r.possibleAgain(removed, im.Intended, back.Values.Union(displaced.Values))
+	var revived leafset.Set
+	if !possible.Empty() {
+		// Where someone else has made the condition true, the value is theirs to write again.
+		revived = possible.Minus(r.possibleAgain(leafset.Set{}, from, leafset.Set{}))
+	}
 	d.Lapsed = d.Lapsed.Minus(possible)
 	if im.Undoes[1] == 0 {
-		r.open.Forgotten = d.By(removed).Else(original.Data{Values: revived})
+		r.open.Forgotten = displaced.Else(original.Data{Values: revived})
 	} else {
-		back = d.By(removed).Else(back).Else(original.Data{Values: revived})
+		back = displaced.Else(back).Else(original.Data{Values: revived})
 	}
 
 	// What an intended leaf still covers is put back when that is undone too.
