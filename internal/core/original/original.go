@@ -25,7 +25,12 @@ func (d Data) Empty() bool { return d == Data{} }
 
 // Else returns d, and what a later change found where d has nothing. It is the earliest that comes back.
 func (d Data) Else(later Data) Data {
-	return Data{d.Values.Else(later.Values), d.Orders.Else(later.Orders), d.Lost.Union(later.Lost), d.stillThinned(later).Union(later.stillThinned(d))}
+	return Data{
+		Values:  d.Values.Else(later.Values),
+		Orders:  d.Orders.Else(later.Orders),
+		Lost:    d.Lost.Union(later.Lost),
+		Thinned: d.stillThinned(later).Union(later.stillThinned(d)),
+	}
 }
 
 // stillThinned returns d's thinned entries, less those that another change may have removed whole.

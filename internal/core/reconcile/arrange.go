@@ -29,7 +29,8 @@ func (r *planner) arrange(p *push, data *tree.Node) arrangement {
 	if len(lists) == 0 {
 		return m
 	}
-	lists = distinct(append(lists, r.attempt.orderVerdicts.lacking(r.attempt.unarranged.lacking(r.listsThatGrow(leafset.Of(data))))...))
+	growing := r.attempt.unarranged.lacking(r.listsThatGrow(leafset.Of(data)))
+	lists = distinct(append(lists, r.attempt.orderVerdicts.lacking(growing)...))
 	m.kept = tree.Patch(r.known.config, p.edits...)
 	for _, list := range lists {
 		present := m.kept.At(list)

@@ -153,7 +153,8 @@ func (r *Reconciler) Begin(im Impact) {
 	due := append(r.ordersAskedFor(a.lists, &im, from, r.open.ledgerBefore.PendingDeletes), im.Restore.Orders.Lists()...)
 	a.lists = append(a.lists, im.Restore.Orders.Lists()...)
 	// An order that was wrong before, and that the change does not ask for, stays as it is.
-	a.unarranged = Orders{}.with(Orders{}.with(due, status.Verdict{}).lacking(l.Orders.where(status.Verdict.Exists)), status.Verdict{})
+	wrongBefore := l.Orders.where(status.Verdict.Exists)
+	a.unarranged = ordersOf(ordersOf(due).lacking(wrongBefore))
 	l.Orders = l.Orders.with(due, status.Verdict{})
 	if im.Prune && len(im.Cleared) > 0 {
 		a.prunes = []Prune{{im.Seq, im.Cleared}}

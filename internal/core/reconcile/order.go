@@ -20,6 +20,9 @@ type Order struct {
 // Orders holds lists by the text of their paths. It is replaced, and never altered.
 type Orders map[string]Order
 
+// ordersOf returns some lists as a set, with no verdicts.
+func ordersOf(lists []tree.Path) Orders { return Orders{}.with(lists, status.Verdict{}) }
+
 func (o Orders) with(lists []tree.Path, v status.Verdict) Orders {
 	if len(lists) == 0 {
 		return o
@@ -62,7 +65,7 @@ func distinct(lists []tree.Path) []tree.Path {
 	if len(lists) < 2 {
 		return lists
 	}
-	lists = Orders{}.with(lists, status.Verdict{}).all()
+	lists = ordersOf(lists).all()
 	slices.SortStableFunc(lists, func(a, b tree.Path) int { return len(a) - len(b) })
 	return lists
 }

@@ -34,7 +34,7 @@ func (r *planner) dropOverruled() {
 func (r *planner) behindNewerCases() leafset.Set {
 	k := &r.known
 	l := &r.ledger
-	restores := l.Restores.Intersect(r.attempt.withdrawals).Minus(k.unknown)
+	restores := r.restoring().Minus(k.unknown)
 	rivals := restores.Rivals(k.config).Minus(k.unknown).Filter(func(p tree.Path, v schema.Value) bool { return !isUnset(p.Last().Schema, v) })
 	return l.theirs(rivals, r.dispatched, r.settings.Secrets.WriteOnlyIn).Rivals(restores.Tree())
 }
@@ -44,7 +44,7 @@ func (r *planner) behindNewerCases() leafset.Set {
 func (r *planner) behindNewerDefaults() leafset.Set {
 	k := &r.known
 	c := &r.open
-	applied := r.ledger.Restores.Intersect(r.attempt.withdrawals).ValuesIn(c.dispatchedBefore).Minus(c.ledgerBefore.PendingWrites)
+	applied := r.restoring().ValuesIn(c.dispatchedBefore).Minus(c.ledgerBefore.PendingWrites)
 	return applied.Unlike(k.config).Filter(func(p tree.Path, _ schema.Value) bool {
 		return !leafset.IsStructural(p) && !k.unknown.Has(p) && isDefault(p, k.config.LeafAt(p))
 	})
@@ -54,7 +54,7 @@ func (r *planner) behindNewerDefaults() leafset.Set {
 func (r *planner) underFalseConditions(leftOut leafset.Set) leafset.Set {
 	k := &r.known
 	l := &r.ledger
-	restores := l.Restores.Intersect(r.attempt.withdrawals).Minus(leftOut)
+	restores := r.restoring().Minus(leftOut)
 	if restores.Empty() {
 		return restores
 	}
@@ -91,7 +91,7 @@ func (r *planner) withoutRemadeEntries(orders original.Orders) original.Orders {
 func (r *planner) inDeletedEntries() leafset.Set {
 	k := &r.known
 	c := &r.open
-	restores := r.ledger.Restores.Intersect(r.attempt.withdrawals)
+	restores := r.restoring()
 	var deleted []tree.Path
 	for entry := range restores.ValuesIn(c.dispatchedBefore).Union(c.impact.Restore.Thinned).Entries() {
 		wasPending := c.ledgerBefore.PendingWrites.Has(entry) || c.ledgerBefore.Restores.Has(entry)

@@ -30,6 +30,9 @@ func (p push) leftOf(config *tree.Node) *tree.Node {
 	return tree.Patch(config, slices.DeleteFunc(slices.Clone(p.edits), func(ed tree.Edit) bool { return ed.Op != tree.Remove })...)
 }
 
+// restoring returns the values of others' that the attempt is to put back.
+func (r *planner) restoring() leafset.Set { return r.ledger.Restores.Intersect(r.attempt.withdrawals) }
+
 // plan returns the push for the attempt. It holds only what is dispatched or being restored (G3).
 func (r *planner) plan() push {
 	a := &r.attempt
@@ -40,7 +43,7 @@ func (r *planner) plan() push {
 	writes, _ := r.outstanding()
 	var p push
 	p.writes = allowed(writes).Minus(l.Restores).Minus(l.PendingDeletes.Intersect(writes).Filter(isValue)).ValuesIn(r.dispatched)
-	p.restores = allowed(l.Restores.Intersect(a.withdrawals))
+	p.restores = allowed(r.restoring())
 	deletes := allowed(l.PendingDeletes.Intersect(a.withdrawals))
 
 	unknown := deletes.Intersect(k.unknown)

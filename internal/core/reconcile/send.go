@@ -59,7 +59,7 @@ func (r *attempter) postponeWrites() {
 	a := &r.attempt
 	l := &r.ledger
 	postponed := l.PendingDeletes.Union(l.Restores).Intersect(a.withdrawals).Intersect(a.writes).Filter(isValue)
-	postponed = postponed.Union(l.Restores.Intersect(a.withdrawals).Rivals(a.writes.Tree()))
+	postponed = postponed.Union(r.restoring().Rivals(a.writes.Tree()))
 	postponed = postponed.Minus(a.verdicts.Leaves(postponed))
 	a.writes = a.writes.Minus(postponed)
 	l.Verdicts = l.Verdicts.Outside(postponed)
