@@ -16,10 +16,17 @@ func (r *account) restoreOrders(orders original.Orders) {
 }
 
 // besideLaterChanges returns the orders that a change found, with the intended entries as they are to be now.
-func (r *account) besideLaterChanges(found original.Orders) original.Orders {
+func (r *planner) besideLaterChanges(found original.Orders) original.Orders {
 	orders := found.All()
 	for i, o := range orders {
-		orders[i].Keys = tree.Arranged(o.Keys, r.dispatched.At(o.Path).Keys())
+		intended := r.dispatched.At(o.Path).Keys()
+		// An entry that comes back, and whose old place is against intended, gives way. The others need not move for it.
+		misplaced := overtaken(o.Keys, intended)
+		givesWay := func(key tree.Key) bool {
+			return slices.Contains(misplaced, key) && !r.open.dispatchedBefore.Contains(o.Path.Entry(key))
+		}
+		last := slices.DeleteFunc(slices.Clone(misplaced), func(key tree.Key) bool { return !givesWay(key) })
+		orders[i].Keys = arrangedAround(append(slices.DeleteFunc(slices.Clone(o.Keys), givesWay), last...), intended, givesWay)
 		orders[i].Unmoved = tree.CommonKeys(orders[i].Keys, o.Unmoved)
 	}
 	return original.OrdersOf(orders...)
