@@ -5,6 +5,7 @@ import (
 
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/datastore"
+	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
@@ -16,7 +17,8 @@ type candidate struct {
 	known                 bool
 	base, edited, content *tree.Node
 	// onDevice has the user-ordered lists that the edits alter, as the device had them then.
-	onDevice []deviceList
+	onDevice    []deviceList
+	unconfirmed leafset.Entries
 }
 
 type deviceList struct {
@@ -31,7 +33,8 @@ func (in *Intent) Candidate(d Device) *tree.Node {
 		c.remember(in.Running, in.Running, d)
 	}
 	if c.known && c.base == in.Running {
-		if slices.ContainsFunc(c.onDevice, func(list deviceList) bool { return d.LastConfig().At(list.path) != list.entries }) {
+		hasChanged := func(list deviceList) bool { return d.LastConfig().At(list.path) != list.entries }
+		if slices.ContainsFunc(c.onDevice, hasChanged) || d.Unconfirmed() != c.unconfirmed {
 			c.remember(c.base, c.edited, d)
 		}
 		return c.content
@@ -52,6 +55,7 @@ func (c *candidate) remember(base, edited *tree.Node, d Device) {
 	c.base = base
 	c.edited = edited
 	c.content = keepPlaces(base, edited, placingOf(c.edits), d)
+	c.unconfirmed = d.Unconfirmed()
 	c.onDevice = nil
 	tree.ChangedOrderedLists(base, edited, func(list tree.Path, _, _ *tree.Node) {
 		c.onDevice = append(c.onDevice, deviceList{slices.Clone(list), d.LastConfig().At(list)})

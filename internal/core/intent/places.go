@@ -7,6 +7,7 @@ import (
 
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/datastore"
+	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
@@ -18,6 +19,8 @@ type Device interface {
 	LastConfig() *tree.Node
 	// HasOwn reports whether it has an entry that the gateway did not make.
 	HasOwn(entry tree.Path) bool
+	// Unconfirmed returns the entries of LastConfig that may yet turn out to be its own.
+	Unconfirmed() leafset.Entries
 }
 
 // keepPlaces returns after, which a write has made of before, with the device's own entries at the

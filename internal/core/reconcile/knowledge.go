@@ -31,6 +31,9 @@ type knowledge struct {
 	// hearsay has the leaves that only the stream has told of since they changed. A stream
 	// can lag behind the gateway's own writes, so they are read before they are touched.
 	hearsay leafset.Set
+	// unconfirmed has the entries of user-ordered lists that only a stream or a poll has shown, and that were not dispatched
+	// then. A late word may be of one that the gateway has removed, so they are nobody's until they are read.
+	unconfirmed leafset.Entries
 	// answered is where the last read was answered.
 	answered []tree.Path
 	// hasNews says that the device has hinted at a change since the last read began.
@@ -68,6 +71,7 @@ func (k *knowledge) connect(report device.Report, dispatched *tree.Node, l Ledge
 	k.justConnected = true
 	k.withdrawn = leafset.Set{}
 	k.accepted = leafset.Set{}
+	k.unconfirmed = leafset.Entries{}
 	if k.settings.Traits.Exact {
 		k.derive()
 		return
@@ -99,7 +103,9 @@ func (k *knowledge) update(report device.Report, dispatched *tree.Node, pending,
 	// A sample, too, can be older than the gateway's last write.
 	told := changed.Union(streamed)
 	ours := told.Intersect(leafset.Of(dispatched)).Outside(k.settings.Ignore).Union(told.Intersect(pending)).Union(told.Intersect(touched))
-	news := hinted.Outside(report.Followed).Outside(k.settings.Ignore).Union(ours).Outside(report.Read)
+	arrived := newOrderedEntries(configBefore, k.config, dispatched).Outside(k.settings.Ignore)
+	k.unconfirmed = k.unconfirmed.Add(arrived, arrived.ValuesIn(configBefore)).Outside(report.Read)
+	news := hinted.Outside(report.Followed).Outside(k.settings.Ignore).Union(ours).Union(arrived).Outside(report.Read)
 	k.hasNews = k.hasNews || !news.Empty()
 	k.unknown = k.unknown.Outside(report.Read).Union(news)
 	k.hearsay = k.hearsay.Union(told.Minus(ours)).Outside(report.Read)

@@ -12,12 +12,29 @@ import (
 
 // This file keeps G2 for order: what says nothing of a list's order does not change the one that someone else has made.
 
+// newOrderedEntries returns the entries of user-ordered lists that config has, and that both before and dispatched lack.
+func newOrderedEntries(before, config, dispatched *tree.Node) leafset.Set {
+	e := tree.NewEditor()
+	var entries *tree.Node
+	tree.ChangedOrderedLists(before, config, func(list tree.Path, was, now *tree.Node) {
+		for entry := range tree.ChangedEntries(was, now) {
+			if at := list.Entry(entry.Key); entry.Old == nil && !dispatched.Contains(at) {
+				entries = e.Graft(entries, at, e.NewEntry(list.Last().Schema, entry.Key))
+			}
+		}
+	})
+	return leafset.Of(entries)
+}
+
 // HasOwn reports whether the device was last known to have an entry that the gateway did not make.
 func (r *account) HasOwn(entry tree.Path) bool {
 	l := &r.ledger
 	isOurs := r.dispatched.Contains(entry) || l.PendingDeletes.Has(entry)
-	return r.LastConfig().Contains(entry) && (!isOurs || l.DeviceEntries.Has(entry))
+	return r.LastConfig().Contains(entry) && !r.Unconfirmed().Has(entry) && (!isOurs || l.DeviceEntries.Has(entry))
 }
+
+// Unconfirmed returns the entries that the device has told of unasked, and that have yet to be read.
+func (r *account) Unconfirmed() leafset.Entries { return r.known.unconfirmed }
 
 // LastConfig returns the device's configuration, or before its first report, what is stored of that.
 func (r *account) LastConfig() *tree.Node {
