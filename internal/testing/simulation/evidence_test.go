@@ -81,8 +81,9 @@ func (t *target) noteShown(r report, unasked bool) {
 	for _, path := range r.covers {
 		t.evidence.about[path].look(r.at, now, unasked)
 	}
-	// A poll that crosses a Set is dropped.
-	if r.mirrors && t.evidence.mirrorAt == 0 && (unasked || t.evidence.setAt <= r.at) {
+	// A poll that crosses a Set is dropped, and so is what comes by a link that is cut before it is up.
+	isDropped := (!unasked && t.evidence.setAt > r.at) || (t.device.linkCut && !t.shown.reachable)
+	if r.mirrors && t.evidence.mirrorAt == 0 && !isDropped {
 		t.evidence.mirrorAt = now
 	}
 }

@@ -186,6 +186,9 @@ func (t *target) steer() {
 }
 
 func (t *target) cutLink() {
+	if !t.shown.reachable && t.evidence.mirrorAt >= t.evidence.connectedAt {
+		t.evidence.mirrorAt = 0 // what a link shows before it is up is dropped with it
+	}
 	t.device.linkCut = true
 	t.device.endWatch()
 	t.noteTrouble(0)
