@@ -81,6 +81,7 @@ var quirksByName = map[string]func(*quirks){
 	"no-mirror-of-text":   func(q *quirks) { q.Hides = append(q.Hides, "/interfaces/interface/state/description") },
 	"only-mirror-of-text": func(q *quirks) { q.Hides = append(q.Hides, "/interfaces/interface/config/description") },
 	"lacks-routes":        func(q *quirks) { q.Lacks = "routes" },
+	"no-stream-of-system": func(q *quirks) { q.NoStreamOf = []string{"/system"} },
 	"sampled":             func(q *quirks) { q.NoOnChange = true },
 	"polled":              func(q *quirks) { q.NoSubscribe = true },
 	"streams-only-state":  func(q *quirks) { q.StreamsOnlyState = true },

@@ -116,6 +116,9 @@ type Report struct {
 	// Complete is where the device has given all its configuration on this link.
 	// Elsewhere, what Config lacks is unknown and not absent.
 	Complete []tree.Path
+	// Expected is where the device is taken to have configuration, given or not: the
+	// user has said so, or it has accepted a subscription there.
+	Expected []tree.Path
 	// Inspected is the part of Complete that a read has given. Elsewhere Partial knows only of later reads.
 	Inspected []tree.Path
 	// Followed is where the device also tells of each change to it, unasked.

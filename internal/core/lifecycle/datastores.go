@@ -19,6 +19,11 @@ func (s *State) CopyEdits(src datastore.Name) ([]tree.Edit, error) {
 	if !view.Link.Up {
 		return nil, fault.New(fault.Unavailable, "%s", s.Device.Unreachable()).WithFix("copy from %s when it is back", src)
 	}
+	if unread := s.Device.FirstUnread(); unread != nil && src != datastore.System {
+		// The copy would lack it, and unknown is not absent.
+		return nil, fault.New(fault.Unavailable, "what target %s has there has not been read", s.settings.Target).
+			At(unread.String()).WithFix("copy from %s once it has; its status says why not", src)
+	}
 	// Where someone else has set a secret, the device shows only a hash or a mask of it (G3).
 	applied := leafset.Of(view.Sides.Applied)
 	hidden := s.settings.Secrets.ConcealedIn(applied.Unlike(s.Intent.Intended))

@@ -47,8 +47,8 @@ func (r *account) placesUnder(patterns []tree.Path) []tree.Path {
 			at.addPattern(p)
 			continue
 		}
-		// Few devices have all that the model has, so the root is the parts that this one has given.
-		for _, part := range r.known.report.Complete {
+		// Few devices have all that the model has, so the root is the parts that this one has given, or ought to.
+		for _, part := range slices.Concat(r.known.report.Complete, r.known.report.Expected) {
 			at.addPattern(part)
 		}
 		for _, part := range r.partsShownElsewhere() {

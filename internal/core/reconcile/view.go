@@ -80,3 +80,6 @@ func (r *account) View(intended *tree.Node) View {
 		Ledger: r.ledger,
 	}
 }
+
+// FirstUnread returns a dispatched leaf that does not count as applied only because it has not been read, or nil.
+func (r *account) FirstUnread() tree.Path { return r.comparison.gap.Intersect(r.known.unknown).First() }

@@ -62,10 +62,7 @@ func (a *area) isStreamed(in *intake) bool {
 	if a.unwatched || a.streamLeavesOut {
 		return false
 	}
-	if !a.answered {
-		// With no read to compare, a stream that has configuration elsewhere and none here is believed.
-		return in.streamsConfig(nil)
-	}
+	// A stream that has none here may leave it out, whatever it has elsewhere. Only a read can tell.
 	return !slices.ContainsFunc(a.patterns, func(p tree.Path) bool { return !in.streamsConfig(p) })
 }
 
@@ -91,6 +88,17 @@ func (c *coverage) inspected() []tree.Path {
 	var patterns []tree.Path
 	for _, a := range c.areas {
 		if a.answered {
+			patterns = append(patterns, a.patterns...)
+		}
+	}
+	return patterns
+}
+
+// expected returns a Report's Expected. areNamed says that the user has named the areas.
+func (c *coverage) expected(areNamed bool) []tree.Path {
+	var patterns []tree.Path
+	for _, a := range c.areas {
+		if areNamed || !a.unwatched {
 			patterns = append(patterns, a.patterns...)
 		}
 	}

@@ -160,6 +160,7 @@ func (l *link) send(h holdings, read []tree.Path, verdicts []device.Verdict) {
 	r := device.Report{Up: true, Config: h.config, Mirrors: h.mirrors, Partial: l.partial.tree}
 	r.Complete, r.Followed = l.coverage.paths(l.intake)
 	r.Inspected = l.coverage.inspected()
+	r.Expected = l.coverage.expected(len(d.settings.Subscribe) > 0)
 	last := d.last
 	sameTrees := r.Config == last.Config && r.Mirrors == last.Mirrors && r.Partial == last.Partial
 	sameCoverage := len(r.Complete) == len(last.Complete) && len(r.Followed) == len(last.Followed) && len(r.Inspected) == len(last.Inspected)

@@ -76,7 +76,7 @@ func (s *sorter) notification(n *gnmi.Notification, now time.Time) {
 	s.updates(n, now)
 }
 
-// streamsConfig reports whether configuration has come unasked at a pattern, or for nil, anywhere.
+// streamsConfig reports whether configuration has come unasked at a pattern, or for the root, anywhere.
 // Many devices stream only state. Their deletes then say nothing of what is configured.
 func (s *sorter) streamsConfig(pattern tree.Path) bool {
 	if len(pattern) == 0 {

@@ -80,10 +80,11 @@ type Quirks struct {
 	NoOnChange       bool     // samples come without deletes
 	NoSubscribe      bool
 	StreamsOnlyState bool
-	StreamPaused     bool // when it goes on, it tells only of what differs by then
-	FillsDefaults    bool // a leaf that is not set shows its default
-	OmitsDefaults    bool // a leaf that is set to its default does not show
-	Subtrees         bool // one JSON value for each top-level node, with module names
+	NoStreamOf       []string // paths that only a Get gives
+	StreamPaused     bool     // when it goes on, it tells only of what differs by then
+	FillsDefaults    bool     // a leaf that is not set shows its default
+	OmitsDefaults    bool     // a leaf that is set to its default does not show
+	Subtrees         bool     // one JSON value for each top-level node, with module names
 	Encodings        []gnmi.Encoding
 
 	// What becomes of a Get.

@@ -286,7 +286,7 @@ func (s *subscription) catchUp() (<-chan struct{}, error) {
 		kind = gnmi.GetRequest_STATE
 	}
 	s.d.mu.Lock()
-	now := s.d.view(kind).Select(s.patterns...)
+	now := s.d.without(s.d.view(kind), q.NoStreamOf).Select(s.patterns...)
 	s.d.mu.Unlock()
 	n := q.changes(s.sent, now, s.encoding)
 	if s.sent = now; len(n.GetUpdate())+len(n.GetDelete()) > 0 {
