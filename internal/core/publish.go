@@ -3,7 +3,6 @@ package core
 import (
 	"time"
 
-	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/feed"
 	"github.com/opstate/opstate/internal/device"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -30,14 +29,11 @@ func (r *runner) report(report device.Report) {
 }
 
 // publish makes a new revision of the state, and tells all who wait for one.
-func (r *runner) publish(finished []*change.Record) {
+func (r *runner) publish() {
 	s := &r.state
 	in := &s.Intent
 	view := s.View()
-	unfinished := make([]*change.Record, len(in.Queue))
-	for i, c := range in.Queue {
-		unfinished[i] = c.Record
-	}
+	unfinished, completed, attempts := s.Shown()
 	blockers := &feed.Blockers{Waiting: s.Admission.Waiting(), Locks: s.Admission.Locks}
 	if in.Commit != nil {
 		blockers.Confirming = &in.Commit.Confirming
@@ -55,7 +51,7 @@ func (r *runner) publish(finished []*change.Record) {
 		Effective: view.Effective, Applied: view.Sides.Applied, System: view.System,
 		Learned: view.Learned, Builtin: view.Builtin, Sent: view.Ledger.Sent, Superseded: view.Ledger.Superseded,
 		Held: s.Held, LastCommit: s.LastCommit, Blockers: blockers,
-		Unfinished: unfinished, Completed: s.Log.Completed, Attempts: s.Log.Attempts,
+		Unfinished: unfinished, Completed: completed, Attempts: attempts,
 	}, view.Sides, s.Log.LastStamp())
 	r.changed.Broadcast()
 
@@ -63,8 +59,9 @@ func (r *runner) publish(finished []*change.Record) {
 		r.settings.Log.Warn(notice.Message, "reason", notice.Reason)
 	}
 	if r.settings.Finished != nil {
-		for _, record := range finished {
+		for _, record := range r.ended {
 			r.settings.Finished(record)
 		}
 	}
+	r.ended = nil
 }

@@ -84,7 +84,7 @@ func (r *rig) open(name string, keepDevice bool) error {
 	}
 	s := r.settings
 	s.Name, s.Device, s.Space = name, r.devices[name], fallible{r.store.Space(name), r.diskFull[name], &r.crashing}
-	if r.connect != nil {
+	if r.connect != nil && name == "a" {
 		s.Device = r.connect()
 	}
 	t, err := r.fleet.Open(context.Background(), s)

@@ -45,6 +45,10 @@ type runner struct {
 	beforeNext lifecycle.State
 	// heldByStore is why a push has to wait for the store, if one does.
 	heldByStore error
+	// storeFault is why the last write to the store failed, if it did.
+	storeFault *fault.Error
+	// ended has the changes whose end is stored, and not yet published.
+	ended []*change.Record
 	// turns has, for each write that waits behind another, a channel to close when it is first.
 	turns map[admission.Ticket]chan struct{}
 
@@ -158,14 +162,11 @@ func (r *runner) commit(tell func(*lifecycle.State) error) (lifecycle.Step, erro
 // carryOn goes on from a step for as long as no device is needed. It stores and
 // publishes the state, and returns the step that is left for the device, if any.
 func (r *runner) carryOn(step lifecycle.Step) lifecycle.Step {
-	var finished []*change.Record
 	// Losing a completion to a power cut only has the change finished again. One that was rolled back must stay so.
 	flush := false
 	for ; r.ctx.Err() == nil; step = r.next() {
 		if step.Complete {
-			record := r.state.Complete(time.Now())
-			finished = append(finished, record)
-			flush = flush || record.RolledBack
+			flush = r.state.Complete(time.Now()).RolledBack || flush
 			continue
 		}
 		if step.Ask != nil {
@@ -187,7 +188,7 @@ func (r *runner) carryOn(step lifecycle.Step) lifecycle.Step {
 			step = lifecycle.Step{}
 		}
 		if r.ctx.Err() == nil {
-			r.publish(finished)
+			r.publish()
 			r.wake(reconcile.Earlier(step.Wake, r.saveAt))
 			return step
 		}
@@ -200,10 +201,11 @@ func (r *runner) save(flush bool) error {
 	if err := r.stopped(); err != nil {
 		return err
 	}
-	behind := !r.saveAt.IsZero()
+	behind := r.storeFault != nil
 	err := r.journal.Save(r.ctx, r.state.Image(), !flush && !behind)
 	if err == nil {
-		r.state.Stored()
+		r.ended = append(r.ended, r.state.Stored()...)
+		r.storeFault = nil
 		r.saveAt = time.Time{}
 		return nil
 	}
@@ -213,7 +215,8 @@ func (r *runner) save(flush bool) error {
 	}
 	r.settings.Log.Error("the store failed", "reason", err)
 	r.saveAt = time.Now().Add(saveAgainAfter)
-	f := *fault.From(err)
+	r.storeFault = fault.From(err)
+	f := *r.storeFault
 	f.Problem = "nothing was changed, because the store failed: " + f.Problem
 	return &f
 }

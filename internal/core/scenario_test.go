@@ -68,7 +68,7 @@ func (p *player) do(command string) string {
 		}
 	case "get", "status", "counts", "event", "attempt", "causes", "log", "sent", "history", "origin", "blockers":
 		return shorten(p.read(words[0], words[1:]))
-	case "configure", "restart", "upgrade", "sleep", "disk", "on", "retire", "purge", "churn":
+	case "configure", "stop", "restart", "upgrade", "sleep", "disk", "on", "retire", "purge", "churn":
 		return p.arrange(words[0], words[1:])
 	}
 	return p.write(words[0], words[1:])
@@ -200,6 +200,10 @@ func (p *player) arrange(verb string, args []string) string {
 				return got
 			}
 		}
+	case "stop":
+		// The next command for the target opens it again.
+		p.closeAll()
+		clear(p.devices)
 	case "configure":
 		p.configure(args)
 	case "upgrade":

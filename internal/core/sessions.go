@@ -47,7 +47,7 @@ func (t *Target) Confirm(caller change.Caller, id string) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.store(func(s *lifecycle.State) error {
-		err := s.Intent.CheckCanKeep(caller, id, time.Now())
+		err := s.CheckCanKeep(caller, id, time.Now())
 		s.Intent.Commit = nil
 		return err
 	})
@@ -58,7 +58,7 @@ func (t *Target) Extend(caller change.Caller, id string, timeout time.Duration) 
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.store(func(s *lifecycle.State) error {
-		if err := s.Intent.CheckCanKeep(caller, id, time.Now()); err != nil {
+		if err := s.CheckCanKeep(caller, id, time.Now()); err != nil {
 			return err
 		}
 		if timeout <= 0 {

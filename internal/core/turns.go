@@ -58,7 +58,7 @@ func (t *turn) show(sub lifecycle.Submission) {
 	if !t.shown {
 		t.shown = true
 		t.state.Admission.Show(t.ticket, t.state.Waiting(sub, time.Now()))
-		t.publish(nil)
+		t.publish()
 	}
 }
 
@@ -200,22 +200,28 @@ func (r *runner) repeat(first *change.Record, async bool) (change.Outcome, error
 // outcome waits for a change to complete, and returns the reply to it.
 func (r *runner) outcome(record *change.Record) (change.Outcome, error) {
 	// Only what has been published is known to be stored.
-	isComplete := func() bool {
+	isPublished := func() bool {
 		completed := r.feed.Snapshot().Completed
-		if n := len(completed); n > 0 && completed[0].Seq <= record.Seq && record.Seq <= completed[n-1].Seq {
+		if len(completed) == 0 || completed[len(completed)-1].Seq < record.Seq {
+			return false
+		}
+		if completed[0].Seq <= record.Seq {
 			record = completed[record.Seq-completed[0].Seq]
 		}
 		return record.Phase == change.Complete
 	}
-	if r.await(isComplete); !isComplete() {
+	isUnstored := func() bool { return r.storeFault != nil && r.state.Log.Find(record.SyncID) != nil }
+	r.await(func() bool { return isPublished() || isUnstored() })
+	switch {
+	case isPublished():
+		return record.Outcome()
+	case r.stopped() != nil:
 		return change.Outcome{SyncID: record.SyncID}, fault.From(r.stopped()).
 			WithFix("the change is stored and will be finished: look for its sync-id, %s", record.SyncID)
+	default:
+		return change.Outcome{SyncID: record.SyncID}, fault.New(fault.Unavailable, "the change has no outcome yet, because the store failed: %s", r.storeFault.Problem).
+			WithFix("it gets one when the store works again: look for its sync-id, %s", record.SyncID)
 	}
-	out, err := record.Outcome()
-	if record.RolledBack && !r.saveAt.IsZero() {
-		err = fault.From(err).WithFix("the store has failed, so if the gateway stops before it recovers the change is tried again")
-	}
-	return out, err
 }
 
 func (r *runner) arbitrate(claim *change.Election, dryRun bool) error {

@@ -12,6 +12,8 @@ import (
 // candidate is a list of edits over whatever running is.
 type candidate struct {
 	edits []tree.Edit
+	// returned is how many of those, at the front, have come back from commits that were rolled back.
+	returned int
 
 	// If known is set, edited is what they make of base, and content the same with the device's own entries in their places.
 	known                 bool
@@ -78,12 +80,14 @@ func (in *Intent) Stage(edits []tree.Edit, d Device) error {
 		return err
 	}
 	staged := slices.Clip(in.candidate.edits)
+	returned := in.candidate.returned
 	for _, ed := range edits {
 		if op, ok := lenient[ed.Op]; ok {
 			ed.Op = op
 		}
 		if ed.Op == tree.Replace && len(ed.Path) == 0 {
 			staged = nil
+			returned = 0
 		}
 		staged = append(staged, ed)
 	}
@@ -98,9 +102,15 @@ func (in *Intent) Stage(edits []tree.Edit, d Device) error {
 		}
 		staged = append(staged, removal)
 	}
-	in.candidate = candidate{edits: staged}
+	in.candidate = candidate{edits: staged, returned: returned}
 	in.candidate.remember(in.Running, pruned, d)
 	return nil
+}
+
+// takeBack returns the candidate with the edits of a commit that was rolled back. They are
+// older than all that has been staged since, and newer than those of the commits before it (G7).
+func (c *candidate) takeBack(edits []tree.Edit) candidate {
+	return candidate{edits: slices.Concat(c.edits[:c.returned], edits, c.edits[c.returned:]), returned: c.returned + len(edits)}
 }
 
 // Discard drops the candidate's edits, and those that an unfinished commit might give back.

@@ -27,9 +27,6 @@ type Change struct {
 	// Saved has what it has overwritten, removed or moved of others'.
 	Saved original.Data
 
-	// Resends says that it may name leaves that were not applied, so that it does more than the difference that it makes.
-	Resends bool
-
 	// Recovered says that it was loaded from the store, and Reconstructed that its
 	// edits were not stored, and are only the difference that they made.
 	Recovered, Reconstructed bool
@@ -147,6 +144,21 @@ func (c *Change) voided(cause *fault.Error) *Change {
 	c.Record.RolledBack = true
 	c.Record.Fail(cause)
 	return c
+}
+
+// NeedsItsEdits reports whether c could not be resumed from the difference that it makes: it
+// also covers what it names and does not alter, and an async one may be replayed (G7).
+func (c *Change) NeedsItsEdits() bool {
+	if c.Reconstructed {
+		return false
+	}
+	if c.Record.Async || c.Record.Prune || len(c.Running) != 1 || len(c.Ephemeral) > 0 {
+		return true
+	}
+	// The commonest change alters one leaf, and that is all there is to it.
+	ed := c.Running[0]
+	isPlainLeaf := ed.Path.AtValue() && ed.Path.Last().Schema.Kind == schema.Leaf && !ed.Path.Last().Schema.Identifies
+	return !isPlainLeaf || !ed.Writes() || c.Before.Running.LeafAt(ed.Path).Value == ed.Value
 }
 
 // IsTrusted reports whether c returns to what was valid once, so that it is not validated and cannot be refused.

@@ -237,16 +237,60 @@ func (in *Intent) Unconfirmed() leafset.Set {
 	return leafset.Differing(in.Running, p.Running).Union(leafset.Differing(in.Ephemeral, p.Ephemeral))
 }
 
-// Expiring returns the leaves of a commit that has expired or been cancelled, and whose undoing has yet to end.
-func (in *Intent) Expiring(now time.Time) leafset.Set {
+// An Expiry is a commit that has expired or been cancelled, and whose undoing has yet to end.
+type Expiry struct {
+	// Leaves has what it has altered, and the entries of the lists that it has reordered.
+	Leaves leafset.Set
+	// Since is the number of its first change, or 0 if there is no such commit.
+	Since uint64
+}
+
+// Expiring returns the commit that is about to be undone.
+func (in *Intent) Expiring(now time.Time) Expiry {
 	if p := in.Commit; p != nil && !now.Before(p.Deadline) {
-		return in.Unconfirmed()
+		moved := reorderedEntries(in.Running, p.Running).Union(reorderedEntries(in.Ephemeral, p.Ephemeral))
+		return Expiry{in.Unconfirmed().Union(moved), p.Seq}
 	}
 	// An undoing is accepted only into an empty queue.
 	if len(in.Queue) > 0 && undoesCommit(in.Queue[0].Record) {
-		return leafset.Differing(in.Queue[0].Before.Intended, in.Queue[0].After.Intended)
+		c := in.Queue[0]
+		altered := leafset.Differing(c.Before.Intended, c.After.Intended)
+		return Expiry{altered.Union(reorderedEntries(c.Before.Intended, c.After.Intended)), c.Record.Undoes[0]}
 	}
-	return leafset.Set{}
+	return Expiry{}
+}
+
+// reorderedEntries returns the first entry of each list that a has in another order than b.
+func reorderedEntries(a, b *tree.Node) leafset.Set {
+	e := tree.NewEditor()
+	var entries *tree.Node
+	tree.ChangedOrderedLists(a, b, func(list tree.Path, inA, inB *tree.Node) {
+		if shared := tree.CommonKeys(inA.Keys(), inB.Keys()); !slices.Equal(shared, tree.CommonKeys(inB.Keys(), shared)) {
+			entries = e.Graft(entries, list.Entry(shared[0]), e.NewEntry(list.Last().Schema, shared[0]))
+		}
+	})
+	return leafset.Of(entries)
+}
+
+// HasExpired reports whether a change belongs to a commit that has expired.
+func (in *Intent) HasExpired(r *change.Record, now time.Time) bool {
+	p := in.Commit
+	return p != nil && !now.Before(p.Deadline) && p.Seq <= r.Seq && !r.RolledBack && !r.Early
+}
+
+// WithdrawExpired rolls back the whole queue, whose first change HasExpired. To send
+// those changes only to undo them could cost what cannot be put back (G2, G3).
+func (in *Intent) WithdrawExpired() {
+	in.Config = in.Dispatched()
+	in.Queue = slices.Clone(in.Queue)
+	for i, c := range in.Queue {
+		if !c.Record.RolledBack && !c.Record.Early {
+			in.void(i, fault.New(fault.Refused, "the confirmed commit expired before the change had been applied"))
+		}
+	}
+	// The deadline stands, even if it is one of these changes that has set it.
+	in.SetDeadline(in.Commit.Deadline)
+	in.Commit = in.Commit.afterReplay(in.Queue)
 }
 
 func undoesCommit(r *change.Record) bool {

@@ -120,14 +120,7 @@ func (in *Intent) RollBack(cause *fault.Error, d Device) {
 	in.Queue = slices.Clone(in.Queue)
 	first := in.Queue[0]
 	in.Config = first.Before
-	var returned []tree.Edit
-	void := func(i int, cause *fault.Error) {
-		in.Queue[i] = in.Queue[i].voided(cause)
-		if c := in.Queue[i]; slices.Contains(in.committing, c.Record.Seq) {
-			returned = append(returned, c.Running...)
-		}
-	}
-	void(0, cause)
+	in.void(0, cause)
 	for i, c := range in.Queue {
 		if c.Record.RolledBack {
 			continue
@@ -136,16 +129,22 @@ func (in *Intent) RollBack(cause *fault.Error, d Device) {
 		if err != nil {
 			invalid := *fault.From(err)
 			invalid.Problem = fmt.Sprintf("no longer valid after change %s was rolled back: %s", first.Record.SyncID, invalid.Problem)
-			void(i, &invalid)
+			in.void(i, &invalid)
 			continue
 		}
 		in.Queue[i] = replayed
 		in.Config = replayed.After
 	}
-	if len(returned) > 0 {
-		in.candidate = candidate{edits: append(returned, in.candidate.edits...)}
-	}
 	in.Commit = in.Commit.withoutVoidTerms(in.Queue).afterReplay(in.Queue)
+}
+
+// void marks a change of the queue, which the caller has cloned, as rolled back. A commit's edits return to the candidate.
+func (in *Intent) void(i int, cause *fault.Error) {
+	c := in.Queue[i].voided(cause)
+	in.Queue[i] = c
+	if slices.Contains(in.committing, c.Record.Seq) {
+		in.candidate = in.candidate.takeBack(c.Running)
+	}
 }
 
 // replay returns what c does to the datastores as they are now.

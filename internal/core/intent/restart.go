@@ -34,8 +34,6 @@ func (in *Intent) Requeue(stored []Unfinished) {
 			c.Ephemeral = b.Ephemeral.Did
 			c.Reconstructed = true
 		}
-		// Edits that were worth storing once are stored again.
-		c.Resends = !c.Reconstructed
 		in.Queue[i] = c
 		if s.Record.RolledBack {
 			c.Before = now

@@ -41,6 +41,8 @@ type storedChange struct {
 	// change is nil for one that has been loaded, and not written since.
 	change   *intent.Change
 	bodySize int
+	// hasAsked says that its edits may be stored.
+	hasAsked bool
 }
 
 type storedBody struct {
@@ -95,7 +97,7 @@ func (j *Journal) withSaved(ctx context.Context, pruned map[uint64]original.Data
 
 // saveChange adds to b what has become of a change.
 func saveChange(b *batch, was storedChange, c *intent.Change, pruned original.Data) storedChange {
-	now := storedChange{c, was.bodySize}
+	now := storedChange{c, was.bodySize, was.hasAsked}
 	old := was.change
 	// A change that is rolled back keeps the body that says what it did.
 	unchanged := was.bodySize > 0 && (c.Record.RolledBack || (old != nil && old.Before == c.Before && old.After == c.After && old.Restore == c.Restore))
@@ -103,6 +105,14 @@ func saveChange(b *batch, was storedChange, c *intent.Change, pruned original.Da
 		body := encodeBody(b, c)
 		now.bodySize = body.Size()
 		b.putText(seqKey(bodyKeys, c.Record.Seq), body)
+	}
+	switch isComplete := c.Record.Phase == change.Complete; {
+	case !isComplete && !unchanged && c.NeedsItsEdits():
+		now.hasAsked = true
+		b.putText(seqKey(askedKeys, c.Record.Seq), encodeAsked(c))
+	case was.hasAsked && (isComplete || !unchanged):
+		now.hasAsked = false
+		b.drop(seqKey(askedKeys, c.Record.Seq))
 	}
 	saved := c.Saved.Else(pruned)
 	if !saved.Empty() && (old == nil || old.Saved != saved) {
@@ -119,13 +129,15 @@ func encodeBody(b *batch, c *intent.Change) edittext.Text {
 	body.Section("running-undo", edittext.Diff(c.After.Running, c.Before.Running))
 	body.Section("running-did", b.diff(c.Before.Running, c.After.Running))
 	body.Section("restore", encodeOriginal("restore", c.Restore))
-	// Only these need more than their effect to be resumed.
-	if (c.Record.Async || c.Record.Prune || c.Resends) && !c.Reconstructed {
-		body.Section("running", edittext.TextOf(edittext.Encode(c.Running)))
-		body.Section("ephemeral", edittext.TextOf(edittext.Encode(c.Ephemeral)))
-		body.Section("candidate", edittext.TextOf(edittext.Encode(c.Candidate)))
-	}
 	return body
+}
+
+func encodeAsked(c *intent.Change) edittext.Text {
+	asked := edittext.TextOf([]byte("#\n"))
+	asked.Section("running", edittext.TextOf(edittext.Encode(c.Running)))
+	asked.Section("ephemeral", edittext.TextOf(edittext.Encode(c.Ephemeral)))
+	asked.Section("candidate", edittext.TextOf(edittext.Encode(c.Candidate)))
+	return asked
 }
 
 // dropOld drops the records before the one numbered first, their bodies, and more bodies while those take too much room.
@@ -155,10 +167,11 @@ func (j *Journal) Body(ctx context.Context, seq uint64, misfit func(*fault.Error
 		err = errBodyDropped
 	}
 	saved, errSaved := j.get(ctx, seqKey(savedKeys, seq))
-	if err = errors.Join(err, errSaved); err != nil {
+	asked, errAsked := j.get(ctx, seqKey(askedKeys, seq))
+	if err = errors.Join(err, errSaved, errAsked); err != nil {
 		return intent.Body{}, err
 	}
-	s, err := edittext.Reader{Root: j.root, Misfit: misfit}.Sections(slices.Concat(data, []byte("#saved\n"), saved))
+	s, err := edittext.Reader{Root: j.root, Misfit: misfit}.Sections(slices.Concat(data, asked, []byte("#saved\n"), saved))
 	return intent.Body{
 		Running:   intent.Delta{Asked: s["running"], Did: s["running-did"], Undo: s["running-undo"]},
 		Ephemeral: intent.Delta{Asked: s["ephemeral"], Did: s["ephemeral-did"], Undo: s["ephemeral-undo"]},

@@ -29,7 +29,8 @@ import (
 const (
 	treeKeys         = "tree/"          // and a tree's name: lines that, in order, make the tree
 	changeKeys       = "change/"        // a change's record
-	bodyKeys         = "body/"          // what a change did, how to undo it, and what was asked
+	bodyKeys         = "body/"          // what a change did, and how to undo it; in format 1 also what was asked
+	askedKeys        = "asked/"         // the edits of an unfinished change
 	savedKeys        = "saved/"         // what a change overwrote, removed or moved of others'
 	attemptKeys      = "attempt/"       // an attempt to apply
 	decisionKeys     = "decision/"      // a committed transaction

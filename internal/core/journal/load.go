@@ -170,7 +170,7 @@ func (j *Journal) loadChanges(ctx context.Context, l *Loaded) error {
 		}
 		if stored.Phase != change.Complete {
 			l.Unfinished = append(l.Unfinished, intent.Unfinished{Record: stored.Record})
-			has.unfinished[seq] = storedChange{bodySize: stored.BodySize}
+			has.unfinished[seq] = storedChange{bodySize: stored.BodySize, hasAsked: true}
 			return nil
 		}
 		l.Completed = append(l.Completed, stored.Record)

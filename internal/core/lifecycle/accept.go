@@ -120,8 +120,6 @@ func (s *State) Preview(c *intent.Change, sub Submission) []tree.Edit {
 func (s *State) Accept(c *intent.Change, sub Submission, now time.Time) {
 	s.fillIn(c.Record, sub, now)
 	c.Record.Seq = s.LastSeq() + 1
-	ledger := s.Device.Stored().Ledger
-	c.Resends = !ledger.PendingWrites.Empty() || !ledger.PendingDeletes.Empty() || !ledger.Verdicts.Empty()
 	s.Intent.Accept(c, sub.Confirm, now)
 	if c.Record.Async {
 		s.show(c.Record)

@@ -139,16 +139,22 @@ func (s *pipeline) learnDecision(now time.Time) (step Step, decided bool) {
 	return Step{Ask: &ref}, false
 }
 
-// endBranch acts on the decision, for a change that has been tried.
-func (s *pipeline) endBranch() {
+// endBranch acts on the decision, for a change that has been tried, and reports whether it could.
+func (s *pipeline) endBranch() bool {
 	if abort := s.head.branch.abort; abort != nil {
 		s.rollBack(abort)
-		return
+		return true
 	}
-	s.noteCommitted()
+	if !s.Intent.Queue[0].Record.Committed {
+		s.noteCommitted()
+	}
 	// The device has had time to change while the others were waited for (G1).
-	s.head.applied.Tally = s.Device.Recount()
-	s.head.stage = ended
+	tally, isKnown := s.Device.Recount()
+	if isKnown {
+		s.head.applied.Tally = tally
+		s.head.stage = ended
+	}
+	return isKnown
 }
 
 // resumeBranch acts on the decision, for a change that a crash interrupted.

@@ -60,13 +60,13 @@ func (s *pipeline) upcoming(now time.Time) reconcile.Upcoming {
 	// A device that connects is not to be sent a commit that is about to be undone (G3).
 	expiring := s.Intent.Expiring(now)
 	if len(s.Intent.Queue) == 0 {
-		return reconcile.Upcoming{Interrupted: expiring}
+		return reconcile.Upcoming{Interrupted: expiring.Leaves, UndoesSince: expiring.Since}
 	}
 	c := s.Intent.Queue[0]
 	if c.Recovered && c.Record.Phase == change.Applying && !c.Record.Early && s.head.interrupted.Empty() {
 		s.head.interrupted = leafset.Differing(c.Before.Intended, c.After.Intended).Union(c.Covered()).Union(c.Saved.Values).Union(c.Restore.Values)
 	}
-	return reconcile.Upcoming{Exists: !s.head.branch.inDoubt, Interrupted: s.head.interrupted.Union(expiring)}
+	return reconcile.Upcoming{Exists: !s.head.branch.inDoubt, Interrupted: s.head.interrupted.Union(expiring.Leaves), UndoesSince: expiring.Since}
 }
 
 // followHead copies to the first change what has to be stored before it is sent.
@@ -106,8 +106,7 @@ func (s *pipeline) advanceHead(now time.Time) (step Step, moved bool) {
 		if step, decided := s.learnDecision(now); !decided {
 			return step, false
 		}
-		s.endBranch()
-		return Step{}, true
+		return Step{}, s.endBranch()
 	case undoing:
 		if p := s.Device.Progress(); p.Done {
 			s.reportRollback(p)
@@ -123,6 +122,12 @@ func (s *pipeline) begin(now time.Time) (step Step, moved bool) {
 	h := &s.head
 	c := s.Intent.Queue[0]
 	r := c.Record
+	// A change whose client waits is begun in the instant of its acceptance, however short its commit is.
+	if (r.Async || c.Recovered) && s.Intent.HasExpired(r, now) {
+		s.Intent.WithdrawExpired()
+		s.show(r)
+		return Step{}, true
+	}
 	if r.RolledBack && r.Phase == change.Queued {
 		h.stage = ended
 		return Step{}, true

@@ -36,10 +36,36 @@ func unrestorable(p reconcile.Progress) string {
 	return fmt.Sprintf("the device's own value of %s cannot be restored whole, since the gateway cannot read all of it", p.Unrestorable)
 }
 
+// A finishedChange is complete, and not yet stored as such.
+type finishedChange struct {
+	change *intent.Change
+	// lastShown is its record, and the other two are the log, as they were just before.
+	lastShown       *change.Record
+	completedBefore []*change.Record
+	attemptsBefore  []*change.Attempt
+}
+
+// Shown returns the log as clients may see it. A change whose end is not stored would be
+// made again after a crash, perhaps with another result. So until then it shows as unfinished.
+func (s *pipeline) Shown() (unfinished, completed []*change.Record, attempts []*change.Attempt) {
+	unfinished = make([]*change.Record, 0, len(s.finished)+len(s.Intent.Queue))
+	for _, f := range s.finished {
+		unfinished = append(unfinished, f.lastShown)
+	}
+	for _, c := range s.Intent.Queue {
+		unfinished = append(unfinished, c.Record)
+	}
+	if len(s.finished) > 0 {
+		return unfinished, s.finished[0].completedBefore, s.finished[0].attemptsBefore
+	}
+	return unfinished, s.Log.Completed, s.Log.Attempts
+}
+
 // Complete completes the first change, with its two events, and returns its record.
 func (s *pipeline) Complete(now time.Time) *change.Record {
 	p := s.head.applied
 	r := s.Intent.Queue[0].Record
+	finished := finishedChange{lastShown: r, completedBefore: s.Log.Completed, attemptsBefore: s.Log.Attempts}
 	result := cmp.Or(p.Tally.Result, change.ApplyFailed)
 	if r.RolledBack || (r.ErrorMessage != "" && result == change.ApplySucceeded) {
 		result = change.ApplyFailed
@@ -72,7 +98,8 @@ func (s *pipeline) Complete(now time.Time) *change.Record {
 		s.Intent.NoteSaved(r.Seq, s.Intent.Queue[0].Saved)
 	}
 	s.Log.Complete(r)
-	s.finished = append(s.finished, s.Intent.Queue[0])
+	finished.change = s.Intent.Queue[0]
+	s.finished = append(s.finished, finished)
 	s.Intent.Pop()
 	if r.Confirms && r.Result != change.ResultError {
 		s.Intent.ConfirmUpTo(r.Seq)

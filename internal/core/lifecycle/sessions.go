@@ -42,3 +42,9 @@ func (s *State) EndSession(session uint32, now time.Time) {
 	}
 	s.Intent.EndSession(session, now)
 }
+
+// CheckCanKeep refuses a caller who may not confirm the pending commit, or move its deadline.
+// Either decides what running will be, so a lock on that counts (G7).
+func (s *State) CheckCanKeep(caller change.Caller, id string, now time.Time) error {
+	return cmp.Or(s.Intent.CheckCanKeep(caller, id, now), s.Admission.CheckLock(datastore.Running, caller))
+}

@@ -63,7 +63,7 @@ type pipeline struct {
 	// prepared is the transaction that has this target's turn, if any.
 	prepared txn.Ref
 	// finished has the complete changes that the store has yet to take.
-	finished []*intent.Change
+	finished []finishedChange
 	notices  []Notice
 }
 
@@ -89,8 +89,8 @@ func (s *State) Image() Image {
 	// The system configuration, which is stored, is derived with the view.
 	s.View()
 	changes := in.Queue
-	if len(s.finished) > 0 {
-		changes = slices.Concat(s.finished, in.Queue)
+	for _, f := range slices.Backward(s.finished) {
+		changes = slices.Concat([]*intent.Change{f.change}, changes)
 	}
 	return Image{
 		Running: in.Running, Ephemeral: in.Ephemeral, Startup: in.Startup, Commit: in.Commit,
@@ -103,10 +103,14 @@ func (s *State) Image() Image {
 // View returns what readers see of the device.
 func (s *State) View() reconcile.View { return s.Device.View(s.Intent.Intended) }
 
-// Stored says that the store holds the last Image.
-func (s *State) Stored() {
+// Stored says that the store holds the last Image. It returns the changes whose end that has put on record.
+func (s *State) Stored() (ended []*change.Record) {
+	for _, f := range s.finished {
+		ended = append(ended, f.change.Record)
+	}
 	s.finished = nil
 	s.pruned = nil
+	return ended
 }
 
 // A Loaded is what was read from the store.

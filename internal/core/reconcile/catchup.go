@@ -11,7 +11,8 @@ import (
 
 // catchUp starts to send a device that has just connected what it lacks. Where
 // it holds another value than was applied before, that is drift.
-func (r *Reconciler) catchUp(spared leafset.Set) {
+func (r *Reconciler) catchUp(upcoming Upcoming) {
+	spared := upcoming.Interrupted
 	b := &r.background
 	k := &r.known
 	l := &r.ledger
@@ -32,7 +33,7 @@ func (r *Reconciler) catchUp(spared leafset.Set) {
 	a := attempt{
 		purpose: forCatchUp, cause: causeReconnect, announce: b.returned,
 		covered: writes.Union(taken), writes: writes, withdrawals: l.PendingDeletes.Union(l.Restores).Minus(spared),
-		prunes: l.Prunes,
+		prunes: upcoming.stillWanted(l.Prunes),
 	}
 	for _, list := range l.Orders.where(func(v status.Verdict) bool { return !v.Exists() || !isAboutDrift(v.Cause) }) {
 		if !spared.Has(list) {
@@ -75,7 +76,7 @@ func (r *account) lostToDefaults(lacking leafset.Set) leafset.Set {
 func (r *Reconciler) sendPending(now time.Time, upcoming Upcoming) (wake time.Time) {
 	b := &r.background
 	l := &r.ledger
-	a := attempt{purpose: forCatchUp, cause: causeRetry, prunes: l.Prunes}
+	a := attempt{purpose: forCatchUp, cause: causeRetry, prunes: upcoming.stillWanted(l.Prunes)}
 	if b.arrived {
 		a.cause = causeHardwareArrived
 		b.retryAt = time.Time{}

@@ -59,6 +59,8 @@ type openChange struct {
 	// that it may have taken off, and reordered the lists that it may have rearranged.
 	written, removed leafset.Set
 	reordered        []tree.Path
+	// lists is the user-ordered lists whose order it has answered for.
+	lists []tree.Path
 	// innerOrders has those of the lists inside the entries that it removes and writes again.
 	innerOrders original.Orders
 }
@@ -88,11 +90,16 @@ type Progress struct {
 // Progress returns that of the open change.
 func (r *Reconciler) Progress() Progress { return r.open.Progress }
 
-// Recount returns what has become of the open change's leaves since all of them were applied.
-func (r *Reconciler) Recount() Tally {
+// Recount returns what has become of the open change's data since all of it was applied.
+// It is not known while the device has told of a change there, and is being read (G1).
+func (r *Reconciler) Recount() (t Tally, isKnown bool) {
 	touched := r.open.Touched
-	lapsed := r.ledger.Verdicts.Leaves(touched).Union(touched.Intersect(r.comparison.gap).Minus(r.known.unknown)).ValuesIn(r.dispatched)
-	return r.tally(lapsed, leafset.Set{}, nil).among(touched)
+	lapsed := r.ledger.Verdicts.Leaves(touched).Union(touched.Intersect(r.comparison.gap)).ValuesIn(r.dispatched)
+	inDoubt := lapsed.Union(r.firstEntries(r.open.lists)).Intersect(r.known.unknown)
+	if !inDoubt.Empty() && r.known.link.Up && (r.known.hasNews || r.waitsFor == readStep) {
+		return Tally{}, false
+	}
+	return r.tally(lapsed, leafset.Set{}, r.open.lists).among(touched), true
 }
 
 // Ready reports whether a change can begin.

@@ -92,6 +92,7 @@ func (r *attempter) conclude() {
 		refusal = refusal.At(t.Failed.Path)
 	}
 	if a.purpose == forChange || a.purpose == forUndo {
+		r.open.lists = a.lists
 		p := &r.open.Progress
 		p.Done = true
 		p.Reached = r.known.link.Up && !a.linkLost

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"slices"
 	"time"
 
 	"github.com/opstate/opstate/internal/core/leafset"
@@ -44,6 +45,16 @@ type Upcoming struct {
 	Exists bool
 	// Interrupted has its leaves, if a crash interrupted it, and those of a commit that is about to be undone. They are left to it.
 	Interrupted leafset.Set
+	// UndoesSince, if not 0, is the number of that commit's first change.
+	UndoesSince uint64
+}
+
+// stillWanted returns the prunes that are not about to be undone.
+func (u Upcoming) stillWanted(prunes []Prune) []Prune {
+	if u.UndoesSince == 0 {
+		return prunes
+	}
+	return slices.DeleteFunc(slices.Clone(prunes), func(p Prune) bool { return p.Seq >= u.UndoesSince })
 }
 
 // background is the state of the work that no change asks for.
@@ -116,7 +127,7 @@ func (r *Reconciler) backgroundWork(now time.Time, upcoming Upcoming) Step {
 	switch {
 	case r.open.isOpen:
 	case r.known.justConnected:
-		r.catchUp(upcoming.Interrupted)
+		r.catchUp(upcoming)
 	default:
 		if wake = Earlier(wake, r.sendPending(now, upcoming)); r.attempt.stage == idle {
 			wake = Earlier(wake, r.repair(now, upcoming.Interrupted))

@@ -141,7 +141,7 @@ func (t *target) hasEarlierTwin(c *call, r record) bool {
 	return slices.ContainsFunc(t.world.calls, func(other *call) bool {
 		arrived := other.arrived.Load()
 		// A process that dies answers so to a change that it has stored, too.
-		isCutOff := other.life < t.world.lives && other.reply == nil && arrived != nil && arrived.result == "unavailable"
+		isCutOff := other.life < t.world.lives && other.reply == nil && arrived != nil && arrived.result == unavailableError
 		isTurnedAway := arrived != nil && !arrived.isChange && !isCutOff
 		return other.mayBe(r, t) && other.life == c.life && other.madeAt < c.madeAt && !isTurnedAway
 	})

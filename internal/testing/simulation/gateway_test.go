@@ -217,7 +217,7 @@ func optionsOf(s step) corechange.Options {
 var errorNames = map[fault.Code]string{
 	fault.Invalid: invalidError, fault.NotFound: "not-found", fault.DataMissing: invalidError, fault.Duplicate: duplicateError,
 	fault.Locked: lockedError, fault.Precondition: preconditionError, fault.RolledBack: rolledBackError,
-	fault.Refused: refusedError, fault.Unavailable: "unavailable",
+	fault.Refused: refusedError, fault.Unavailable: unavailableError,
 }
 
 func replyOf(out corechange.Outcome, err error) reply {

@@ -3,6 +3,7 @@ package simulation
 import (
 	"maps"
 	"slices"
+	"strings"
 )
 
 // This file judges G5 and G7: what the gateway makes of its clients' requests.
@@ -102,6 +103,7 @@ func (t *target) judgeReply(asked *call) {
 		t.fail("G7 sync-id", "%v is not recognised as the same request", asked.step)
 	case !got.isChange && c.received < asked.madeAt:
 		t.fail("G7 sync-id", "%v is answered %s, and not with the first one's outcome", asked.step, got.result)
+	case got.result == unavailableError && t.disk.lastFailure() >= c.received: // its outcome could not be stored
 	case got.isChange && got.result != acceptedResult && got.result != c.reply():
 		t.fail("G7 reply", "%v is answered %s, and the log says %v", asked.step, got.result, c.verdict)
 	}
@@ -131,6 +133,8 @@ func (t *target) judgeEnd(c *change) {
 		t.fail("G7 error option", "%v fails, and is not rolled back", s)
 	case c.result == okResult:
 		t.judgeOK(c)
+	case strings.Contains(c.message, "the confirmed commit expired"):
+		t.judgeDue(c.before.began, c.life)
 	default:
 		t.judgeNotOK(c)
 	}
@@ -147,11 +151,19 @@ func (t *target) judgeExpiry(c *change) {
 		}
 		return
 	}
-	if c.operation != timeoutOp || m.timeline[pending.began].life != t.world.lives {
+	if c.operation == timeoutOp {
+		t.judgeDue(pending.began, m.timeline[pending.began].life)
+	}
+}
+
+// judgeDue judges that a commit has had its time, which one process began at some point of the timeline.
+func (t *target) judgeDue(began, life int) {
+	m := &t.model
+	if life != t.world.lives {
 		return
 	}
 	hasSessionEnded := slices.ContainsFunc(t.world.calls, func(asked *call) bool { return asked.verb == "end-session" })
-	isDue := slices.ContainsFunc(m.timeline[pending.began:], func(commit *change) bool {
+	isDue := slices.ContainsFunc(m.timeline[began:], func(commit *change) bool {
 		timeout := commit.request.duration("confirm")
 		return timeout > 0 && t.clock.now() >= commit.received+timeout
 	})

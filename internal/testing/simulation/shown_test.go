@@ -19,6 +19,7 @@ const (
 	lockedError       = "locked"
 	rolledBackError   = "rolled-back"
 	refusedError      = "refused"
+	unavailableError  = "unavailable"
 )
 
 // The values of cfg-status.
