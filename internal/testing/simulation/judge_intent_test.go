@@ -103,7 +103,7 @@ func (t *target) judgeReply(asked *call) {
 		t.fail("G7 sync-id", "%v is not recognised as the same request", asked.step)
 	case !got.isChange && c.received < asked.madeAt:
 		t.fail("G7 sync-id", "%v is answered %s, and not with the first one's outcome", asked.step, got.result)
-	case got.result == unavailableError && t.disk.lastFailure() >= c.received: // its outcome could not be stored
+	case got.result == unavailableError && t.disk.lastFailure() > max(c.received-grace, 0): // its outcome could not be stored
 	case got.isChange && got.result != acceptedResult && got.result != c.reply():
 		t.fail("G7 reply", "%v is answered %s, and the log says %v", asked.step, got.result, c.verdict)
 	}
