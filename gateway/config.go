@@ -57,6 +57,11 @@ type Target struct {
 	Driver southbound.Driver // nil for the simulator
 	Models Models
 
+	// Constraints says who checks must, when, unique, references, mandatory and element counts:
+	// the gateway ("enforce", the default), or the "device". Under the paths in Waive it is the device.
+	Constraints string
+	Waive       []string
+
 	ApplyTimeout time.Duration // how long the device may take to answer; by default 60 s
 
 	// These are for a Driver.
@@ -79,6 +84,8 @@ type Models struct {
 	Dirs             []string // searched recursively; with none, the built-in model
 	Modules          []string // those to serve; by default all
 	DisabledFeatures []string // as module:feature
+	ExcludedModules  []string // those to leave out; in a name, * is any text
+	Strict           bool     // a flaw in one statement is an error, and not a warning
 }
 
 // Limits bounds what clients may ask for. A zero field takes its default.

@@ -1,45 +1,42 @@
 package gateway
 
 import (
-	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
+	"time"
 
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/models"
-	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/validate"
 )
 
-// A model is Models, compiled.
-type model struct {
-	schema      *schema.Schema
-	constraints *validate.Model
-}
+// progressSpacing is the least time between two lines of the log about one load.
+const progressSpacing = 2 * time.Second
 
-// key is the same for Models that load the same schema.
-func (m Models) key() string {
-	return fmt.Sprintf("%q %q %q", m.Dirs, slices.Sorted(slices.Values(m.Modules)), slices.Sorted(slices.Values(m.DisabledFeatures)))
-}
+func (m Models) key() string { return models.Choice(m).Key() }
 
-func (m Models) load(log *slog.Logger) (*model, error) {
-	s, err := m.compile()
+func (m Models) load(log *slog.Logger) (*models.Set, error) {
+	var lastLine time.Time
+	set, err := models.Load(models.Choice(m), models.Options{Progress: func(text string) {
+		if time.Since(lastLine) >= progressSpacing {
+			lastLine = time.Now()
+			log.Info(text)
+		}
+	}})
 	if err != nil {
 		return nil, err
 	}
-	for _, warning := range s.Warnings {
-		log.Warn("a flaw in the models", "warning", warning)
+	for _, line := range set.Warnings.Summary() {
+		log.Warn("a flaw in the models", "warning", line)
 	}
-	constraints, err := validate.New(s)
-	return &model{s, constraints}, err
+	return set, nil
 }
 
-func (m Models) compile() (*schema.Schema, error) {
-	switch {
-	case len(m.Dirs) > 0:
-		return schema.Load(schema.Options{Dirs: m.Dirs, Modules: m.Modules, DisabledFeatures: m.DisabledFeatures})
-	case len(m.Modules)+len(m.DisabledFeatures) > 0:
-		return nil, errors.New("--module and --disable-feature choose among the modules of a folder; give that with --yang")
+// constraints returns those of some models that the gateway enforces for t.
+func (t Target) constraints(set *models.Set) (*validate.Model, error) {
+	waived, err := gnmiwire.ParsePatterns(set.Schema.Root, t.Waive...)
+	if err != nil {
+		return nil, fmt.Errorf("waive: %w", err)
 	}
-	return models.Chassis(), nil
+	return set.Enforced(t.Constraints, waived)
 }

@@ -26,8 +26,7 @@ func interruptedTransaction(t *testing.T, committed bool) string {
 	must(t, err)
 	defer s.Close()
 	chassis := models.Chassis()
-	model, err := validate.New(chassis)
-	must(t, err)
+	model, _ := validate.New(chassis)
 	name := func(value string) change.Request {
 		return change.Request{Running: []tree.Edit{devicetest.Merge(t, chassis, hostname, value)}}
 	}

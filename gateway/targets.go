@@ -20,8 +20,10 @@ import (
 	"github.com/opstate/opstate/internal/device/adapter"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	"github.com/opstate/opstate/internal/yang/models"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
+	"github.com/opstate/opstate/internal/yang/validate"
 	"github.com/opstate/opstate/southbound/sim"
 )
 
@@ -37,7 +39,8 @@ type roster struct {
 // member for a target that has not changed.
 type member struct {
 	Target
-	model                         *model
+	models                        *models.Set
+	constraints                   *validate.Model
 	drift                         reconcile.DriftPolicy
 	ignore, writeOnly, unmirrored []tree.Path
 }
@@ -50,9 +53,9 @@ func (g *Gateway) plan(f Fleet) (roster, error) {
 	if _, ok := f.Targets[f.Default]; f.Default != "" && !ok {
 		return roster{}, fmt.Errorf("the default-target %q is not one of the targets", f.Default)
 	}
-	loaded := map[string]*model{}
+	loaded := map[string]*models.Set{}
 	for _, m := range g.roster.targets {
-		loaded[m.Models.key()] = m.model
+		loaded[m.Models.key()] = m.models
 	}
 	next := roster{targets: map[string]*member{}, defaultName: f.Default}
 	for _, name := range slices.Sorted(maps.Keys(f.Targets)) {
@@ -91,16 +94,16 @@ func (t Target) equal(other Target) bool {
 	return same && reflect.DeepEqual(t, other)
 }
 
-func newMember(t Target, model *model, log *slog.Logger) (*member, error) {
+func newMember(t Target, set *models.Set, log *slog.Logger) (*member, error) {
 	policies := map[string]reconcile.DriftPolicy{"report": reconcile.ReportDrift, "repair": reconcile.RepairDrift, "adopt": reconcile.AdoptDrift}
 	drift, ok := policies[cmp.Or(t.Drift, "report")]
 	if !ok {
 		return nil, fmt.Errorf("drift: %q is not one of report, repair, adopt", t.Drift)
 	}
-	m := &member{Target: t, model: model, drift: drift}
+	m := &member{Target: t, models: set, drift: drift}
 	for _, path := range t.Ignore {
 		// One list can then serve targets with different models.
-		some, err := gnmiwire.ParsePatterns(model.schema.Root, path)
+		some, err := gnmiwire.ParsePatterns(set.Schema.Root, path)
 		if fault.Is(err, fault.UnknownPath) {
 			log.Warn("the model lacks a path to ignore, so it has no effect", "reason", err)
 		} else if err != nil {
@@ -109,10 +112,13 @@ func newMember(t Target, model *model, log *slog.Logger) (*member, error) {
 		m.ignore = append(m.ignore, some...)
 	}
 	var err error
-	if m.writeOnly, err = patterns(model.schema, t.WriteOnly); err != nil {
+	if m.constraints, err = t.constraints(set); err != nil {
+		return nil, err
+	}
+	if m.writeOnly, err = gnmiwire.ParsePatterns(set.Schema.Root, t.WriteOnly...); err != nil {
 		return nil, fmt.Errorf("write-only: %w", err)
 	}
-	if m.unmirrored, err = patterns(model.schema, t.Unmirrored); err != nil {
+	if m.unmirrored, err = gnmiwire.ParsePatterns(set.Schema.Root, t.Unmirrored...); err != nil {
 		return nil, fmt.Errorf("unmirrored: %w", err)
 	}
 	for _, p := range m.writeOnly {
@@ -124,23 +130,11 @@ func newMember(t Target, model *model, log *slog.Logger) (*member, error) {
 	return m, nil
 }
 
-func patterns(s *schema.Schema, paths []string) ([]tree.Path, error) {
-	var all []tree.Path
-	for _, path := range paths {
-		some, err := gnmiwire.ParsePatterns(s.Root, path)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, some...)
-	}
-	return all, nil
-}
-
 // settings describes a member to the core, with a device that has not run yet.
 // election is what a cluster node shows the device as its claim; otherwise 0.
 func (g *Gateway) settings(name string, m *member, election uint64) (s core.Settings, err error) {
 	s = core.Settings{
-		Name: name, Schema: m.model.schema, Model: m.model.constraints, Log: g.log,
+		Name: name, Schema: m.models.Schema, Model: m.constraints, Log: g.log,
 		ApplyTimeout: m.ApplyTimeout, MaxQueued: g.limits.Queue,
 		Drift: m.drift, Ignore: m.ignore, WriteOnly: m.writeOnly, Unmirrored: m.unmirrored,
 		HistoryWindow: m.HistoryWindow, HistoryRevisions: m.HistoryRevisions,
@@ -165,7 +159,7 @@ func (g *Gateway) settings(name string, m *member, election uint64) (s core.Sett
 func (g *Gateway) declare(r roster) {
 	schemas := map[string]*schema.Schema{}
 	for name, m := range r.targets {
-		schemas[name] = m.model.schema
+		schemas[name] = m.models.Schema
 	}
 	g.fleet.Declare(schemas, r.defaultName)
 }

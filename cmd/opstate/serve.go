@@ -13,13 +13,14 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/opstate/opstate/cmd/opstate/internal/cli"
 	"github.com/opstate/opstate/cmd/opstate/internal/spool"
 	"github.com/opstate/opstate/gateway"
 )
 
 // serverCommands are those that run and look after a gateway.
 func serverCommands() []*cobra.Command {
-	return []*cobra.Command{serveCommand(), userCommand(), backupCommand(), restoreCommand(), purgeCommand()}
+	return []*cobra.Command{serveCommand(), userCommand(), backupCommand(), restoreCommand(), purgeCommand(), modelsCommand()}
 }
 
 func serveCommand() *cobra.Command {
@@ -56,7 +57,9 @@ func serve(ctx context.Context, flags *pflag.FlagSet) error {
 	config := s.config
 	config.Logger = log
 	config.Fleet = s.fleet()
+	restore := cli.SpareMemory()
 	g, err := gateway.Start(ctx, config)
+	restore()
 	if errors.Is(err, context.Canceled) {
 		return nil
 	} else if err != nil {

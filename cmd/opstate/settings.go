@@ -10,10 +10,12 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/opstate/opstate/cmd/opstate/internal/cli"
 	"github.com/opstate/opstate/gateway"
 	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/device/adapter"
 	"github.com/opstate/opstate/internal/limits"
+	"github.com/opstate/opstate/internal/yang/models"
 )
 
 // settings are what "serve" is told, by its flags and by its file.
@@ -53,7 +55,7 @@ func newSettings() (*settings, *pflag.FlagSet) {
 	clusterFlags(f, &c.Cluster)
 
 	s.defaults = gateway.Target{
-		ApplyTimeout: core.DefaultApplyTimeout, SettleTime: adapter.DefaultSettleTime, Drift: "report",
+		ApplyTimeout: core.DefaultApplyTimeout, SettleTime: adapter.DefaultSettleTime, Drift: "report", Constraints: models.Enforce,
 		HistoryRevisions: core.DefaultHistoryRevisions, HistoryWindow: core.DefaultHistoryWindow,
 	}
 	f.StringVar(&c.Fleet.Default, "default-target", "", "the `NAME` of the target of a request that names none")
@@ -67,10 +69,9 @@ func newSettings() (*settings, *pflag.FlagSet) {
 
 // targetFlags are the settings that each target can also have its own of.
 func targetFlags(f *pflag.FlagSet, t *gateway.Target) {
-	f.StringArrayVar(&t.Models.Dirs, "yang", t.Models.Dirs, "a `DIR` to search for .yang files (repeats; default: the built-in model)")
-	cobra.CheckErr(cobra.MarkFlagDirname(f, "yang"))
-	f.StringSliceVar(&t.Models.Modules, "module", t.Models.Modules, "the `NAME` of a module to serve (repeats; default: all under --yang)")
-	f.StringSliceVar(&t.Models.DisabledFeatures, "disable-feature", t.Models.DisabledFeatures, "a YANG feature to turn off, as `MODULE:FEATURE` (repeats)")
+	cli.AddModelFlags(f, (*models.Choice)(&t.Models))
+	f.Var(oneOf(&t.Constraints, models.Enforce, models.Device), "constraints", cli.ConstraintsUsage)
+	f.StringArrayVar(&t.Waive, "waive", t.Waive, cli.WaiveUsage)
 	f.Var(duration(&t.ApplyTimeout), "apply-timeout", "the `TIME` that a device may take to answer")
 	f.Var(duration(&t.SettleTime), "settle-time", "the `TIME` that a device may take to report what it accepted")
 	f.Var(oneOf(&t.Drift, "report", "repair", "adopt"), "drift", "the `POLICY` for a leaf changed on the device: report, repair or adopt")

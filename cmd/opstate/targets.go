@@ -99,13 +99,17 @@ func (s *settings) fleet() gateway.Fleet {
 }
 
 func withDefaults(t, d gateway.Target) gateway.Target {
-	if m := &t.Models; m.Dirs == nil { // modules and features belong to their folders
+	if m := &t.Models; m.Dirs == nil { // modules, features and waivers belong to their folders
 		m.Dirs = d.Models.Dirs
 		m.DisabledFeatures = slices.Concat(d.Models.DisabledFeatures, m.DisabledFeatures)
+		m.ExcludedModules = slices.Concat(d.Models.ExcludedModules, m.ExcludedModules)
+		t.Waive = slices.Concat(d.Waive, t.Waive)
 		if m.Modules == nil {
 			m.Modules = d.Models.Modules
 		}
 	}
+	t.Models.Strict = t.Models.Strict || d.Models.Strict
+	t.Constraints = cmp.Or(t.Constraints, d.Constraints)
 	t.Ignore = slices.Concat(d.Ignore, t.Ignore)
 	t.WriteOnly = slices.Concat(d.WriteOnly, t.WriteOnly)
 	t.Drift = cmp.Or(t.Drift, d.Drift)

@@ -68,10 +68,7 @@ func (r *rig) compile() {
 }
 
 func (r *rig) useModel(s *schema.Schema) {
-	var err error
-	if r.settings.Model, err = validate.New(s); err != nil {
-		r.Fatal(err)
-	}
+	r.settings.Model, _ = validate.New(s)
 	r.settings.Schema = s
 	r.fleet.Declare(map[string]*schema.Schema{"a": s, "b": s}, "")
 	clear(r.devices)

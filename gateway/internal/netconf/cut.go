@@ -34,7 +34,7 @@ func (c *cut) levels(p tree.Path, n *tree.Node, levels int) (out *tree.Node) {
 			return nil
 		}
 		// A leaf that no schema has is not written, and keeps an empty container from being dropped.
-		return c.editor.SetLeaf(c.shell(n), &schema.Node{Pos: len(n.Schema().Children)}, tree.Leaf{Value: schema.Value{Kind: schema.Empty}})
+		return c.editor.SetLeaf(c.shell(n), schema.Placeholder(len(n.Schema().Children)), tree.Leaf{Value: schema.Value{Kind: schema.Empty}})
 	}
 	for s, leaf := range n.Leaves() {
 		if !s.IsKey() {

@@ -121,7 +121,7 @@ func (c *catalog) schemas() *xmlwire.Element {
 	all := group("schemas")
 	for _, m := range c.Modules {
 		for _, f := range append([]*schema.Submodule{{Name: m.Name, Revision: m.Revision, Source: m.Source}}, m.Submodules...) {
-			if f.Source != "" {
+			if f.Source != nil {
 				all.Children = append(all.Children, group("schema", leaf("identifier", f.Name), leaf("version", f.Revision),
 					leaf("format", "yang"), leaf("namespace", m.Namespace), leaf("location", "NETCONF")))
 			}
@@ -165,9 +165,13 @@ func (s *session) getSchema(_ context.Context, in input, out []byte) ([]byte, er
 	if format := in.Child("format"); format != nil && localName(format.Value()) != "yang" {
 		return nil, refusal("invalid-value", "format", "the only format is yang")
 	}
-	text, found := s.catalog.Source(name.Value(), in.Child("version").Value())
-	if !found {
+	source := s.catalog.Source(name.Value(), in.Child("version").Value())
+	if source == nil {
 		return nil, refusal("invalid-value", "identifier", "there is no text of %.80q in that version; /netconf-state/schemas lists what there is", name.Value())
 	}
-	return append(xmlwire.AppendText(open(out, "data", monitoringModule.Namespace), text), "</data>"...), nil
+	text, err := source.Text()
+	if err != nil {
+		return nil, err
+	}
+	return append(xmlwire.AppendText(open(out, "data", monitoringModule.Namespace), string(text)), "</data>"...), nil
 }

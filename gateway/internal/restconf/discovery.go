@@ -162,10 +162,13 @@ func (x *exchange) source(path string) error {
 	}
 	file, rest := firstSegment(path)
 	name, revision, _ := strings.Cut(strings.TrimSuffix(file, ".yang"), "@")
-	text, ok := x.catalogs.of(x.target.Schema()).Source(name, revision)
-	if !ok || rest != "" {
+	source := x.catalogs.of(x.target.Schema()).Source(name, revision)
+	if source == nil || rest != "" {
 		return fault.New(fault.NotFound, "there is no text of module %.80q", file).WithFix("the YANG library lists those that there are")
 	}
-	x.send(http.StatusOK, "application/yang", []byte(text))
-	return nil
+	text, err := source.Text()
+	if err == nil {
+		x.send(http.StatusOK, "application/yang", text)
+	}
+	return err
 }

@@ -64,9 +64,9 @@ func New(s *schema.Schema, protocol []*schema.Module) *Library {
 	}
 	hash := sha256.New()
 	for _, m := range l.Modules {
-		fmt.Fprintln(hash, m.Name, m.Revision, m.Served, m.Features, m.Source)
+		fmt.Fprintln(hash, m.Name, m.Revision, m.Served, m.Features, checksum(m.Source))
 		for _, sub := range m.Submodules {
-			fmt.Fprintln(hash, sub.Source)
+			fmt.Fprintln(hash, checksum(sub.Source))
 		}
 	}
 	l.ContentID = fmt.Sprintf("%x", hash.Sum(nil)[:8])
@@ -74,16 +74,23 @@ func New(s *schema.Schema, protocol []*schema.Module) *Library {
 	return l
 }
 
-// Source returns the text of a module or submodule. An empty revision is the one in use.
-func (l *Library) Source(name, revision string) (string, bool) {
+func checksum(s *schema.Source) uint32 {
+	if s == nil {
+		return 0
+	}
+	return s.Checksum
+}
+
+// Source returns that of a module or submodule, or nil. An empty revision is the one in use.
+func (l *Library) Source(name, revision string) *schema.Source {
 	for _, m := range l.Modules {
 		for _, f := range append([]*schema.Submodule{asFile(m)}, m.Submodules...) {
 			if f.Name == name && (revision == "" || revision == f.Revision) {
-				return f.Source, f.Source != ""
+				return f.Source
 			}
 		}
 	}
-	return "", false
+	return nil
 }
 
 func asFile(m *schema.Module) *schema.Submodule {
@@ -151,7 +158,7 @@ func (c cursor) set(name string, texts ...string) {
 func (c cursor) describe(f *schema.Submodule, locationLeaf string) {
 	c.set("name", f.Name)
 	c.set("revision", f.Revision)
-	if c.locate != nil && f.Source != "" {
+	if c.locate != nil && f.Source != nil {
 		c.set(locationLeaf, c.locate(f.Name, f.Revision))
 	}
 }

@@ -53,8 +53,13 @@ func TestSource(t *testing.T) {
 	for _, c := range []struct{ name, revision, want string }{
 		{"a", "", base}, {"a", "2020-01-02", base}, {"a", "1999-01-01", ""}, {"part", "", part}, {"p", "", ""},
 	} {
-		if got, ok := l.Source(c.name, c.revision); got != c.want || ok != (c.want != "") {
-			t.Errorf("Source(%q, %q) = %q, %v", c.name, c.revision, got, ok)
+		var got []byte
+		var err error
+		if source := l.Source(c.name, c.revision); source != nil {
+			got, err = source.Text()
+		}
+		if string(got) != c.want || err != nil {
+			t.Errorf("Source(%q, %q) = %q, %v", c.name, c.revision, got, err)
 		}
 	}
 }

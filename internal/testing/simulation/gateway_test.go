@@ -39,9 +39,9 @@ var (
 	//go:embed testdata/openconfig-extensions.yang
 	extensionsSource string
 
-	labSchema = must(schema.Compile(labSource, extensionsSource))
-	labModel  = must(validate.New(labSchema))
-	silentLog = slog.New(slog.DiscardHandler)
+	labSchema   = must(schema.Compile(labSource, extensionsSource))
+	labModel, _ = validate.New(labSchema)
+	silentLog   = slog.New(slog.DiscardHandler)
 )
 
 func must[T any](value T, err error) T {

@@ -7,11 +7,19 @@ import (
 	"github.com/opstate/opstate/translate"
 )
 
-// ParsePatterns is Patterns for a path string. It takes no notice of an origin.
-func ParsePatterns(root *schema.Node, path string) ([]tree.Path, error) {
-	full, err := translate.ParsePath(path)
-	if err != nil {
-		return nil, fault.New(fault.Invalid, "%v", err)
+// ParsePatterns is Patterns for some path strings. It takes no notice of an origin.
+func ParsePatterns(root *schema.Node, paths ...string) ([]tree.Path, error) {
+	var all []tree.Path
+	for _, path := range paths {
+		full, err := translate.ParsePath(path)
+		if err != nil {
+			return nil, fault.New(fault.Invalid, "%v", err)
+		}
+		some, err := Patterns(root, full)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, some...)
 	}
-	return Patterns(root, full)
+	return all, nil
 }

@@ -236,6 +236,14 @@ func (t *Type) readBinary(in Input) (Value, flaw) {
 	return v, sound
 }
 
+// ReadsAs reports whether t, a member of n's union, takes the text of v.
+func (n *Node) ReadsAs(t *Type, v Value) bool {
+	return slices.ContainsFunc(t.concrete, func(t *Type) bool {
+		_, why := t.read(n, Input{Text: v.String()})
+		return why == sound
+	})
+}
+
 // Admits reports whether a canonical value is one of the type's. It tells
 // which members of a union a value can have come from.
 func (t *Type) Admits(v Value) bool {

@@ -25,16 +25,14 @@ func (d *draft) overlay(s stmt, replaces func(keyword string) bool) {
 	}
 }
 
-func (c *compiler) refine(d *draft, s stmt) error {
+func (c *compiler) refine(d *draft, s stmt) {
 	d.overlay(s, func(keyword string) bool { return !repeats(keyword) })
-	on, err := c.enabled(s)
-	d.absent = d.absent || !on
-	return err
+	d.absent = !c.isOn(s) || d.absent
 }
 
 func (c *compiler) deviate(root *draft, deviation stmt) error {
 	module := deviation.scope.file.unit.module
-	d, err := findDraft(root, deviation, deviation.Argument, module)
+	d, err := c.findDraft(root, deviation, deviation.Argument, module)
 	if err != nil {
 		return err
 	}
@@ -60,7 +58,7 @@ func (c *compiler) deviate(root *draft, deviation stmt) error {
 		case "delete":
 			c.withdraw(d, s)
 		default:
-			return s.errorf("deviate is %q; use not-supported, add, replace or delete", s.Argument)
+			c.drop(OnDeviation, s.errorf("deviate is %q, and not one of not-supported, add, replace or delete", s.Argument))
 		}
 	}
 	return nil
@@ -73,8 +71,8 @@ func (c *compiler) withdraw(d *draft, s stmt) {
 		})
 		if i >= 0 {
 			d.props = slices.Delete(d.props, i, i+1)
-		} else if isProp(p.Keyword) {
-			c.warn(p.errorf("%s has no %s %q to delete", d.def.Argument, p.Keyword, p.Argument))
+		} else if isProp(p.Keyword) && p.Keyword != "units" {
+			c.warn(OnDeviation, p.errorf("%s has no %s %q to delete", d.def.Argument, p.Keyword, p.Argument))
 		}
 	}
 }

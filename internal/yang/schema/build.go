@@ -17,45 +17,66 @@ var kinds = map[string]Kind{
 	"container": Container, "list": List, "leaf": Leaf, "leaf-list": LeafList, "anydata": Anydata, "anyxml": Anydata,
 }
 
-func (c *compiler) buildChildren(n *Node, d *draft) error {
-	start := len(c.built)
-	if err := c.buildAll(n, d.children, setting{config: n.Config}); err != nil {
-		return err
-	}
-	if twin := n.index(); twin != nil {
-		i := slices.IndexFunc(c.built[start:], func(b *draft) bool { return b.node == twin })
-		return c.built[start+i].def.errorf("%s is defined twice", twin)
-	}
-	return nil
+// A family is a node whose children are being built.
+type family struct {
+	parent *Node
+	// named has, for each name so far, the child that has it bare.
+	named map[string]*Node
 }
 
-func (c *compiler) buildAll(parent *Node, drafts []*draft, in setting) error {
+func (c *compiler) buildRoot(root *draft, progress Progress) {
+	f := family{c.schema.Root, map[string]*Node{}}
+	report := progress.of("building the schema")
+	for i := range root.children {
+		c.buildAll(f, root.children[i:i+1], setting{config: true})
+		report(i+1, len(root.children))
+	}
+	c.markAbsentNamesakes(f)
+	for _, top := range f.parent.Children {
+		c.hasData[top.Module] = true
+	}
+}
+
+func (c *compiler) buildChildren(n *Node, d *draft) {
+	drafts := c.childrenOf(d)
+	f := family{n, make(map[string]*Node, len(drafts))}
+	n.Children = make([]*Node, 0, len(drafts))
+	c.buildAll(f, drafts, setting{config: n.Config})
+	c.markAbsentNamesakes(f)
+}
+
+func (c *compiler) buildAll(f family, drafts []*draft, in setting) {
 	for _, d := range drafts {
-		var err error
 		switch {
 		case d.absent:
-			c.noteAbsent(parent, d)
+			c.noteAbsent(f.parent, d)
 		case d.keyword == "case":
-			err = d.def.errorf("case %s is not in a choice", d.def.Argument)
+			c.fail(d.def.errorf("case %s is not in a choice", d.def.Argument))
 		case d.keyword == "choice":
-			err = c.buildChoice(parent, d, c.within(in, d))
+			c.buildChoice(f, d, c.within(in, d))
 		default:
-			err = c.buildNode(parent, d, c.within(in, d))
+			c.buildNode(f, d, c.within(in, d))
 		}
-		if err != nil {
-			return err
-		}
+		d.children = nil
 	}
-	return nil
 }
 
 func (c *compiler) noteAbsent(parent *Node, d *draft) {
+	if d.opaque() {
+		return
+	}
 	if d.keyword != "choice" && d.keyword != "case" {
 		c.absent[childName{parent, d.def.Argument}] = true
 		return
 	}
-	for _, child := range d.children {
+	for _, child := range c.childrenOf(d) {
 		c.noteAbsent(parent, child)
+	}
+}
+
+func (c *compiler) markAbsentNamesakes(f family) {
+	for _, child := range f.parent.Children {
+		child.hasAbsentNamesake = c.absent[childName{f.parent, child.Name}]
 	}
 }
 
@@ -64,7 +85,7 @@ func (c *compiler) within(in setting, d *draft) setting {
 	if config := d.prop("config"); config.text() == "false" {
 		in.config = false
 	} else if config.exists() && !in.config {
-		c.warn(config.errorf("%s is under a config false node, so it is config false too", d.def.Argument))
+		c.warn(OnOther, config.errorf("%s is under a config false node, so it is config false too", d.def.Argument))
 	}
 	in.whens = append(slices.Clip(in.whens), d.whens...)
 	if when := d.prop("when"); when.exists() {
@@ -74,20 +95,21 @@ func (c *compiler) within(in setting, d *draft) setting {
 	return in
 }
 
-func (c *compiler) buildChoice(parent *Node, d *draft, in setting) error {
+func (c *compiler) buildChoice(f family, d *draft, in setting) {
 	choice := &Choice{
 		Name: d.def.Argument, Mandatory: d.prop("mandatory").text() == "true",
 		Config: in.config, Case: in.inCase, Whens: in.whens,
 	}
-	parent.Choices = append(parent.Choices, choice)
+	f.parent.ownConstraints().Choices = append(f.parent.Choices, choice)
+	branches := c.childrenOf(d)
 	fallback := d.prop("default")
 	_, defaultName := splitName(fallback.text())
-	if fallback.exists() && !slices.ContainsFunc(d.children, func(b *draft) bool { return b.def.Argument == defaultName }) {
-		return fallback.errorf("choice %s has no case %q", choice.Name, defaultName)
+	if fallback.exists() && !slices.ContainsFunc(branches, func(b *draft) bool { return b.def.Argument == defaultName }) {
+		c.drop(OnDefault, fallback.errorf("choice %s has no case %q to be its default", choice.Name, defaultName))
 	}
-	for _, branch := range d.children {
+	for _, branch := range branches {
 		if branch.absent {
-			c.noteAbsent(parent, branch)
+			c.noteAbsent(f.parent, branch)
 			continue
 		}
 		inner := c.within(in, branch)
@@ -96,44 +118,61 @@ func (c *compiler) buildChoice(parent *Node, d *draft, in setting) error {
 		if inner.inCase.Name == defaultName {
 			choice.Default = inner.inCase
 		}
-		if err := c.buildAll(parent, branch.children, inner); err != nil {
-			return err
-		}
+		c.buildAll(f, c.childrenOf(branch), inner)
 	}
-	return nil
 }
 
-func (c *compiler) buildNode(parent *Node, d *draft, in setting) error {
+func (c *compiler) buildNode(f family, d *draft, in setting) {
 	n := &Node{
-		Name: d.def.Argument, Module: d.module, Kind: kinds[d.keyword], Config: in.config, Case: in.inCase,
-		Secret: parent.Secret,
+		Name: d.def.Argument, Module: d.module, Kind: kinds[d.keyword], Config: in.config,
+		Secret: f.parent.Secret, Details: noDetails,
 	}
-	n.Whens = in.whens
-	parent.adopt(n)
+	if !c.join(f, n, d) {
+		return
+	}
 	d.node = n
-	c.built = append(c.built, d)
+	if in.inCase != nil {
+		n.ownDetails().Case = in.inCase
+	}
+	if len(in.whens) > 0 {
+		n.ownConstraints().Whens = in.whens
+	}
 	for _, p := range d.props {
-		if err := c.describe(n, p); err != nil {
-			return err
-		}
+		c.fail(c.describe(n, p))
 	}
 	if n.Type == nil && (n.Kind == Leaf || n.Kind == LeafList) {
-		return d.def.errorf("%s %s has no type", d.keyword, n.Name)
+		if !d.prop("type").exists() {
+			c.fail(d.def.errorf("%s %s has no type", d.keyword, n.Name))
+		}
+		n.Type = stringType
 	}
+	c.deferResolving(n, d)
 	if n.HoldsValue() {
-		return nil
+		return
 	}
-	if err := c.buildChildren(n, d); err != nil {
-		return err
-	}
+	// The drafts beneath are gone once they are built.
+	unique := c.uniqueLeaves(d)
+	c.buildChildren(n, d)
 	n.addSelf()
-	if n.Kind != List {
-		return nil
+	if n.Kind == List {
+		c.setKeys(n, d)
+		n.setUnique(unique)
 	}
-	if err := setKeys(n, d); err != nil {
-		return err
+}
+
+// join makes n one of the family, and reports whether it could.
+func (c *compiler) join(f family, n *Node, d *draft) bool {
+	holder := f.named[n.Name]
+	if holder != nil && f.parent.ChildIn(n.Module, n.Name) != nil {
+		c.fail(d.def.errorf("%s is defined twice", f.parent.ChildIn(n.Module, n.Name)))
+		return false
 	}
-	return setUnique(n, d)
+	f.parent.adopt(n)
+	f.named[n.Name] = n
+	if holder != nil {
+		f.named[n.Name] = shadow(holder, n)
+	}
+	return true
 }
 
 func (c *compiler) describe(n *Node, p stmt) (err error) {
@@ -141,31 +180,41 @@ func (c *compiler) describe(n *Node, p stmt) (err error) {
 	case "type":
 		n.Type, err = c.typeOf(p)
 	case "mandatory":
-		n.Mandatory = p.Argument == "true"
+		if p.Argument == "true" {
+			n.ownConstraints().Mandatory = true
+		}
 	case "presence":
 		n.Presence = n.Kind == Container
 	case "ordered-by":
 		n.UserOrdered = p.Argument == "user"
 	case "min-elements":
-		n.MinElements, err = count(p)
+		n.ownConstraints().MinElements, err = count(p)
 	case "max-elements":
 		if p.Argument != "unbounded" {
-			n.MaxElements, err = count(p)
+			n.ownConstraints().MaxElements, err = count(p)
 		}
 	case "must":
-		n.Musts = append(n.Musts, &Must{Expr: expr(p, n.Module), Complaint: p.complaint()})
+		n.ownConstraints().Musts = append(n.Musts, &Must{Expr: expr(p, n.Module), Complaint: p.complaint()})
+	case "description":
+		c.schema.docs[n] = Doc{p.Argument, c.schema.docs[n].Units}
+	case "units":
+		c.schema.docs[n] = Doc{c.schema.docs[n].Description, p.Argument}
 	default:
-		switch module, name := p.extension(); module + ":" + name {
-		case "openconfig-extensions:telemetry-atomic":
-			n.Atomic = true
-		case "openconfig-extensions:openconfig-hashed-value":
-			n.WriteOnly = true
-			n.Secret = true
-		case "ietf-netconf-acm:default-deny-all":
-			n.Secret = true
-		}
+		n.takeExtension(p.extension())
 	}
 	return err
+}
+
+func (n *Node) takeExtension(module, name string) {
+	switch module + ":" + name {
+	case "openconfig-extensions:telemetry-atomic":
+		n.Atomic = true
+	case "openconfig-extensions:openconfig-hashed-value":
+		n.WriteOnly = true
+		n.Secret = true
+	case "ietf-netconf-acm:default-deny-all":
+		n.Secret = true
+	}
 }
 
 func count(p stmt) (int, error) {
@@ -176,102 +225,70 @@ func count(p stmt) (int, error) {
 	return n, nil
 }
 
-func setKeys(list *Node, d *draft) error {
+func (c *compiler) setKeys(list *Node, d *draft) {
 	key := d.prop("key")
 	for word := range strings.FieldsSeq(key.text()) {
 		_, name := splitName(word)
 		leaf := list.ChildIn(list.Module, name)
 		if leaf == nil || leaf.Kind != Leaf || leaf.Identifies {
-			return key.errorf("key %q must name a leaf of list %s, once", word, list.Name)
+			c.fail(key.errorf("key %q must name a leaf of list %s, once", word, list.Name))
+			return
 		}
 		leaf.Identifies = true
-		leaf.Mandatory = false
-		list.Keys = append(list.Keys, leaf)
+		if leaf.Mandatory {
+			leaf.Mandatory = false
+		}
+		list.ownDetails().Keys = append(list.Keys, leaf)
 	}
 	if list.Config && list.Keys == nil {
-		return d.def.errorf("list %s is configuration, so it needs a key", list.Name)
+		c.fail(d.def.errorf("list %s is configuration, so it needs a key", list.Name))
 	}
-	return nil
 }
 
-func setUnique(list *Node, d *draft) error {
-	for _, p := range d.props {
-		if p.Keyword != "unique" {
+// uniqueLeaves returns the leaves of each unique statement of a list.
+func (c *compiler) uniqueLeaves(list *draft) [][]*draft {
+	var all [][]*draft
+	for _, p := range list.props {
+		if p.Keyword != "unique" || list.keyword != "list" {
 			continue
 		}
-		var leaves []*Node
+		var leaves []*draft
 		for path := range strings.FieldsSeq(p.Argument) {
-			target, err := findDraft(d, p, path, d.module)
+			target, err := c.findDraft(list, p, path, list.module)
+			if err == nil && (target == nil || target.keyword != "leaf") {
+				err = p.errorf("unique %q does not name a leaf of list %s", path, list.def.Argument)
+			}
 			if err != nil {
-				return err
+				c.drop(OnOther, err)
+				leaves = nil
+				break
 			}
-			if target == nil || target.keyword != "leaf" {
-				return p.errorf("unique %q does not name a leaf of list %s", path, list.Name)
-			}
-			leaves = append(leaves, target.node)
+			leaves = append(leaves, target)
 		}
-		// A leaf that is not supported is in no entry, so the rule cannot be broken.
-		if !slices.Contains(leaves, nil) {
-			list.Unique = append(list.Unique, leaves)
-		}
+		all = append(all, leaves)
 	}
-	return nil
+	return all
 }
 
-func (n *Node) adopt(child *Node) {
-	child.Parent = n
-	child.Pos = len(n.Children)
-	n.Children = append(n.Children, child)
+func (n *Node) setUnique(sets [][]*draft) {
+	for _, drafts := range sets {
+		var leaves []*Node
+		for _, d := range drafts {
+			leaves = append(leaves, d.node)
+		}
+		// A leaf that is not supported is in no entry, so the rule cannot be broken.
+		if leaves != nil && !slices.Contains(leaves, nil) {
+			n.ownConstraints().Unique = append(n.Unique, leaves)
+		}
+	}
 }
 
 func (n *Node) addSelf() {
 	if n.Presence {
-		n.Self = &Node{Module: n.Module, Kind: Leaf, Parent: n, Pos: len(n.Children), Config: n.Config, Type: emptyType}
+		self := Placeholder(len(n.Children))
+		self.Module = n.Module
+		self.Parent = n
+		self.Config = n.Config
+		n.ownDetails().Self = self
 	}
 }
-
-// fewChildren is how many a scan finds sooner than a map does.
-const fewChildren = 8
-
-// index settles which child each bare name means. It returns a child that has
-// the name and module of an earlier one, if there is such.
-func (n *Node) index() (twin *Node) {
-	for i, child := range n.Children {
-		holder := n.byName[child.Name]
-		if len(n.Children) <= fewChildren {
-			holder = bareIn(n.Children[:i], child.Name)
-		}
-		if holder != nil {
-			if n.ChildIn(child.Module, child.Name) != child {
-				return child
-			}
-			child.Shadowed = child.claim() <= holder.claim()
-			holder.Shadowed = !child.Shadowed
-		}
-		n.register(child)
-	}
-	return nil
-}
-
-func (n *Node) register(child *Node) {
-	if len(n.Children) <= fewChildren || child.Shadowed {
-		return
-	}
-	if n.byName == nil {
-		n.byName = make(map[string]*Node, len(n.Children))
-	}
-	n.byName[child.Name] = child
-}
-
-// claim ranks same-named siblings. On a tie the earlier one has the bare name.
-func (n *Node) claim() (rank int) {
-	if n.Module.isOpenConfig() {
-		rank += 2
-	}
-	if n.Module == n.Parent.Module {
-		rank++
-	}
-	return rank
-}
-
-func (m *Module) isOpenConfig() bool { return strings.HasPrefix(m.Name, "openconfig-") }

@@ -2,7 +2,9 @@ package schema
 
 import (
 	"fmt"
+	"regexp"
 	"regexp/syntax"
+	"strconv"
 	"strings"
 	"unicode"
 )
@@ -111,8 +113,17 @@ func (t *translator) classCharacter() (set string, single rune) {
 	return runeSet(r, r), r
 }
 
+// perlEscape is a character by its code, which vendors' models have because their tools take it.
+var perlEscape = regexp.MustCompile(`^x(?:([[:xdigit:]]{2})|\{([[:xdigit:]]{1,5})\})`)
+
 // escape reads what follows a backslash.
 func (t *translator) escape() (set string, single rune) {
+	if m := perlEscape.FindStringSubmatch(t.rest); m != nil {
+		t.take(m[0])
+		t.hasPerlEscape = true
+		code, _ := strconv.ParseInt(m[1]+m[2], 16, 32) // the expression admits only small numbers
+		return runeSet(rune(code), rune(code)), rune(code)
+	}
 	r := t.next()
 	if i := strings.IndexRune("nrt", r); i >= 0 {
 		r = rune("\n\r\t"[i])

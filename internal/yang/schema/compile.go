@@ -1,31 +1,32 @@
 package schema
 
 import (
-	"fmt"
-	"maps"
 	"slices"
-	"strings"
 
-	"github.com/openconfig/goyang/pkg/yang"
+	"github.com/opstate/opstate/internal/yang/syntax"
 )
 
 // compiler turns files into a Schema in four passes: link the modules, expand
 // them into drafts, build nodes from the drafts, and resolve what nodes say of
 // one another.
 type compiler struct {
-	schema *Schema
-	units  map[*Module]*unit // the revision in use
-	queue  []*unit           // served, and not yet expanded
+	*findings
+	schema   *Schema
+	units    map[*Module]*unit // the revision in use
+	queue    []*unit           // served, and not yet expanded
+	excluded map[*Module]bool
+	hasData  map[*Module]bool
 
 	disabled map[string]bool // features, as the user named them
-	features map[*yang.Statement]bool
-	types    map[*yang.Statement]*Type
-	visiting map[*yang.Statement]bool // definitions being resolved, to catch cycles
-	warned   map[string]bool
+	features map[*syntax.Statement]bool
+	types    map[*syntax.Statement]*Type
+	named    map[typeName]*Type
+	patterns map[patternText]readPattern
+	visiting map[*syntax.Statement]bool // definitions being resolved, to catch cycles
 
-	drafts int
-	built  []*draft           // those that became nodes
-	absent map[childName]bool // what features and deviations took away
+	drafts     int
+	unresolved []unresolved
+	absent     map[childName]bool // what features and deviations took away
 }
 
 type childName struct {
@@ -33,143 +34,69 @@ type childName struct {
 	name   string
 }
 
-func compile(files []*file, opts Options) (*Schema, error) {
+func compile(files []*file, opts Options, found *findings) (*Schema, error) {
 	c := &compiler{
-		schema:   &Schema{byNamespace: map[string]*Module{}, identities: map[string]*IdentityDef{}},
+		findings: found,
+		schema:   &Schema{byNamespace: map[string]*Module{}, identities: map[string]*IdentityDef{}, docs: map[*Node]Doc{}},
 		units:    map[*Module]*unit{},
+		excluded: map[*Module]bool{},
+		hasData:  map[*Module]bool{},
 		disabled: map[string]bool{},
-		features: map[*yang.Statement]bool{},
-		types:    map[*yang.Statement]*Type{},
-		visiting: map[*yang.Statement]bool{},
+		features: map[*syntax.Statement]bool{},
+		types:    map[*syntax.Statement]*Type{},
+		named:    map[typeName]*Type{},
+		patterns: map[patternText]readPattern{},
+		visiting: map[*syntax.Statement]bool{},
 		absent:   map[childName]bool{},
-		warned:   map[string]bool{},
 	}
-	l := newLibrary(files, c.warn)
+	l := newLibrary(files, found)
 	defer l.release()
-	if err := c.link(l, opts.Modules); err != nil {
-		return nil, err
-	}
-	if err := c.settleFeatures(opts.DisabledFeatures); err != nil {
-		return nil, err
-	}
-	if err := c.defineIdentities(); err != nil {
-		return nil, err
-	}
-	root, err := c.expandModules()
-	if err != nil {
-		return nil, err
-	}
-	c.schema.Root = &Node{Config: true, schema: c.schema}
-	if err := c.buildChildren(c.schema.Root, root); err != nil {
-		return nil, err
-	}
-	if err := c.resolve(); err != nil {
+	c.link(l, opts)
+	c.settleFeatures(opts.DisabledFeatures)
+	c.defineIdentities()
+	c.readNeeded(l, opts)
+
+	root := c.expandModules(len(opts.Modules) > 0)
+	c.schema.Root = &Node{Config: true, Details: noDetails}
+	c.schema.Root.ownDetails().schema = c.schema
+	c.buildRoot(root, opts.Progress)
+	c.resolve()
+	c.assignNamespaces()
+	if err := c.err(); err != nil {
 		return nil, err
 	}
 	mark(c.schema.Root)
+	c.schema.Warnings = c.warnings
 	return c.schema, nil
 }
 
-func (c *compiler) warn(err error) {
-	if text := err.Error(); !c.warned[text] {
-		c.warned[text] = true
-		c.schema.Warnings = append(c.schema.Warnings, text)
-	}
-}
-
-// link loads every module. One that is neither asked for nor imported is there
-// only for its identities, so its faults are no more than warnings.
-func (c *compiler) link(l *library, asked []string) error {
-	wanted, err := l.choose(asked)
-	if err != nil {
-		return err
-	}
-	l.find(relatedStateModule, "")
-	for _, name := range slices.Sorted(maps.Keys(l.files)) {
-		f := l.find(name, "")
-		if f.isSubmodule() || f.text == relatedStateSource {
-			continue
+// readNeeded reads in whole the files of the modules that are served, or may come to be, and of all that those import.
+func (c *compiler) readNeeded(l *library, opts Options) {
+	needed := withImports(c.queue...)
+	for count := 0; count < len(needed); {
+		count = len(needed)
+		// A module is served in the revision in use, whichever was imported.
+		for _, u := range slices.Clone(needed) {
+			needed = append(needed, c.units[u.module])
 		}
-		serve := len(asked) == 0 || wanted[name]
-		u, err := l.link(f)
-		switch {
-		case err != nil && serve:
-			return err
-		case err != nil:
-			c.warn(fmt.Errorf("skipped module %s: %w", name, err))
-		case serve:
-			u.module.Served = true
-			c.queue = append(c.queue, u)
-		}
+		needed = withImports(needed...)
 	}
-	for _, name := range slices.Sorted(maps.Keys(l.modules)) {
-		if err := c.adopt(l.inUse(name)); err != nil {
-			return err
-		}
+	var files []*file
+	for _, u := range needed {
+		files = append(files, u.files...)
 	}
-	return nil
-}
-
-// choose checks the modules that the user asked for, and pins their revisions.
-func (l *library) choose(asked []string) (map[string]bool, error) {
-	wanted := map[string]bool{}
-	for _, text := range asked {
-		name, revision, _ := strings.Cut(strings.TrimSuffix(text, ".yang"), "@")
-		switch f := l.find(name, revision); {
-		case f == nil || (revision != "" && f.revision != revision):
-			return nil, fmt.Errorf("module %s was not found; check its name, or add the folder that has it", text)
-		case f.isSubmodule():
-			return nil, fmt.Errorf("%s is a submodule; name its module, %s", name, f.top.first("belongs-to").text())
-		}
-		wanted[name] = true
-		l.pinned[name] = revision
-	}
-	return wanted, nil
-}
-
-// inUse returns the revision that stands for a module, or nil if none is sound.
-func (l *library) inUse(name string) *unit {
-	for _, f := range append([]*file{l.find(name, "")}, l.files[name]...) {
-		if u := l.units[f]; u != nil && u.err == nil {
-			return u
-		}
-	}
-	return nil
-}
-
-func (c *compiler) adopt(u *unit) error {
-	if u == nil {
-		return nil
-	}
-	u.describe()
-	m := u.module
-	if other := c.schema.byNamespace[m.Namespace]; other != nil {
-		err := u.files[0].top.errorf("module %s has the same namespace as %s", m.Name, other.Name)
-		if m.Served && other.Served {
-			return err
-		}
-		c.warn(err)
-	}
-	if m.Served || c.schema.byNamespace[m.Namespace] == nil {
-		c.schema.byNamespace[m.Namespace] = m
-	}
-	c.units[m] = u
-	c.schema.Modules = append(c.schema.Modules, m)
-	return nil
-}
-
-// serve adds a module that a served one cannot do without.
-func (c *compiler) serve(m *Module) {
-	if m != nil && !m.Served {
-		m.Served = true
-		c.queue = append(c.queue, c.units[m])
+	errs := inParallel(files, opts.Progress.of("parsing files"), func(f *file) []error { return f.readWhole(opts.Descriptions) })
+	for i, f := range files {
+		c.fail(errs[i]...)
+		c.fail(f.unit.define(f, "typedef", "grouping")...)
+		l.warnOfRivals(f)
 	}
 }
 
 // enter marks a definition as being resolved, until leave.
 func (c *compiler) enter(def stmt) error {
 	if c.visiting[def.Statement] {
-		return def.errorf("%s %s is defined in terms of itself", def.Keyword, def.Argument)
+		return circular(def)
 	}
 	c.visiting[def.Statement] = true
 	return nil
@@ -177,11 +104,15 @@ func (c *compiler) enter(def stmt) error {
 
 func (c *compiler) leave(def stmt) { delete(c.visiting, def.Statement) }
 
-// tolerate turns a fault of a module that is not served into a warning.
-func (c *compiler) tolerate(m *Module, err error) error {
+func circular(def stmt) error {
+	return def.errorf("%s %s is defined in terms of itself", def.Keyword, def.Argument)
+}
+
+// failIn notes an error, if there is one. In a module that is not served it is a warning.
+func (c *compiler) failIn(m *Module, err error) {
 	if err != nil && !m.Served {
-		c.warn(err)
-		return nil
+		c.warn(OnFile, err)
+		return
 	}
-	return err
+	c.fail(err)
 }

@@ -36,9 +36,9 @@ func withConfigState(plain, parent *Node) *Node {
 		return plain
 	}
 	n := &Node{
-		Name: plain.Name, Module: plain.Module, Parent: parent, Pos: plain.Pos, Plain: plain,
-		Config: true, Presence: plain.Presence, Shadowed: plain.Shadowed, Keys: plain.Keys,
-		HasSecret: plain.HasSecret, schema: plain.schema,
+		Name: plain.Name, Module: plain.Module, Parent: parent, Pos: plain.Pos,
+		Config: true, Presence: plain.Presence, Shadowed: plain.Shadowed, HasSecret: plain.HasSecret,
+		Details: &Details{Plain: plain, Keys: plain.Keys, Constraints: noConstraints, schema: plain.schema},
 	}
 	if plain.Kind == List {
 		n.Kind = List
@@ -51,9 +51,6 @@ func withConfigState(plain, parent *Node) *Node {
 		n.addStatusLeaves()
 	}
 	n.addSelf()
-	for _, child := range n.Children {
-		n.register(child)
-	}
 	return n
 }
 
@@ -64,8 +61,13 @@ func (n *Node) addStatusLeaves() {
 		{Name: CfgStatus, Kind: Leaf, Type: statusType},
 		{Name: CfgStatusReason, Kind: Leaf, Type: stringType},
 	}
+	for i := range leaves {
+		leaves[i].Module = n.Module
+		leaves[i].Details = noDetails
+		n.adopt(&leaves[i])
+	}
 	if plain := n.Plain; plain.HoldsValue() {
-		leaves[0].Plain = plain
+		leaves[0].ownDetails().Plain = plain
 		for _, side := range []*Node{&leaves[0], &leaves[1]} {
 			side.Kind = plain.Kind
 			side.Type = plain.Type
@@ -73,9 +75,5 @@ func (n *Node) addStatusLeaves() {
 			side.Secret = plain.Secret
 			side.HasSecret = plain.Secret
 		}
-	}
-	for i := range leaves {
-		leaves[i].Module = n.Module
-		n.adopt(&leaves[i])
 	}
 }

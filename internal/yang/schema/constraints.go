@@ -1,5 +1,7 @@
 package schema
 
+import "fmt"
+
 // Constraints are the rules on a node that one value alone cannot settle.
 type Constraints struct {
 	Mandatory   bool // said of a leaf or anydata; not set on keys
@@ -12,16 +14,21 @@ type Constraints struct {
 	Whens []*When
 	// Choices are those among the node's children, nested ones included, outer first.
 	Choices []*Choice
+	// Related holds the nodes tied to this one by related-state or related-config.
+	Related []*Relation
 }
 
 // Expr is an XPath expression as a model wrote it.
 type Expr struct {
 	Text   string
 	Module *Module // of node names that have no prefix
-	Where  string  // file:line
 
 	file *file
+	line int
 }
+
+// Where returns "file:line".
+func (e *Expr) Where() string { return fmt.Sprintf("%s:%d", e.file.path, e.line) }
 
 // Resolve returns the module that a prefix stands for, or nil. The empty
 // prefix gives the module that the expression is written in, which is that of

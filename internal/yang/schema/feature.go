@@ -6,31 +6,29 @@ import (
 	"strings"
 )
 
-func (c *compiler) settleFeatures(disabled []string) error {
+func (c *compiler) settleFeatures(disabled []string) {
 	for _, text := range disabled {
 		module, feature := splitName(text)
 		u := c.units[c.schema.ModuleByName(module)]
 		if u == nil {
-			return fmt.Errorf("cannot disable feature %q; write module:feature or module:*, with a module that is loaded", text)
+			c.fail(fmt.Errorf("cannot disable feature %q; write module:feature or module:*, with a module that is loaded", text))
+			continue
 		}
 		if _, ok := u.definitions[definition{"feature", feature}]; !ok && feature != "*" {
-			return fmt.Errorf("cannot disable feature %q: module %s has no such feature", text, module)
+			c.fail(fmt.Errorf("cannot disable feature %q: module %s has no such feature", text, module))
 		}
 		c.disabled[text] = true
 	}
 	for _, m := range c.schema.Modules {
 		for _, def := range c.units[m].statements("feature") {
 			on, err := c.featureOn(def)
-			if err := c.tolerate(m, err); err != nil {
-				return err
-			}
+			c.failIn(m, err)
 			if on {
 				m.Features = append(m.Features, def.Argument)
 			}
 		}
 		slices.Sort(m.Features)
 	}
-	return nil
 }
 
 func (c *compiler) featureOn(def stmt) (bool, error) {
@@ -52,6 +50,13 @@ func (c *compiler) featureOn(def stmt) (bool, error) {
 }
 
 var spaceParentheses = strings.NewReplacer("(", " ( ", ")", " ) ")
+
+// isOn is enabled that notes its error.
+func (c *compiler) isOn(s stmt) bool {
+	on, err := c.enabled(s)
+	c.fail(err)
+	return on
+}
 
 // enabled reports whether all the if-feature statements in s hold.
 func (c *compiler) enabled(s stmt) (bool, error) {

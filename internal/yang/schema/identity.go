@@ -24,16 +24,13 @@ func (id *IdentityDef) DerivedFrom(base *IdentityDef) bool {
 // Identity returns the identity called "module:name", or nil.
 func (s *Schema) Identity(qualified string) *IdentityDef { return s.identities[qualified] }
 
-func (c *compiler) defineIdentities() error {
+func (c *compiler) defineIdentities() {
 	for _, m := range c.schema.Modules {
 		for _, def := range c.units[m].statements("identity") {
 			_, err := c.identity(def)
-			if err := c.tolerate(m, err); err != nil {
-				return err
-			}
+			c.failIn(m, err)
 		}
 	}
-	return nil
 }
 
 func (c *compiler) identity(def stmt) (*IdentityDef, error) {

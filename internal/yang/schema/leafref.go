@@ -50,15 +50,19 @@ func (s *scanner) unexpected() error {
 }
 
 func (e *Expr) errorf(n *Node, cause error) error {
-	return fmt.Errorf("%s: the path %q of %s is not valid: %w", e.Where, e.Text, n, cause)
+	return fmt.Errorf("%s: the path %q of %s is not valid: %w", e.Where(), e.Text, n, cause)
 }
 
 // follow resolves a path in leafref syntax, and returns the node that it ends at.
-func (e *Expr) follow(from *Node) (Path, *Node, error) {
-	r := pathReader{scanner{e.Text}, e, from}
+func (c *compiler) follow(e *Expr, from *Node) (Path, *Node, error) {
+	r := pathReader{scanner: scanner{e.Text}, expr: e, from: from}
 	path, err := r.path()
 	if err != nil {
 		return Path{}, nil, e.errorf(from, err)
+	}
+	if n := r.namesake; n != nil {
+		c.warnOnce(e.Where()+e.Text, OnLeafref, fmt.Errorf("%s: in the path %q, %s has the wrong prefix or none; it is taken for that of %s",
+			e.Where(), e.Text, n.Name, n.Module.Name))
 	}
 	return path, path.Steps[len(path.Steps)-1].Node, nil
 }
@@ -67,6 +71,8 @@ type pathReader struct {
 	scanner
 	expr *Expr
 	from *Node
+	// namesake is a node that was taken though the path puts it in another module.
+	namesake *Node
 }
 
 func (r *pathReader) path() (path Path, err error) {
@@ -127,8 +133,6 @@ func (r *pathReader) predicate(list *Node) (p Predicate, err error) {
 	return p, nil
 }
 
-// child reads a name. Published models often leave out or mistake the prefix,
-// so a name that its module lacks may be another's.
 func (r *pathReader) child(parent *Node) (*Node, error) {
 	if parent == nil {
 		return nil, errors.New("it climbs above the root")
@@ -143,7 +147,8 @@ func (r *pathReader) child(parent *Node) (*Node, error) {
 	if n := parent.ChildIn(module, name); n != nil {
 		return n, nil
 	}
-	if n := parent.Child(name); n != nil {
+	if n := r.expr.Namesake(parent, prefix, name); n != nil {
+		r.namesake = n
 		return n, nil
 	}
 	return nil, noChildError{parent, name}

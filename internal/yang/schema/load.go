@@ -8,10 +8,8 @@ import (
 	"path/filepath"
 	"runtime"
 	"strings"
-
-	"golang.org/x/sync/errgroup"
-
-	"github.com/opstate/opstate/internal/textfile"
+	"sync"
+	"sync/atomic"
 )
 
 // Options say which modules to load.
@@ -21,13 +19,29 @@ type Options struct {
 	// Modules are served, each given as "name" or "name@revision", and so are
 	// those that they augment, deviate or refer to. None means all.
 	Modules []string
+	// ExcludedModules are never served, and are read only if another imports them. In a name, * is any text.
+	ExcludedModules []string
 	// DisabledFeatures are "module:feature" or "module:*". All others are on.
 	DisabledFeatures []string
+	// Descriptions keeps what Schema.Doc returns.
+	Descriptions bool
+	Progress     Progress
 }
 
-// Load compiles the modules in opts.Dirs. An error in a model names its file and line.
+// Progress, unless it is nil, is told how far each stage of a load has come. Calls may overlap.
+type Progress func(stage string, done, total int)
+
+func (p Progress) of(stage string) func(done, total int) {
+	return func(done, total int) {
+		if p != nil {
+			p(stage, done, total)
+		}
+	}
+}
+
+// Load compiles the modules in opts.Dirs. The errors in the models come as one *LoadError.
 func Load(opts Options) (*Schema, error) {
-	search := fileSearch{seen: map[string]bool{}}
+	search := fileSearch{findings: newFindings(), seen: map[string]bool{}}
 	for _, dir := range opts.Dirs {
 		if err := search.visit(dir); err != nil {
 			if errors.Is(err, fs.ErrNotExist) {
@@ -39,52 +53,43 @@ func Load(opts Options) (*Schema, error) {
 	if len(search.paths) == 0 {
 		return nil, fmt.Errorf("no .yang files in or under %s", strings.Join(opts.Dirs, ", "))
 	}
-	files := make([]*file, len(search.paths))
-	var readers errgroup.Group
-	readers.SetLimit(runtime.GOMAXPROCS(0))
-	for i, path := range search.paths {
-		readers.Go(func() (err error) {
-			files[i], err = readFile(path)
-			return err
-		})
-	}
-	if err := readers.Wait(); err != nil {
-		return nil, err
-	}
-	s, err := compile(files, opts)
-	if err != nil {
-		return nil, err
-	}
-	s.Warnings = append(search.warnings, s.Warnings...)
-	return s, nil
+	return compile(inParallel(search.paths, opts.Progress.of("reading files"), readOutline), opts, search.findings)
 }
 
 // Compile compiles and serves the modules whose texts are given.
-func Compile(sources ...string) (*Schema, error) {
+func Compile(sources ...string) (*Schema, error) { return CompileWith(Options{}, sources...) }
+
+// CompileWith is Compile with options, of which Dirs has no effect.
+func CompileWith(opts Options, sources ...string) (*Schema, error) {
 	files := make([]*file, len(sources))
 	for i, text := range sources {
-		files[i] = parseFile(fmt.Sprintf("source-%d.yang", i+1), text)
+		files[i] = builtinFile(fmt.Sprintf("source-%d.yang", i+1), text)
 	}
-	return compile(files, Options{})
+	return compile(files, opts, newFindings())
 }
 
-func readFile(path string) (*file, error) {
-	raw, err := os.ReadFile(path)
-	if err != nil {
-		return nil, err
+// inParallel returns what work makes of each item, using all processors.
+func inParallel[In, Out any](items []In, report func(done, total int), work func(In) Out) []Out {
+	results := make([]Out, len(items))
+	var taken atomic.Int64
+	var workers sync.WaitGroup
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for n := int(taken.Add(1)); n <= len(items); n = int(taken.Add(1)) {
+				results[n-1] = work(items[n-1])
+				report(n, len(items))
+			}
+		})
 	}
-	text, err := textfile.DecodeLenient(raw)
-	if err != nil {
-		return brokenFile(path, fmt.Errorf("%s: %w", path, err)), nil
-	}
-	return parseFile(path, string(text)), nil
+	workers.Wait()
+	return results
 }
 
 // fileSearch follows symbolic links, and visits what they lead to once.
 type fileSearch struct {
-	seen     map[string]bool
-	paths    []string
-	warnings []string
+	*findings
+	seen  map[string]bool
+	paths []string
 }
 
 func (s *fileSearch) visit(path string) error {
@@ -112,7 +117,7 @@ func (s *fileSearch) visit(path string) error {
 			continue
 		}
 		if err := s.visit(filepath.Join(path, entry.Name())); err != nil {
-			s.warnings = append(s.warnings, fmt.Sprintf("skipped: %v", err))
+			s.warn(OnFile, fmt.Errorf("skipped: %w", err))
 		}
 	}
 	return err

@@ -120,11 +120,13 @@ func TestFeatures(t *testing.T) {
 func TestBadOptions(t *testing.T) {
 	dirs := []string{folder(t, map[string]string{"m.yang": module("m", "")})}
 	for want, opts := range map[string]schema.Options{
-		"does not exist":         {Dirs: []string{filepath.Join(dirs[0], "missing")}},
-		"no .yang files":         {Dirs: []string{t.TempDir()}},
-		"module n was not found": {Dirs: dirs, Modules: []string{"n"}},
-		"no such feature":        {Dirs: dirs, DisabledFeatures: []string{"m:f"}},
-		"write module:feature":   {Dirs: dirs, DisabledFeatures: []string{"f"}},
+		"does not exist":          {Dirs: []string{filepath.Join(dirs[0], "missing")}},
+		"no .yang files":          {Dirs: []string{t.TempDir()}},
+		"module n was not found":  {Dirs: dirs, Modules: []string{"n"}},
+		"cannot exclude module n": {Dirs: dirs, ExcludedModules: []string{"n"}},
+		"asked for and excluded":  {Dirs: dirs, Modules: []string{"m"}, ExcludedModules: []string{"m"}},
+		"no such feature":         {Dirs: dirs, DisabledFeatures: []string{"m:f"}},
+		"write module:feature":    {Dirs: dirs, DisabledFeatures: []string{"f"}},
 	} {
 		if _, err := schema.Load(opts); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)

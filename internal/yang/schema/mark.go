@@ -23,6 +23,7 @@ func mark(n *Node) {
 	n.HasMirror = n.Mirror != nil
 	n.HasStateDefault = !n.Config && n.MirrorOf == nil && n.Default.Exists()
 	n.HasChoice = n.Case != nil
+	n.HasLeafList = n.Kind == LeafList
 	n.HasOrderedList = n.Kind == List && n.UserOrdered
 	for _, child := range n.Children {
 		mark(child)
@@ -30,6 +31,7 @@ func mark(n *Node) {
 		n.HasMirror = n.HasMirror || child.HasMirror
 		n.HasStateDefault = n.HasStateDefault || child.HasStateDefault
 		n.HasChoice = n.HasChoice || child.HasChoice
+		n.HasLeafList = n.HasLeafList || child.HasLeafList
 		n.HasOrderedList = n.HasOrderedList || child.HasOrderedList
 	}
 }
@@ -41,29 +43,29 @@ func findKeySources(list *Node) {
 			continue
 		}
 		if source := ref.Target; source.Config && source.Kind == Leaf && source.Parent.Kind == Container {
-			key.KeySource = source
+			key.ownDetails().KeySource = source
 			source.Identifies = true
-			source.Default = Value{}
+			source.ownDetails().Default = Value{}
 		}
 	}
 }
 
 func pairMirrors(n *Node) {
-	config := n.Child("config")
-	state := n.Child("state")
+	config := n.scanFor("config")
+	state := n.scanFor("state")
 	if config == nil || state == nil || !config.Config || state.Config || config.Kind != Container || state.Kind != Container {
 		return
 	}
 	for _, leaf := range config.Children {
 		mirror := state.ChildIn(leaf.Module, leaf.Name)
 		if mirror == nil && !leaf.Shadowed {
-			mirror = state.Child(leaf.Name)
+			mirror = state.scanFor(leaf.Name)
 		}
 		if mirror == nil || mirror.MirrorOf != nil || !leaf.Config || leaf.Type == nil || mirror.Kind != leaf.Kind {
 			continue
 		}
-		leaf.Mirror = mirror
-		mirror.MirrorOf = leaf
+		leaf.ownDetails().Mirror = mirror
+		mirror.ownDetails().MirrorOf = leaf
 		leaf.Secret = leaf.Secret || mirror.Secret || leaf.looksSecret() || mirror.looksSecret()
 		leaf.WriteOnly = leaf.WriteOnly || mirror.WriteOnly
 		mirror.Secret = leaf.Secret

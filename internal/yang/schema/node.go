@@ -19,40 +19,47 @@ const (
 )
 
 // Node is a data node of a compiled schema. It never changes once loaded.
+//
+// A vendor's schema has a million, so what few of them need is apart, in Details.
 type Node struct {
 	Name     string
 	Module   *Module // nil on the root
-	Kind     Kind
 	Parent   *Node   // nil on the root
 	Children []*Node // in schema order
 	Pos      int     // the index in Parent.Children
+	Type     *Type
+	*Details
 
+	Kind        Kind
 	Config      bool
 	Presence    bool
 	UserOrdered bool
 	Atomic      bool // always sent whole: oc-ext:telemetry-atomic
 	Shadowed    bool // a sibling from another module has the bare name
-
-	Keys []*Node // of a list, in key order; none on a keyless one
-	// KeySource is, on a key, the leaf of the entry's config container that it refers to.
-	KeySource *Node
 	// Identifies is set on keys and key sources, which only say which entry this is.
 	Identifies bool
-
-	Type    *Type
-	Default Value // of a leaf, or all the defaults of a leaf-list
-	Case    *Case // the innermost case around the node, below Parent
-
-	// Mirror is, on config/X, the state/X beside it; MirrorOf is the way back.
-	Mirror, MirrorOf *Node
-	// Related holds the nodes tied to this one by related-state or related-config.
-	Related []*Relation
 
 	Secret    bool // masked in events, diffs, the log and reads by the read role
 	WriteOnly bool // a device does not give it back as written
 
 	// What the node or anything beneath it is, so that walks can skip subtrees.
-	HasSecret, HasMirror, HasStateDefault, HasChoice, HasOrderedList bool
+	HasSecret, HasMirror, HasStateDefault, HasChoice, HasLeafList, HasOrderedList bool
+
+	// hasAbsentNamesake says that a feature or a deviation has taken away a sibling of the same name.
+	hasAbsentNamesake bool
+}
+
+// Details are the rest of a Node. The nodes that have none share one.
+type Details struct {
+	Keys []*Node // of a list, in key order; none on a keyless one
+	// KeySource is, on a key, the leaf of the entry's config container that it refers to.
+	KeySource *Node
+
+	Default Value // of a leaf, or all the defaults of a leaf-list
+	Case    *Case // the innermost case around the node, below Parent
+
+	// Mirror is, on config/X, the state/X beside it; MirrorOf is the way back.
+	Mirror, MirrorOf *Node
 
 	// Self is, on a presence container, a leaf that is in no model and stands
 	// for the container's existence. Its Pos is len(Children).
@@ -62,12 +69,37 @@ type Node struct {
 	// Of the cfg-* leaves, only the cfg-intended of a leaf has it.
 	Plain *Node
 
-	Constraints
+	*Constraints
 
-	byName map[string]*Node // the children that are not shadowed, if there are many
-	schema *Schema          // on the root
+	// byName has the children that are not shadowed, if there are many, from the first search for one.
+	byName atomic.Pointer[map[string]*Node]
+	schema *Schema // on the root
+}
 
-	concealed atomic.Bool // the one thing that may change after the load; see Conceal
+var (
+	noConstraints = &Constraints{}
+	noDetails     = &Details{Constraints: noConstraints}
+)
+
+// ownDetails returns n's Details for writing.
+func (n *Node) ownDetails() *Details {
+	if n.Details == noDetails {
+		n.Details = &Details{Constraints: noConstraints}
+	}
+	return n.Details
+}
+
+// ownConstraints returns n's Constraints for writing.
+func (n *Node) ownConstraints() *Constraints {
+	if n.Constraints == noConstraints {
+		n.ownDetails().Constraints = &Constraints{}
+	}
+	return n.Constraints
+}
+
+// Placeholder returns a leaf that is in no model, for a position in a container that no child has.
+func Placeholder(pos int) *Node {
+	return &Node{Kind: Leaf, Pos: pos, Type: emptyType, Details: noDetails}
 }
 
 // Choice is a set of cases of which data holds at most one.
@@ -87,44 +119,6 @@ type Case struct {
 	Name   string
 	Choice *Choice
 	Whens  []*When // as a Choice's, which they include
-}
-
-// Child returns the child called "name" or "module:name", or nil.
-func (n *Node) Child(name string) *Node {
-	if child := n.bare(name); child != nil {
-		return child
-	}
-	module, name, _ := strings.Cut(name, ":")
-	if child := n.bare(name); child == nil || child.Module.Name == module {
-		return child
-	}
-	return n.ChildIn(n.Schema().ModuleByName(module), name)
-}
-
-// ChildIn returns the child that has the name in that module, or nil.
-func (n *Node) ChildIn(module *Module, name string) *Node {
-	for _, child := range n.Children {
-		if child.Module == module && child.Name == name {
-			return child
-		}
-	}
-	return nil
-}
-
-func (n *Node) bare(name string) *Node {
-	if n.byName != nil {
-		return n.byName[name]
-	}
-	return bareIn(n.Children, name)
-}
-
-func bareIn(nodes []*Node, name string) *Node {
-	for _, n := range nodes {
-		if n.Name == name && !n.Shadowed {
-			return n
-		}
-	}
-	return nil
 }
 
 // Find follows a path of child names such as "config/mtu", and returns nil

@@ -22,11 +22,10 @@ type Pattern struct {
 }
 
 // NewPattern reads a regular expression of XML Schema, the dialect of YANG.
-func NewPattern(xsd string) (*Pattern, error) { return newPattern(xsd, false) }
+func NewPattern(xsd string) (*Pattern, error) { return (&translator{rest: xsd}).pattern() }
 
-// With anchors, ^ and $ mean what they do in POSIX, and are no ordinary characters.
-func newPattern(text string, anchors bool) (*Pattern, error) {
-	t := translator{rest: text, anchors: anchors}
+func (t *translator) pattern() (*Pattern, error) {
+	text := t.rest
 	body := t.alternatives()
 	if t.rest != "" {
 		t.fail("a ) closes nothing")
@@ -48,20 +47,47 @@ func (p *Pattern) Allows(s string) bool { return p.compiled().MatchString(s) != 
 // addPattern takes a substatement of the type statement typ. OpenConfig gives
 // most patterns twice, and then the standard one counts; its older releases
 // wrote that one with POSIX anchors.
-func (t *Type) addPattern(s, typ stmt) error {
+func (c *compiler) addPattern(t *Type, s, typ stmt) {
 	_, extension := s.extension()
 	posix := extension == "posix-pattern" && t.Base == TypeString && !typ.first("pattern").exists()
 	if s.Keyword != "pattern" && !posix {
-		return nil
+		return
 	}
-	p, err := newPattern(s.Argument, posix || (strings.HasPrefix(s.Argument, "^") && s.scope.file.writesPOSIX()))
-	if err != nil {
-		return s.errorf("pattern %s is not valid: %v", quote(s.Argument), err)
+	read := c.readPattern(patternText{s.Argument, posix || (strings.HasPrefix(s.Argument, "^") && s.scope.file.writesPOSIX())})
+	if read.err != nil {
+		c.drop(OnPattern, s.errorf("pattern %s is not valid: %v", quote(s.Argument), read.err))
+		return
 	}
+	if read.hasPerlEscape {
+		c.warn(OnPattern, s.errorf(`pattern %s has a \x escape, which XML Schema lacks; it is read as a character's code`, quote(s.Argument)))
+	}
+	p := *read.pattern
 	p.Inverted = s.first("modifier").text() == "invert-match"
 	p.Complaint = s.complaint()
-	t.Patterns = append(slices.Clip(t.Patterns), p)
-	return nil
+	t.Patterns = append(slices.Clip(t.Patterns), &p)
+}
+
+type patternText struct {
+	text    string
+	anchors bool
+}
+
+type readPattern struct {
+	pattern       *Pattern
+	hasPerlEscape bool
+	err           error
+}
+
+// readPattern reads each text once: generated models repeat a few, thousands of times.
+func (c *compiler) readPattern(text patternText) readPattern {
+	read, isKnown := c.patterns[text]
+	if !isKnown {
+		t := translator{rest: text.text, anchors: text.anchors}
+		read.pattern, read.err = t.pattern()
+		read.hasPerlEscape = t.hasPerlEscape
+		c.patterns[text] = read
+	}
+	return read
 }
 
 func (f *file) writesPOSIX() bool {
@@ -82,10 +108,12 @@ const (
 // translator rewrites an XSD regular expression in Go's syntax. After an error
 // it has nothing left to read, so every loop ends.
 type translator struct {
-	rest    string
-	anchors bool
-	depth   int
-	err     error
+	rest string
+	// anchors says that ^ and $ mean what they do in POSIX, and are no ordinary characters.
+	anchors       bool
+	hasPerlEscape bool
+	depth         int
+	err           error
 }
 
 // fragment is Go syntax, and the greatest product of nested counts in it.

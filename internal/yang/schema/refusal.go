@@ -23,14 +23,15 @@ func (n *Node) notScalar() error {
 
 // Conceal keeps the values at and under n out of error messages, as a secret's are.
 // It is for what is secret on only some of the targets that share the schema.
-func (n *Node) Conceal() { n.concealed.Store(true) }
+func (n *Node) Conceal() { n.Schema().concealed.Store(n, true) }
 
 // Concealed reports whether an error message must not show the node's value.
 func (n *Node) Concealed() bool {
 	if n.Plain != nil {
 		return n.Plain.Concealed()
 	}
-	return n.Secret || n.concealed.Load() || (n.Parent != nil && n.Parent.Concealed())
+	_, isConcealed := n.Schema().concealed.Load(n)
+	return n.Secret || isConcealed || (n.Parent != nil && n.Parent.Concealed())
 }
 
 // refusal explains why Accept found no type for an input.
@@ -225,4 +226,32 @@ func shorten(s string, characters int) string {
 		}
 	}
 	return s
+}
+
+// String describes the type in a line: its name, and the values that it takes.
+func (t *Type) String() string {
+	var detail string
+	switch {
+	case t.Base == TypeLeafref:
+		return "reference to " + t.Leafref.Target.String()
+	case t.Base == TypeUnion:
+		var members []string
+		for _, member := range t.Members {
+			members = append(members, member.String())
+		}
+		detail = strings.Join(members, " | ")
+	case t.Base == TypeIdentityref:
+		detail = "identity under " + t.Bases[0].Qualified
+	case t.Enums != nil:
+		detail = t.names()
+	case t.Range != nil && !slices.Equal(t.Range.Spans, []Span{fullRanges[t.Base]}):
+		detail = t.rangeText()
+	case t.Length != nil:
+		detail = "length " + t.lengthType().rangeText()
+	case t.Name != t.Base.String():
+		detail = t.Base.String()
+	default:
+		return t.Name
+	}
+	return t.Name + " (" + detail + ")"
 }

@@ -6,73 +6,91 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/opstate/opstate/internal/fault"
 )
+
+// unresolved is a node that needs the whole tree, and the statements that do.
+type unresolved struct {
+	node                *Node
+	defaults, relations []stmt
+}
+
+func (c *compiler) deferResolving(n *Node, d *draft) {
+	u := unresolved{node: n}
+	for _, p := range d.props {
+		if _, name := p.extension(); name == "related-state" || name == "related-config" {
+			u.relations = append(u.relations, p)
+		} else if p.Keyword == "default" {
+			u.defaults = append(u.defaults, p)
+		}
+	}
+	typeNeedsTree := n.Type != nil && (n.Type.concrete == nil || n.Type.fallback.exists())
+	if typeNeedsTree || len(u.defaults)+len(u.relations) > 0 {
+		c.unresolved = append(c.unresolved, u)
+	}
+}
 
 // resolve settles what needs the whole tree: leafrefs, then defaults, which
 // may be values of a leafref's target, and relations.
-func (c *compiler) resolve() error {
-	for _, d := range c.built {
-		if err := c.bind(d.node, nil); err != nil {
-			return err
-		}
+func (c *compiler) resolve() {
+	for _, u := range c.unresolved {
+		c.bind(u.node, nil)
 	}
-	for _, d := range c.built {
-		if err := c.setDefault(d); err != nil {
-			return err
-		}
-		for _, p := range d.props {
-			if _, name := p.extension(); name == "related-state" || name == "related-config" {
-				if err := relate(d.node, expr(p, d.module)); err != nil && !c.leadsToAbsent(err) {
-					return err
-				}
+	for _, u := range c.unresolved {
+		c.setDefault(u.node, u.defaults)
+		for _, p := range u.relations {
+			if err := c.relate(u.node, expr(p, u.node.Module)); err != nil && !c.leadsToAbsent(err) {
+				c.drop(OnOther, err)
 			}
 		}
 	}
-	return nil
 }
 
 // bind gives a node its own copy of a type that has leafrefs, with their
 // targets. The trail holds the nodes that wait for this one.
-func (c *compiler) bind(n *Node, trail []*Node) (err error) {
+func (c *compiler) bind(n *Node, trail []*Node) {
 	if n.Type != nil && n.Type.concrete == nil {
-		n.Type, err = c.bindType(n.Type, n, append(trail, n))
+		n.Type = c.bindType(n.Type, n, append(trail, n))
 	}
-	return err
 }
 
-func (c *compiler) bindType(shared *Type, n *Node, trail []*Node) (_ *Type, err error) {
+func (c *compiler) bindType(shared *Type, n *Node, trail []*Node) *Type {
 	if shared.concrete != nil {
-		return shared, nil
+		return shared
 	}
 	t := *shared
 	t.Members = slices.Clone(t.Members)
 	for i, member := range t.Members {
-		if t.Members[i], err = c.bindType(member, n, trail); err != nil {
-			return nil, err
-		}
+		t.Members[i] = c.bindType(member, n, trail)
 	}
 	if t.Base == TypeLeafref {
 		ref := *t.Leafref
 		ref.Module = n.Module
 		t.Leafref = &ref
-		ref.Path, ref.Target, err = ref.follow(n)
-		switch {
-		case c.leadsToAbsent(err):
-			c.warn(fmt.Errorf("%w, as it is not supported; the leaf takes any string", err))
-			return stringType, nil
-		case err != nil:
-			return nil, err
-		case ref.Target.Type == nil:
-			return nil, ref.errorf(n, errors.New("it does not lead to a leaf"))
-		case slices.Contains(trail, ref.Target):
-			return nil, ref.errorf(n, errors.New("it leads back to itself"))
+		if err := c.findTarget(&ref, n, trail); err != nil {
+			c.warnOnce(ref.Where()+ref.Text+"lost", OnLeafref, fmt.Errorf("%w; the leaf takes any string", err))
+			return stringType
 		}
-		if err := c.bind(ref.Target, trail); err != nil {
-			return nil, err
-		}
+		c.bind(ref.Target, trail)
 	}
 	t.settle()
-	return &t, nil
+	return &t
+}
+
+func (c *compiler) findTarget(ref *Leafref, n *Node, trail []*Node) (err error) {
+	ref.Path, ref.Target, err = c.follow(&ref.Expr, n)
+	switch {
+	case c.leadsToAbsent(err):
+		return fmt.Errorf("%w, as it is not supported", err)
+	case err != nil:
+		return err
+	case ref.Target.Type == nil:
+		return ref.errorf(n, errors.New("it does not lead to a leaf"))
+	case slices.Contains(trail, ref.Target):
+		return ref.errorf(n, errors.New("it leads back to itself"))
+	}
+	return nil
 }
 
 // leadsToAbsent reports whether a path failed only because of a feature or a
@@ -82,58 +100,56 @@ func (c *compiler) leadsToAbsent(err error) bool {
 	return ok && c.absent[childName(missing)]
 }
 
-func (c *compiler) setDefault(d *draft) error {
-	n := d.node
+func (c *compiler) setDefault(n *Node, defaults []stmt) {
 	if n.Type == nil || n.IsKey() || n.Mandatory || n.MinElements > 0 {
-		return nil
-	}
-	var values []Value
-	for _, p := range d.props {
-		if p.Keyword == "default" {
-			v, err := n.readDefault(p)
-			if err != nil {
-				return err
-			}
-			values = append(values, v)
-		}
+		return
 	}
 	// Leaf-lists have had defaults only since YANG 1.1.
-	if values == nil && n.Type.fallback.exists() && (n.Kind == Leaf || n.Module.YANGVersion != "1") {
-		if v, err := n.readDefault(n.Type.fallback); err != nil {
-			c.warn(err)
-		} else {
-			values = []Value{v}
+	if defaults == nil && n.Type.fallback.exists() && (n.Kind == Leaf || n.Module.YANGVersion != "1") {
+		defaults = []stmt{n.Type.fallback}
+	}
+	var values []Value
+	for _, p := range defaults {
+		v, err := n.readDefault(p)
+		if err != nil {
+			c.warnOnce(p.where()+p.Argument, OnDefault, p.errorf("the default of %s is not valid: %s; it is left out", n, fault.From(err).Problem))
+			continue
 		}
+		values = append(values, v)
 	}
-	if n.Kind == LeafList {
-		n.Default = Pack(values)
-	} else if values != nil {
-		n.Default = values[0]
+	switch {
+	case values == nil:
+	case n.Kind == LeafList:
+		n.ownDetails().Default = Pack(values)
+	default:
+		n.ownDetails().Default = values[0]
 	}
-	return nil
 }
 
 func (n *Node) readDefault(p stmt) (Value, error) {
 	in := Input{Text: p.Argument, Prefix: p.scope.file.resolve}
 	// Only in a model may an integer be hexadecimal or octal.
-	if digits := strings.TrimLeft(in.Text, "+-"); len(digits) > 1 && digits[0] == '0' && n.Type.concrete[0].Base < TypeDecimal64 {
-		if magnitude, err := strconv.ParseUint(digits, 0, 64); err == nil {
-			number := Input{Text: strings.TrimSuffix(in.Text, digits) + strconv.FormatUint(magnitude, 10)}
-			if v, why := n.Type.concrete[0].readNumber(number); why == sound {
-				return v, nil
-			}
+	digits := strings.TrimLeft(in.Text, "+-")
+	magnitude, err := strconv.ParseUint(digits, 0, 64)
+	if err != nil || len(digits) < 2 || digits[0] != '0' {
+		return n.Accept(in)
+	}
+	decimal := Input{Text: strings.TrimSuffix(in.Text, digits) + strconv.FormatUint(magnitude, 10)}
+	for _, t := range n.Type.concrete {
+		v, why := t.read(n, in)
+		if t.Base < TypeDecimal64 {
+			v, why = t.readNumber(decimal)
+		}
+		if why == sound {
+			return v, nil
 		}
 	}
-	v, err := n.Accept(in)
-	if err != nil {
-		return v, fmt.Errorf("%s: the default of %s is not valid: %s", p.where(), n, err.Error())
-	}
-	return v, nil
+	return n.Accept(in)
 }
 
 // relate ties n and the node that its related-state or related-config names.
-func relate(n *Node, e Expr) error {
-	path, other, err := e.follow(n)
+func (c *compiler) relate(n *Node, e Expr) error {
+	path, other, err := c.follow(&e, n)
 	if err != nil {
 		return err
 	}
@@ -171,7 +187,7 @@ func (n *Node) addRelation(r *Relation) {
 	if !slices.ContainsFunc(n.Related, func(have *Relation) bool {
 		return have.Other == r.Other && slices.Equal(have.Links, r.Links)
 	}) {
-		n.Related = append(n.Related, r)
+		n.ownConstraints().Related = append(n.Related, r)
 	}
 }
 

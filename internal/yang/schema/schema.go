@@ -15,10 +15,14 @@ import (
 type Schema struct {
 	Root     *Node
 	Modules  []*Module // all that were loaded, by name
-	Warnings []string  // flaws of the models that did not stop the load
+	Warnings []Warning
 
 	byNamespace map[string]*Module
 	identities  map[string]*IdentityDef
+	docs        map[*Node]Doc
+
+	// concealed is the one thing that may change after the load. Its keys are nodes: see Conceal.
+	concealed sync.Map
 
 	configStateOnce sync.Once
 	configState     *Node
@@ -30,11 +34,11 @@ type Module struct {
 	Namespace    string
 	Prefix       string
 	Organization string
-	Revision     string // the newest revision date, if it has one
-	Version      string // openconfig-version, else Revision
-	YANGVersion  string // "1" or "1.1"
-	Served       bool   // its data nodes are in the schema; otherwise it only lends definitions
-	Source       string
+	Revision     string   // the newest revision date, if it has one
+	Version      string   // openconfig-version, else Revision
+	YANGVersion  string   // "1" or "1.1"
+	Served       bool     // its data nodes are in the schema; otherwise it only lends definitions
+	Source       *Source  // nil if there is no text of it
 	Features     []string // those that are on, sorted
 	Submodules   []*Submodule
 	Deviations   []*Module // the modules that deviate this one
@@ -42,7 +46,8 @@ type Module struct {
 
 // Submodule is a file that a module includes.
 type Submodule struct {
-	Name, Revision, Source string
+	Name, Revision string
+	Source         *Source
 }
 
 // ModuleByName returns the module with that name, or nil.
@@ -58,3 +63,9 @@ func (s *Schema) ModuleByName(name string) *Module {
 
 // ModuleByNamespace returns the module with that XML namespace, or nil.
 func (s *Schema) ModuleByNamespace(namespace string) *Module { return s.byNamespace[namespace] }
+
+// Doc is what a model tells its reader of a node.
+type Doc struct{ Description, Units string }
+
+// Doc returns that of a node, if the schema was loaded with Descriptions.
+func (s *Schema) Doc(n *Node) Doc { return s.docs[n] }

@@ -5,13 +5,13 @@ import (
 	"iter"
 	"strings"
 
-	"github.com/openconfig/goyang/pkg/yang"
+	"github.com/opstate/opstate/internal/yang/syntax"
 )
 
 // stmt is a YANG statement with the place that its names are looked up in.
 // The zero stmt stands for one that is absent.
 type stmt struct {
-	*yang.Statement
+	*syntax.Statement
 	scope *scope
 }
 
@@ -27,8 +27,8 @@ func (s stmt) exists() bool { return s.Statement != nil }
 func (s stmt) children() iter.Seq[stmt] {
 	return func(yield func(stmt) bool) {
 		inner := s.inner()
-		for _, sub := range s.SubStatements() {
-			if !yield(stmt{sub, inner}) {
+		for i := range s.Subs {
+			if !yield(stmt{&s.Subs[i], inner}) {
 				return
 			}
 		}
@@ -37,8 +37,8 @@ func (s stmt) children() iter.Seq[stmt] {
 
 func (s stmt) inner() *scope {
 	if s.Statement != s.scope.file.top.Statement {
-		for _, sub := range s.SubStatements() {
-			if sub.Keyword == "typedef" || sub.Keyword == "grouping" {
+		for i := range s.Subs {
+			if keyword := s.Subs[i].Keyword; keyword == "typedef" || keyword == "grouping" {
 				return &scope{file: s.scope.file, block: s}
 			}
 		}
@@ -49,8 +49,8 @@ func (s stmt) inner() *scope {
 // all yields the substatements that have the keyword.
 func (s stmt) all(keyword string) iter.Seq[stmt] {
 	return func(yield func(stmt) bool) {
-		for _, sub := range s.SubStatements() {
-			if sub.Keyword == keyword && !yield(stmt{sub, s.inner()}) {
+		for i := range s.Subs {
+			if sub := &s.Subs[i]; sub.Keyword == keyword && !yield(stmt{sub, s.inner()}) {
 				return
 			}
 		}
@@ -86,10 +86,7 @@ func (s stmt) complaint() Complaint {
 }
 
 // where returns "file:line".
-func (s stmt) where() string {
-	location := s.Location()
-	return location[:strings.LastIndexByte(location, ':')]
-}
+func (s stmt) where() string { return fmt.Sprintf("%s:%d", s.scope.file.path, s.Line) }
 
 func (s stmt) errorf(format string, args ...any) error {
 	return fmt.Errorf("%s: %s", s.where(), fmt.Sprintf(format, args...))
@@ -146,8 +143,18 @@ var keywords = func() map[string]bool {
 	return set
 }()
 
-// checkSpelling refuses the slips that would otherwise drop a rule in silence.
-func checkSpelling(s stmt) error {
+// misspellings appends the slips at and in s that would otherwise drop a rule in silence.
+func misspellings(s stmt, errs []error) []error {
+	if err := misspelling(s); err != nil {
+		return append(errs, err)
+	}
+	for i := range s.Subs {
+		errs = misspellings(stmt{&s.Subs[i], s.scope}, errs)
+	}
+	return errs
+}
+
+func misspelling(s stmt) error {
 	switch s.Keyword {
 	case "config", "mandatory", "require-instance":
 		if s.Argument != "true" && s.Argument != "false" {
@@ -162,16 +169,8 @@ func checkSpelling(s stmt) error {
 			return s.errorf("%q is not a valid name for a %s", s.Argument, s.Keyword)
 		}
 	default:
-		if strings.Contains(s.Keyword, ":") {
-			return nil
-		}
-		if !keywords[s.Keyword] {
+		if !keywords[s.Keyword] && !strings.Contains(s.Keyword, ":") {
 			return s.errorf("%q is not a YANG statement", s.Keyword)
-		}
-	}
-	for _, sub := range s.SubStatements() {
-		if err := checkSpelling(stmt{sub, s.scope}); err != nil {
-			return err
 		}
 	}
 	return nil

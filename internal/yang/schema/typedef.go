@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/opstate/opstate/internal/yang/syntax"
 )
 
 var fullRanges = [...]Span{
@@ -21,9 +23,24 @@ func signedSpan(bits uint) Span {
 
 var secretTypedefs = []string{"routing-password", "crypt-password-type", "crypt-hash"}
 
+// A typeName is the name of a type, and for a typedef's, the scope that it is looked up in.
+type typeName struct {
+	file  *file
+	block *syntax.Statement
+	name  string
+}
+
 // typeOf compiles a type statement, once. Its leafrefs are not yet bound to a node.
 func (c *compiler) typeOf(s stmt) (*Type, error) {
 	if t := c.types[s.Statement]; t != nil {
+		return t, nil
+	}
+	// Most are only a name, and all those of one name in one place are one type.
+	name := typeName{s.scope.file, s.scope.block.Statement, s.Argument}
+	if slices.Contains(baseNames[:], s.Argument) {
+		name = typeName{name: s.Argument}
+	}
+	if t := c.named[name]; t != nil && len(s.Subs) == 0 {
 		return t, nil
 	}
 	t, err := c.unrestricted(s)
@@ -34,7 +51,11 @@ func (c *compiler) typeOf(s stmt) (*Type, error) {
 		return nil, err
 	}
 	t.settle()
-	c.types[s.Statement] = t
+	if len(s.Subs) == 0 {
+		c.named[name] = t
+	} else {
+		c.types[s.Statement] = t
+	}
 	return t, nil
 }
 
@@ -130,19 +151,16 @@ func (c *compiler) restrict(t *Type, s stmt) error {
 		if (ok && !slices.Contains(suits, t.Base)) || (sub.Keyword == "range" && !t.Base.numeric()) {
 			return sub.errorf("%s does not apply to type %s", sub.Keyword, t.Base)
 		}
-		var err error
 		switch sub.Keyword {
 		case "range":
-			t.Range, err = parseBounds(sub, t)
+			widest := &Type{Base: t.Base, FractionDigits: t.FractionDigits, Range: &Bounds{Spans: []Span{fullRanges[t.Base]}}}
+			t.Range = cmp.Or(c.bounds(sub, t, widest), t.Range)
 		case "length":
-			t.Length, err = parseBounds(sub, t.lengthType())
+			t.Length = cmp.Or(c.bounds(sub, t.lengthType(), new(Type).lengthType()), t.Length)
 		case "require-instance":
 			t.requireInstance(sub.Argument == "true")
 		default:
-			err = t.addPattern(sub, s)
-		}
-		if err != nil {
-			return err
+			c.addPattern(t, sub, s)
 		}
 	}
 	if keyword := essentials[t.Base]; (keyword == "enum" || keyword == "bit") && s.first(keyword).exists() {
@@ -162,6 +180,21 @@ func (t *Type) requireInstance(required bool) {
 // lengthType returns the type whose values are the lengths that t allows.
 func (t *Type) lengthType() *Type {
 	return &Type{Base: TypeUint64, Range: cmp.Or(t.Length, &Bounds{Spans: []Span{fullRanges[TypeUint64]}})}
+}
+
+// bounds reads a range or length of the numeric type t, or returns nil. One
+// that is wider than t's says what the device takes, so it stands if it fits widest.
+func (c *compiler) bounds(s stmt, t, widest *Type) *Bounds {
+	bounds, err := parseBounds(s, t)
+	if err == nil {
+		return bounds
+	}
+	if bounds, _ = parseBounds(s, widest); bounds == nil {
+		c.drop(OnRange, err)
+		return nil
+	}
+	c.warn(OnRange, s.errorf("%s %q goes beyond its typedef's, %s; it counts in place of that", s.Keyword, s.Argument, t.rangeText()))
+	return bounds
 }
 
 // parseBounds reads a range or length, which may only narrow that of the numeric type t.
@@ -264,5 +297,5 @@ func (t *Type) settle() {
 }
 
 func expr(s stmt, module *Module) Expr {
-	return Expr{Text: s.Argument, Module: module, Where: s.where(), file: s.scope.file}
+	return Expr{Text: s.Argument, Module: module, file: s.scope.file, line: s.Line}
 }

@@ -66,7 +66,7 @@ func (c *Checker) judge(before, after, system *tree.Node, prunesWritten bool) (*
 }
 
 func (c *Checker) scene(data *tree.Node) *scene {
-	return &scene{Evaluator: c.evaluator, root: xpath.Root(c.model.root, data)}
+	return &scene{Evaluator: c.evaluator, model: c.model, root: xpath.Root(c.model.root, data)}
 }
 
 // verdict is the outcome of one pass over a change.

@@ -114,8 +114,8 @@ func TestMalformedExpressionNamesItsLine(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if _, err := validate.New(s); err == nil || !strings.Contains(err.Error(), ":3") || !strings.Contains(err.Error(), "../b = ") {
-		t.Errorf("got %v", err)
+	if _, w := validate.New(s); len(w) != 1 || !strings.Contains(w[0].Text, ":3") || !strings.Contains(w[0].Text, "../b =") {
+		t.Errorf("got %v", w)
 	}
 }
 

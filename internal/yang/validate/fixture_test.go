@@ -47,9 +47,9 @@ func newModel(t testing.TB, s *schema.Schema, err error) *validate.Model {
 	if err != nil {
 		t.Fatal(err)
 	}
-	m, err := validate.New(s)
-	if err != nil {
-		t.Fatal(err)
+	m, warnings := validate.New(s)
+	if warnings != nil {
+		t.Fatal(warnings)
 	}
 	return m
 }

@@ -11,10 +11,12 @@ package validate
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/internal/yang/xpath"
 )
 
@@ -30,6 +32,10 @@ type Model struct {
 
 	defaults     shadow[defaultSet]
 	defaultWatch watchPlan
+
+	// See Waiving.
+	waived    []tree.Path
+	waivesAll bool
 }
 
 // ruleSet is what there is to judge at the items of a schema node.
@@ -40,47 +46,41 @@ type ruleSet struct {
 	latent []*schema.Node
 }
 
-// New compiles the constraints of a schema. An error names the file and line of a malformed expression.
-func New(s *schema.Schema) (*Model, error) {
+// New compiles the constraints of a schema. It leaves out a malformed expression, and warns of each.
+func New(s *schema.Schema) (*Model, []schema.Warning) {
 	c := compiler{
 		Model:    &Model{root: s.Root, conditions: xpath.Conditions{}},
 		compiled: map[schema.Expr]*xpath.Expr{},
 	}
-	if err := c.expressions(s.Root); err != nil {
-		return nil, err
-	}
+	c.expressions(s.Root)
 	c.node(s.Root)
 	c.planDefaults(s.Root)
-	return c.Model, nil
+	return c.Model, c.warnings
 }
 
 type compiler struct {
 	*Model
 	compiled map[schema.Expr]*xpath.Expr // a grouping's are shared by all its uses
+	warnings []schema.Warning
 }
 
 // expressions compiles the musts and whens of the configuration at and beneath s.
-func (c *compiler) expressions(s *schema.Node) (err error) {
+func (c *compiler) expressions(s *schema.Node) {
 	whens := s.Whens
 	for _, choice := range s.Choices {
 		whens = slices.Concat(whens, choice.Whens)
 	}
 	for _, when := range whens {
-		if c.conditions[when], err = c.compile(&when.Expr); err != nil {
-			return err
-		}
+		c.conditions[when] = c.compile(schema.OnWhen, &when.Expr)
 	}
 	for _, must := range s.Musts {
-		if _, err = c.compile(&must.Expr); err != nil {
-			return err
-		}
+		c.compile(schema.OnMust, &must.Expr)
 	}
 	for _, child := range s.Children {
-		if child.Config && err == nil {
-			err = c.expressions(child)
+		if child.Config {
+			c.expressions(child)
 		}
 	}
-	return err
 }
 
 // errata mends published expressions that, read to the letter, refuse what
@@ -91,14 +91,22 @@ var errata = map[string]string{
 		"set-med-action = 'SET' or set-med != 'IGP' and set-med-action",
 }
 
-func (c *compiler) compile(e *schema.Expr) (x *xpath.Expr, err error) {
-	if x = c.compiled[*e]; x == nil {
-		mended := *e
-		mended.Text = cmp.Or(errata[strings.Join(strings.Fields(e.Text), "")], e.Text)
-		x, err = xpath.CompileModel(&mended)
-		c.compiled[*e] = x
+func (c *compiler) compile(kind schema.FlawKind, e *schema.Expr) *xpath.Expr {
+	if x := c.compiled[*e]; x != nil {
+		return x
 	}
-	return x, err
+	mended := *e
+	mended.Text = cmp.Or(errata[strings.Join(strings.Fields(e.Text), "")], e.Text)
+	x, err := xpath.CompileModel(&mended)
+	if err != nil {
+		x = xpath.True
+		// A grouping that several modules use is compiled for each.
+		if w := (schema.Warning{Kind: kind, Text: fmt.Sprintf("%v; the %s is left out", err, kind)}); !slices.Contains(c.warnings, w) {
+			c.warnings = append(c.warnings, w)
+		}
+	}
+	c.compiled[*e] = x
+	return x
 }
 
 // node makes the rules at and beneath s, and reports whether any applies while s is only implied.

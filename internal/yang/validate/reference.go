@@ -34,10 +34,13 @@ func (c *compiler) references(s *schema.Node) {
 		}
 	}
 	r := &rule{subject: s, judge: func(sc *scene, it *xpath.Item) *fault.Error {
+		// Where a member lacks its instance, those after it are tried on the same text (RFC 7950, section 9.12.4).
+		isPastOwn := false
 		for i, t := range members {
-			if len(members) > 1 && !admits(t, it.Value) {
+			if len(members) > 1 && !t.Admits(it.Value) && (!isPastOwn || !s.ReadsAs(t, it.Value)) {
 				continue
 			}
+			isPastOwn = true
 			if !needsInstance(t) || sc.resolves(it, refs[i]) {
 				return nil
 			}
@@ -62,12 +65,6 @@ func (c *compiler) reference(s *schema.Node, ref *schema.Leafref) reference {
 		return reference{Leafref: ref}
 	}
 	return reference{ref, c.ruleWatch.index(ref.Target, xpath.Summit(xpath.Depth(s), ref))}
-}
-
-// admits reports whether a union's member takes v. A value that was read as an
-// earlier member's string falls to a later one's enum of that name.
-func admits(t *schema.Type, v schema.Value) bool {
-	return t.Admits(v) || (v.Kind == schema.String && t.Admits(schema.Value{Kind: schema.Enum, Str: v.Str}))
 }
 
 func (sc *scene) resolves(it *xpath.Item, ref reference) bool {

@@ -14,9 +14,13 @@ type rule struct {
 	subject *schema.Node
 	chain   []*schema.Node // from the root down to the subject
 	// about is the child that the rule demands. At the root, the rule applies only while that child's module has data.
-	about  *schema.Node
+	about *schema.Node
+	// child is the child that a fault names, if it is not the item itself.
+	child  *schema.Node
 	isWhen bool
-	judge  func(*scene, *xpath.Item) *fault.Error
+	// isStructural says that no data tree may break it, so that it cannot be waived.
+	isStructural bool
+	judge        func(*scene, *xpath.Item) *fault.Error
 }
 
 // broken returns the fault of an item, with RFC 7950's error-tag and error-app-tag.
@@ -92,7 +96,7 @@ func (c *compiler) presence(s *schema.Node) bool {
 	if least == 0 {
 		return false
 	}
-	c.add(&rule{subject: s.Parent, about: s, judge: func(sc *scene, parent *xpath.Item) *fault.Error {
+	c.add(&rule{subject: s.Parent, about: s, child: s, judge: func(sc *scene, parent *xpath.Item) *fault.Error {
 		n := countOf(parent, s)
 		if n >= least || !chosen(parent, s.Case) || (n == 0 && sc.Unmet(s.Whens, parent.Branch(s, "", nil)) != nil) {
 			return nil
@@ -106,28 +110,18 @@ func (c *compiler) presence(s *schema.Node) bool {
 	return true
 }
 
-// excess makes the rules against too much of s.
+// excess makes the rule against too much of s.
 func (c *compiler) excess(s *schema.Node) {
-	if s.MaxElements == 0 && s.Kind != schema.LeafList {
+	if s.MaxElements == 0 {
 		return
 	}
-	c.add(&rule{subject: s.Parent, judge: func(_ *scene, parent *xpath.Item) *fault.Error {
+	c.add(&rule{subject: s.Parent, child: s, judge: func(_ *scene, parent *xpath.Item) *fault.Error {
 		n := countOf(parent, s)
-		if s.MaxElements > 0 && n > s.MaxElements {
-			return brokenChild(parent, s, "operation-failed", "too-many-elements", "it has %s, and max-elements is %d", entries(n), s.MaxElements).
-				WithFix("remove %d", n-s.MaxElements)
-		}
-		if n < 2 || s.Kind != schema.LeafList {
+		if n <= s.MaxElements {
 			return nil
 		}
-		seen := make(map[schema.Value]bool, n)
-		for _, v := range parent.Node.Leaf(s).Items() {
-			if seen[v] {
-				return brokenChild(parent, s, "invalid-value", "", "%s is in it twice", shown(s, v)).WithFix("give each value once")
-			}
-			seen[v] = true
-		}
-		return nil
+		return brokenChild(parent, s, "operation-failed", "too-many-elements", "it has %s, and max-elements is %d", entries(n), s.MaxElements).
+			WithFix("remove %d", n-s.MaxElements)
 	}}, func(v *xpath.Survey) { v.Written(s) })
 }
 
@@ -160,19 +154,15 @@ func chosen(parent *xpath.Item, c *schema.Case) bool {
 	return first == c || second == c
 }
 
-// choice makes the rule of one of the choices in s, and reports whether it demands a case.
+// choice makes the rule that one of the choices in s has a case, and reports whether there is one.
 func (c *compiler) choice(s *schema.Node, choice *schema.Choice) bool {
 	member := firstMember(s, choice)
-	if member == nil {
+	if member == nil || !choice.Mandatory {
 		return false
 	}
 	c.add(&rule{subject: s, about: member, judge: func(sc *scene, it *xpath.Item) *fault.Error {
-		first, second := xpath.Chosen(it.Node, choice)
-		if second != nil {
-			return broken(it, "bad-element", "", "it has both case %s and case %s of choice %s", first.Name, second.Name, choice.Name).
-				WithFix("keep one of them")
-		}
-		if first != nil || !choice.Mandatory || !chosen(it, choice.Case) || sc.Unmet(choice.Whens, it.Branch(member, "", nil)) != nil {
+		first, _ := xpath.Chosen(it.Node, choice)
+		if first != nil || !chosen(it, choice.Case) || sc.Unmet(choice.Whens, it.Branch(member, "", nil)) != nil {
 			return nil
 		}
 		var names []string
@@ -182,7 +172,7 @@ func (c *compiler) choice(s *schema.Node, choice *schema.Choice) bool {
 		return broken(it, "data-missing", "missing-choice", "choice %s is mandatory, and no case is set", choice.Name).
 			WithFix("set one of %s", strings.Join(names, ", "))
 	}}, func(v *xpath.Survey) { v.Choice(choice) })
-	return choice.Mandatory
+	return true
 }
 
 // firstMember returns a node of configuration in a choice of s, or nil.

@@ -12,6 +12,7 @@ import (
 // scene is one tree under judgement.
 type scene struct {
 	*xpath.Evaluator
+	model    *Model
 	root     *xpath.Item
 	index    *index // if there is one for this tree
 	censuses map[censusKey]*census
@@ -24,9 +25,10 @@ type scene struct {
 // Errors returns every fault of a configuration.
 func (m *Model) Errors(root *tree.Node) []*fault.Error {
 	var all []*fault.Error
-	sc := &scene{Evaluator: m.conditions.Evaluator(), root: xpath.Root(m.root, root), index: &newTracker(&m.ruleWatch).index}
+	sc := &scene{Evaluator: m.conditions.Evaluator(), model: m, root: xpath.Root(m.root, root), index: &newTracker(&m.ruleWatch).index}
 	sc.report = func(_ *rule, _ *xpath.Item, f *fault.Error, _ bool) { all = append(all, f) }
 	sc.index.follow(sc.root)
+	sc.structure(sc.root, nil)
 	sc.whole(&m.rules, sc.root)
 	return all
 }
@@ -36,7 +38,7 @@ func (sc *scene) judge(r *rule, it *xpath.Item, old bool) bool {
 	if sc.onlyWhens && !r.isWhen {
 		return true
 	}
-	f := r.judge(sc, it)
+	f := sc.model.breach(r, sc, it)
 	if f != nil && sc.applies(r, it) {
 		sc.report(r, it, f, old)
 	}
@@ -93,6 +95,7 @@ func (sc *scene) implied(sh *shadow[ruleSet], parent *xpath.Item, s *schema.Node
 
 // change judges what the change from old can affect.
 func (sc *scene) change(m *Model, t *tracker, old *tree.Node) {
+	sc.structure(sc.root, old)
 	jobs := t.affected(old, sc.root)
 	m.rules.changes(sc.root, old, func(sh *shadow[ruleSet], it *xpath.Item, ev event) {
 		if ev == came {

@@ -242,16 +242,17 @@ func (p *parser) nodeTest(s *step) {
 	}
 	prefix, name := splitName(text)
 	s.name = name
-	s.loose = p.x.model != nil
+	s.prefix = prefix
+	s.model = p.x.model
 	if name == "*" {
 		s.test = anyElement
 	}
 	switch {
 	case prefix != "":
-		if s.module = p.x.resolve(prefix); s.module == nil && !s.loose {
+		if s.module = p.x.resolve(prefix); s.module == nil && s.model == nil {
 			p.fail("the prefix %q stands for no module", prefix)
 		}
-	case s.loose && s.test == named:
+	case s.model != nil && s.test == named:
 		s.module = p.x.model.Module
 	}
 	if s.module != nil {

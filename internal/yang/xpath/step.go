@@ -48,7 +48,8 @@ type step struct {
 	name       string
 	module     *schema.Module // nil for any
 	qualified  string         // "module:name"
-	loose      bool           // the name alone will do, where no node has it in that module
+	prefix     string
+	model      *schema.Expr // if the step is in one
 	predicates []expr
 	equalities []equality
 }
@@ -56,11 +57,14 @@ type step struct {
 // only returns the one child of a schema node that a name test stands for, or nil.
 func (s *step) only(in *schema.Node) *schema.Node {
 	if s.module != nil {
-		if found := in.Child(s.qualified); found != nil || !s.loose {
+		if found := in.Child(s.qualified); found != nil {
 			return found
 		}
 	}
-	return in.Child(s.name)
+	if s.model == nil {
+		return nil
+	}
+	return s.model.Namesake(in, s.prefix, s.name)
 }
 
 // admits applies the node test to an element or the root.
@@ -73,7 +77,7 @@ func (s *step) admits(n *schema.Node) bool {
 	case s.test == anyElement:
 		return s.module == nil || s.module == n.Module
 	}
-	return s.test == named && s.name == n.Name && ((s.module == nil && !s.loose) || s.only(n.Parent) == n)
+	return s.test == named && s.name == n.Name && ((s.module == nil && s.model == nil) || s.only(n.Parent) == n)
 }
 
 // maxRepeats bounds the memory of a step that finds the same items over and over.
@@ -129,7 +133,7 @@ func (s *step) refuses(it *Item) bool {
 }
 
 func (s *step) namedChildren(c context, items []*Item, from *Item) []*Item {
-	if s.module != nil || s.loose {
+	if s.module != nil || s.model != nil {
 		if n := s.only(from.Schema); n != nil {
 			items = s.instances(c, items, from, n)
 		}

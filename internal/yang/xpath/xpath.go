@@ -17,12 +17,14 @@ import (
 type Expr struct {
 	root    expr
 	resolve func(prefix string) *schema.Module
-	// model is set on an expression of a model. Published models often have a
-	// wrong prefix or none, so in theirs a name that fits no node matches without it.
+	// model is set on an expression of a model, whose names are read leniently: see its Namesake.
 	model *schema.Expr
 	// prefixes are those that the expression's literals use, as for identities.
 	prefixes map[*schema.Module]string
 }
+
+// True is the expression that always holds.
+var True = &Expr{root: &constant{ofBoolean(true)}}
 
 // Compile compiles a client's expression. Resolve gives the module that a
 // prefix stands for, or nil; a name without a prefix matches in every module.
@@ -38,7 +40,7 @@ func Compile(text string, resolve func(prefix string) *schema.Module) (*Expr, er
 func CompileModel(e *schema.Expr) (*Expr, error) {
 	x := &Expr{resolve: e.Resolve, model: e}
 	if err := parse(x, e.Text); err != nil {
-		return nil, fmt.Errorf("%s: in the XPath expression %q: %w", e.Where, e.Text, err)
+		return nil, fmt.Errorf("%s: in the XPath expression %q: %w", e.Where(), strings.Join(strings.Fields(e.Text), " "), err)
 	}
 	return x, nil
 }

@@ -46,6 +46,10 @@ func (p *progress) show(targets []targetStatus) {
 	if away > 0 {
 		text += ", " + count(away, "target", "targets") + " unreachable"
 	}
+	p.say(text)
+}
+
+func (p *progress) say(text string) {
 	if !p.log.terminal {
 		p.log.line(plain, "%s", text)
 		p.next = time.Now().Add(logInterval)

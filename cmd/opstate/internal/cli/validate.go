@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"encoding/json"
+	"fmt"
 	"math"
 	"slices"
 
@@ -10,6 +11,7 @@ import (
 
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/limits"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/yang/models"
 	"github.com/opstate/opstate/internal/yang/schema"
@@ -19,7 +21,7 @@ import (
 
 func validateCommand() *cobra.Command {
 	var (
-		options schema.Options
+		options validateOptions
 		asJSON  bool
 	)
 	cmd := &cobra.Command{
@@ -44,10 +46,9 @@ The exit status is 0 if all are valid, 1 if not, and 2 on any other error.`,
 		},
 	}
 	f := cmd.Flags()
-	f.StringArrayVar(&options.Dirs, "yang", nil, "a `folder` to search for .yang files (repeats; default: the built-in model)")
-	cobra.CheckErr(cmd.MarkFlagDirname("yang"))
-	f.StringSliceVar(&options.Modules, "module", nil, "the `name` of a module to use (repeats; default: all under --yang)")
-	f.StringSliceVar(&options.DisabledFeatures, "disable-feature", nil, "a YANG feature to turn off, as `module:feature` (repeats)")
+	AddModelFlags(f, &options.models)
+	f.StringVar(&options.constraints, "constraints", models.Enforce, ConstraintsUsage)
+	f.StringArrayVar(&options.waive, "waive", nil, WaiveUsage)
 	f.BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd
 }
@@ -63,12 +64,24 @@ type flaw struct {
 	Message string `json:"message"`
 }
 
-func validateFiles(cmd *cobra.Command, options schema.Options, files []string) ([]verdict, error) {
-	s, err := models.Load(options)
+type validateOptions struct {
+	models      models.Choice
+	constraints string
+	waive       []string
+}
+
+func validateFiles(cmd *cobra.Command, options validateOptions, files []string) ([]verdict, error) {
+	set, err := loadModels(cmd, options.models, models.Options{})
 	if err != nil {
 		return nil, err
 	}
-	model, err := validate.New(s)
+	warnOfFlaws(cmd, set)
+	s := set.Schema
+	waived, err := gnmiwire.ParsePatterns(s.Root, options.waive...)
+	if err != nil {
+		return nil, fmt.Errorf("--waive: %w", err)
+	}
+	model, err := set.Enforced(options.constraints, waived)
 	if err != nil {
 		return nil, err
 	}
