@@ -12,8 +12,8 @@ import (
 // candidate is a list of edits over whatever running is.
 type candidate struct {
 	edits []tree.Edit
-	// returned is how many of those, at the front, have come back from commits that were rolled back.
-	returned int
+	// returned has, for each of the first edits, the number of the rolled-back commit that it has come back from.
+	returned []uint64
 
 	// If known is set, edited is what they make of base, and content the same with the device's own entries in their places.
 	known                 bool
@@ -87,7 +87,7 @@ func (in *Intent) Stage(edits []tree.Edit, d Device) error {
 		}
 		if ed.Op == tree.Replace && len(ed.Path) == 0 {
 			staged = nil
-			returned = 0
+			returned = nil
 		}
 		staged = append(staged, ed)
 	}
@@ -107,10 +107,14 @@ func (in *Intent) Stage(edits []tree.Edit, d Device) error {
 	return nil
 }
 
-// takeBack returns the candidate with the edits of a commit that was rolled back. They are
-// older than all that has been staged since, and newer than those of the commits before it (G7).
-func (c *candidate) takeBack(edits []tree.Edit) candidate {
-	return candidate{edits: slices.Concat(c.edits[:c.returned], edits, c.edits[c.returned:]), returned: c.returned + len(edits)}
+// takeBack returns the candidate with the edits of a commit that was rolled back, in the order of their staging (G7).
+func (c *candidate) takeBack(commit *Change) candidate {
+	seq := commit.Record.Seq
+	at, _ := slices.BinarySearch(c.returned, seq)
+	return candidate{
+		edits:    slices.Concat(c.edits[:at], commit.Running, c.edits[at:]),
+		returned: slices.Concat(c.returned[:at], slices.Repeat([]uint64{seq}, len(commit.Running)), c.returned[at:]),
+	}
 }
 
 // Discard drops the candidate's edits, and those that an unfinished commit might give back.

@@ -158,7 +158,8 @@ func (c *Change) NeedsItsEdits() bool {
 	// The commonest change alters one leaf, and that is all there is to it.
 	ed := c.Running[0]
 	isPlainLeaf := ed.Path.AtValue() && ed.Path.Last().Schema.Kind == schema.Leaf && !ed.Path.Last().Schema.Identifies
-	return !isPlainLeaf || !ed.Writes() || c.Before.Running.LeafAt(ed.Path).Value == ed.Value
+	isInOrderedList := slices.ContainsFunc(ed.Path, func(step tree.Step) bool { return step.Schema.UserOrdered })
+	return !isPlainLeaf || isInOrderedList || !ed.Writes() || c.Before.Running.LeafAt(ed.Path).Value == ed.Value
 }
 
 // IsTrusted reports whether c returns to what was valid once, so that it is not validated and cannot be refused.

@@ -247,7 +247,7 @@ type Expiry struct {
 
 // Expiring returns the commit that is about to be undone.
 func (in *Intent) Expiring(now time.Time) Expiry {
-	if p := in.Commit; p != nil && !now.Before(p.Deadline) {
+	if p := in.Commit; in.isOverdue(now) {
 		moved := reorderedEntries(in.Running, p.Running).Union(reorderedEntries(in.Ephemeral, p.Ephemeral))
 		return Expiry{in.Unconfirmed().Union(moved), p.Seq}
 	}
@@ -272,10 +272,19 @@ func reorderedEntries(a, b *tree.Node) leafset.Set {
 	return leafset.Of(entries)
 }
 
-// HasExpired reports whether a change belongs to a commit that has expired.
-func (in *Intent) HasExpired(r *change.Record, now time.Time) bool {
-	p := in.Commit
-	return p != nil && !now.Before(p.Deadline) && p.Seq <= r.Seq && !r.RolledBack && !r.Early
+// isOverdue reports whether the pending commit is past its deadline, with no confirmation on its way.
+// One that has been accepted stands, even if its session or the gateway has ended since.
+func (in *Intent) isOverdue(now time.Time) bool {
+	confirms := func(c *Change) bool { return c.Record.Confirms && !c.Record.RolledBack }
+	return in.Commit != nil && !now.Before(in.Commit.Deadline) && !slices.ContainsFunc(in.Queue, confirms)
+}
+
+// HasExpired reports whether the first change belongs to a commit that has expired. One whose client
+// waits does not count: it is begun in the instant of its acceptance, however short its commit is.
+func (in *Intent) HasExpired(now time.Time) bool {
+	c := in.Queue[0]
+	r := c.Record
+	return (r.Async || c.Recovered) && !r.RolledBack && !r.Early && in.isOverdue(now) && in.Commit.Seq <= r.Seq
 }
 
 // WithdrawExpired rolls back the whole queue, whose first change HasExpired. To send

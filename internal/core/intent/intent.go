@@ -143,7 +143,7 @@ func (in *Intent) void(i int, cause *fault.Error) {
 	c := in.Queue[i].voided(cause)
 	in.Queue[i] = c
 	if slices.Contains(in.committing, c.Record.Seq) {
-		in.candidate = in.candidate.takeBack(c.Running)
+		in.candidate = in.candidate.takeBack(c)
 	}
 }
 

@@ -122,8 +122,7 @@ func (s *pipeline) begin(now time.Time) (step Step, moved bool) {
 	h := &s.head
 	c := s.Intent.Queue[0]
 	r := c.Record
-	// A change whose client waits is begun in the instant of its acceptance, however short its commit is.
-	if (r.Async || c.Recovered) && s.Intent.HasExpired(r, now) {
+	if s.Intent.HasExpired(now) {
 		s.Intent.WithdrawExpired()
 		s.show(r)
 		return Step{}, true
@@ -204,6 +203,17 @@ func (s *pipeline) conclude() {
 		s.Intent.Amend(0, func(c *intent.Change) { c.Record.Fail(failure) })
 		h.stage = ended
 	}
+}
+
+// stopIfExpired rolls the first change back if its commit has expired while it waited to be sent, as for a read (G3).
+func (s *pipeline) stopIfExpired(now time.Time) {
+	if s.head.stage != applying || !s.Device.IsPreparing() || !s.Intent.HasExpired(now) {
+		return
+	}
+	s.Intent.WithdrawExpired()
+	s.show(s.Intent.Queue[0].Record)
+	s.Device.RollBack()
+	s.head.stage = undoing
 }
 
 // rollBack restores intended, and then the device.
