@@ -82,6 +82,7 @@ var quirksByName = map[string]func(*quirks){
 	"only-mirror-of-text": func(q *quirks) { q.Hides = append(q.Hides, "/interfaces/interface/config/description") },
 	"lacks-routes":        func(q *quirks) { q.Lacks = "routes" },
 	"no-stream-of-system": func(q *quirks) { q.NoStreamOf = []string{"/system"} },
+	"no-stream-of-text":   func(q *quirks) { q.NoStreamOf = []string{"/interfaces/interface/config/description"} },
 	"sampled":             func(q *quirks) { q.NoOnChange = true },
 	"polled":              func(q *quirks) { q.NoSubscribe = true },
 	"streams-only-state":  func(q *quirks) { q.StreamsOnlyState = true },

@@ -75,3 +75,103 @@ func TestATransactionIsNotOKOnceTheDeviceHasSaidOtherwise(t *testing.T) {
 		`)
 	}
 }
+
+func TestAnOfflineWriteOfTheDevicesOwnValueDoesNotMakeItTheGateways(t *testing.T) {
+	for _, undo := range []string{"device\n\t\t\tsleep 10s\n\t\t\trevert c => ok", "set --continue-on-error -eth0.mtu => ...\n\t\t\tdevice"} {
+		onDevice(t, "perfect", `
+			counts => ...
+			device down
+			restart
+			set --continue-on-error --id=c eth0.mtu=1500 => apply-warning...
+			`+undo+`
+			sleep 10s
+			sets => none
+			stored eth0.mtu => 1500
+			counts => ...converged=true
+		`)
+	}
+}
+
+func TestALeafThatTheStreamTurnsOutToLeaveOutIsPolled(t *testing.T) {
+	onDevice(t, "no-stream-of-text no-mirrors", `
+		set eth0.description=mine => ok
+		sleep 5s
+		console eth0.description=theirs
+		sleep 15s
+		status eth0.description => failed: changed on the device
+	`)
+}
+
+func TestAStreamThatNoReadHasCheckedDoesNotSpareTheReadBeforeAWrite(t *testing.T) {
+	onDevice(t, "no-stream-of-text no-mirrors", `
+		console eth0.description=theirs
+		device get-fails
+		counts => ...
+		device
+		set --id=c eth0.description=mine => ok
+		revert c => ok
+		stored eth0.description => theirs
+	`)
+}
+
+func TestAnEntryIsReadWholeBeforeItIsTakenOver(t *testing.T) {
+	onDevices(t, []string{"perfect", "polled"}, `
+		counts => ...
+		console /interfaces/interface[name=eth0]/config/fec=rs
+		set eth0={"config":{"mtu":9000}} => ok
+		set -eth0 => ok
+		stored /interfaces/interface[name=eth0]/config/fec => rs
+	`)
+}
+
+func TestAPruneThatHasWaitedLeavesWhatALaterRevertPutsBack(t *testing.T) {
+	onDevice(t, "perfect", `
+		set --id=c eth0.mtu=9000 => ok
+		device down
+		restart
+		set --continue-on-error --prune !/interfaces/interface[name=eth0]/config={"name":"eth0","mtu":9000} => apply-warning...
+		revert c --continue-on-error => apply-warning...
+		device
+		sleep 10s
+		stored eth0.mtu => 1500
+	`)
+}
+
+func TestACommitThatExpiresDuringItsReadIsNotSent(t *testing.T) {
+	onDevice(t, "streams-only-state", `
+		counts => ...
+		device get-is-slow
+		set --async --id=c --confirm=c --timeout=1s eth0.mtu=9000 => accepted
+		sleep 20s
+		event c => rpc-error rolled-back=true ...expired...
+		sets => none
+	`)
+}
+
+func TestARepairDoesNotSendTheOrderOfAnExpiredCommit(t *testing.T) {
+	onDevice(t, "perfect", `
+		configure drift=repair
+		set /filter/rule=[{"id":1},{"id":2}] => ok
+		set --confirm=c --timeout=10s !/filter/rule=[{"id":2},{"id":1}] => ok
+		sets => ...
+		stop
+		console -/filter/rule[id=2] /filter/rule=[{"id":2}]
+		sleep 1m
+		counts => ...converged=true
+		sets => none
+	`)
+}
+
+func TestAWriteOfOneLeafNamesNoOrderAfterACrash(t *testing.T) {
+	onDevice(t, "perfect", `
+		set /filter/rule=[{"id":1},{"id":2}] => ok
+		console -/filter/rule[id=1] /filter/rule=[{"id":1}]
+		sleep 1m
+		device get-is-slow
+		& set /filter/rule[id=3]/action=deny
+		device
+		restart
+		sleep 10s
+		stored /filter/rule => [{"id":2},{"id":1},{"id":3,...
+	`)
+}

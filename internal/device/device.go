@@ -119,10 +119,10 @@ type Report struct {
 	// Expected is where the device is taken to have configuration, given or not: the
 	// user has said so, or it has accepted a subscription there.
 	Expected []tree.Path
-	// Inspected is the part of Complete that a read has given. Elsewhere Partial knows only of later reads.
-	Inspected []tree.Path
 	// Followed is where the device also tells of each change to it, unasked.
 	Followed []tree.Path
+	// Checked is the part of Followed where a read has shown that the stream leaves nothing out.
+	Checked []tree.Path
 	// Read is where this very report answers a Query.
 	Read []tree.Path
 

@@ -34,7 +34,7 @@ type Unstored uint8
 const (
 	// SendAnyway is for what undoes something, or only sends stored intent again.
 	SendAnyway Unstored = iota
-	// WaitForStore is for an accepted change, or what would cost others' values. The caller goes
+	// WaitForStore is for an accepted change, or what a restart would have to know of. The caller goes
 	// back to the state before Next, and calls Device.Postpone. A rollback might not be stored either.
 	WaitForStore
 	// TellNotSent is for a change whose client waits. The caller calls NotSent.
@@ -47,7 +47,7 @@ func (s *State) ifUnstored(work reconcile.Step) Unstored {
 		return SendAnyway
 	case work.ForChange && s.Held != nil:
 		return TellNotSent
-	case work.ForChange || work.TakesTheirs:
+	case work.ForChange || work.NeedsRecord:
 		return WaitForStore
 	default:
 		return SendAnyway
@@ -57,6 +57,7 @@ func (s *State) ifUnstored(work reconcile.Step) Unstored {
 // Next does all that is due and needs no I/O, and returns what does.
 func (s *State) Next(now time.Time) Step {
 	for {
+		s.stopIfExpired(now)
 		work := s.Device.Next(now, s.upcoming(now))
 		s.logFindings(now)
 		s.followHead()

@@ -49,6 +49,8 @@ type attempt struct {
 
 	// covered has the dispatched leaves that it answers for, and writes those of them that it may send.
 	covered, writes leafset.Set
+	// firstWrites has the writes that a change has left to it, and that have never been sent.
+	firstWrites leafset.Set
 	// adopted has the covered leaves that were taken from the device. It sends none, but checks that they are still there (G1).
 	adopted leafset.Set
 	// withdrawals has the leaves that it may delete or restore.

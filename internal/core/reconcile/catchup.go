@@ -20,6 +20,7 @@ func (r *Reconciler) catchUp(upcoming Upcoming) {
 	// So is another case of the same choice.
 	lacking = lacking.Minus(leafset.Of(k.config).Rivals(lacking.Tree()))
 	lacking = lacking.Union(r.lostToDefaults(lacking))
+	firstWrites := l.neverSent(l.PendingWrites)
 	l.PendingWrites = l.PendingWrites.Union(lacking)
 	l.Verdicts = l.Verdicts.Minus(l.Verdicts.Within(lacking).Filter(func(_ tree.Path, v status.Verdict) bool { return isAboutDrift(v.Cause) }))
 
@@ -33,7 +34,7 @@ func (r *Reconciler) catchUp(upcoming Upcoming) {
 	a := attempt{
 		purpose: forCatchUp, cause: causeReconnect, announce: b.returned,
 		covered: writes.Union(taken), writes: writes, withdrawals: l.PendingDeletes.Union(l.Restores).Minus(spared),
-		prunes: upcoming.stillWanted(l.Prunes),
+		firstWrites: firstWrites, prunes: upcoming.stillWanted(l.Prunes),
 	}
 	for _, list := range l.Orders.where(func(v status.Verdict) bool { return !v.Exists() || !isAboutDrift(v.Cause) }) {
 		if !spared.Has(list) {
@@ -88,6 +89,7 @@ func (r *Reconciler) sendPending(now time.Time, upcoming Upcoming) (wake time.Ti
 	a.writes = r.comparison.unsentWrites(l, r.known.effective).Minus(upcoming.Interrupted)
 	a.withdrawals = r.comparison.unsentWithdrawals(l).Minus(upcoming.Interrupted)
 	a.covered = a.writes
+	a.firstWrites = l.neverSent(a.writes)
 	if a.scope().Empty() && len(a.lists) == 0 && len(a.prunes) == 0 {
 		return time.Time{}
 	}

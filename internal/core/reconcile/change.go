@@ -107,6 +107,9 @@ func (r *Reconciler) Ready() bool {
 	return r.known.link.Known && !r.open.isOpen && r.attempt.stage == idle && r.waitsFor == noStep
 }
 
+// IsPreparing reports whether the open change has yet to be sent, and can be rolled back at once.
+func (r *Reconciler) IsPreparing() bool { return r.attempt.stage == preparing && r.waitsFor == noStep }
+
 // Begin opens a change. Next then takes it as far as it will go, and End closes it.
 func (r *Reconciler) Begin(im Impact) {
 	l := &r.ledger
@@ -128,7 +131,7 @@ func (r *Reconciler) Begin(im Impact) {
 	l.Superseded = l.Superseded.Minus(restore.Like(l.PendingDeletes.Tree()).Like(l.Superseded.Tree()))
 	l.restore(restore)
 
-	removed := r.retarget(from, im.Intended)
+	removed := l.retarget(from, im.Intended, r.known.config)
 	r.doubtIgnored(removed)
 	// A delete that has failed before is tried again by a change that names it.
 	retried := l.PendingDeletes.Under(im.Cleared).Minus(leafset.Of(im.Intended))
@@ -169,16 +172,6 @@ func (r *Reconciler) Begin(im Impact) {
 	}
 	r.open.Touched = im.Covered.Union(withdrawals)
 	r.start(a)
-}
-
-// retarget accounts for dispatched going from one tree to another, and returns what has left it.
-func (r *account) retarget(from, to *tree.Node) leafset.Set {
-	l := &r.ledger
-	if !r.known.report.Up {
-		// The last process may have sent what was pending while its store was failing (G4).
-		l.Superseded = leafset.Changed(to, from).Intersect(l.PendingWrites).Union(l.Superseded)
-	}
-	return l.retarget(from, to, r.known.config)
 }
 
 // doubtIgnored is for leaves that are about to be deleted. Where the last read showed someone
@@ -237,7 +230,7 @@ func (r *Reconciler) Retarget(intended *tree.Node, dropPrunes bool) {
 	from := r.dispatched
 	changed := leafset.Changed(from, intended)
 	r.noteDeviceEntries(from, intended, leafset.Set{})
-	r.retarget(from, intended)
+	l.retarget(from, intended, r.known.config)
 	l.write(changed)
 	l.Orders = l.Orders.with(r.reorderedBy(Impact{Intended: intended}, from), status.Verdict{})
 	if dropPrunes {

@@ -33,6 +33,7 @@ func (r *account) compare() {
 	k := &r.known
 	l := &r.ledger
 	if k.link.Up {
+		r.meetUnsent()
 		c.resolver.resolveWithdrawals(l, k, r.dispatched)
 	}
 	c.resolver.followIntent(l, r.dispatched)

@@ -76,3 +76,18 @@ func (r *account) possibleAgain(removed leafset.Set, intended *tree.Node, restor
 	after := leafset.Of(before).Minus(removed).Union(restored).Union(leafset.Of(intended)).Else(lapsed)
 	return lapsed.Intersect(leafset.Of(r.conditions.PruneWritten(before, after.Tree(), r.known.report.Builtin)))
 }
+
+// meetUnsent is for the writes that were never sent, once their leaves have been read. Where the device has the
+// same value already there is nothing to send, but the value was someone else's, and comes back like any other (G2).
+func (r *account) meetUnsent() {
+	k := &r.known
+	l := &r.ledger
+	if k.unmet.Empty() {
+		return
+	}
+	read := k.unmet.Minus(k.unknown)
+	k.unmet = k.unmet.Intersect(k.unknown)
+	theirs := l.neverSent(read.Intersect(l.PendingWrites)).Like(k.config)
+	l.Displaced.Values = l.Displaced.Values.Else(theirs)
+	l.Sent = l.Sent.Union(theirs.Like(r.dispatched))
+}

@@ -16,6 +16,7 @@ func (r *attempter) finish() {
 		k.effect.stopAwaiting(k.link.Up)
 		k.derive()
 	}
+	r.pruneUnread()
 	r.accountForPush()
 	r.compare()
 	// With the link down, what is left is waiting for it, unless that has failed a change.

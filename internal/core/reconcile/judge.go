@@ -130,9 +130,7 @@ func (r *attempter) explainEntries() {
 	entries := status.Fill(withdrawing, r.otherwise()).Minus(l.Verdicts)
 	l.Verdicts = l.Verdicts.Merge(entries.Revise(func(p tree.Path, _ status.Verdict) status.Verdict {
 		if entry := leafset.EntryOf(p); leafset.IsStructural(p) && !r.dispatched.Contains(entry) {
-			for _, v := range status.MapOf(l.Verdicts.Tree().At(entry)).All() {
-				return v
-			}
+			return l.firstVerdictIn(entry)
 		}
 		return status.Verdict{}
 	}))
@@ -196,5 +194,5 @@ func (r *attempter) doubtEmptyEntries() {
 	if !k.link.Up {
 		v.Reason = r.Unreachable()
 	}
-	l.Verdicts = l.Verdicts.Merge(status.Fill(empty.Intersect(leafset.Of(k.effective)), v))
+	l.Verdicts = l.Verdicts.Merge(status.Fill(empty.Intersect(leafset.Of(k.effective)).WithKeySources(), v))
 }

@@ -34,6 +34,8 @@ type knowledge struct {
 	// unconfirmed has the entries of user-ordered lists that only a stream or a poll has shown, and that were not dispatched
 	// then. A late word may be of one that the gateway has removed, so they are nobody's until they are read.
 	unconfirmed leafset.Entries
+	// unmet has the pending writes that have never been sent, at leaves that have yet to be read.
+	unmet leafset.Set
 	// answered is where the last read was answered.
 	answered []tree.Path
 	// hasNews says that the device has hinted at a change since the last read began.
@@ -72,6 +74,7 @@ func (k *knowledge) connect(report device.Report, dispatched *tree.Node, l Ledge
 	k.withdrawn = leafset.Set{}
 	k.accepted = leafset.Set{}
 	k.unconfirmed = leafset.Entries{}
+	k.unmet = l.neverSent(l.PendingWrites)
 	if k.settings.Traits.Exact {
 		k.derive()
 		return
@@ -127,13 +130,13 @@ func (k *knowledge) derive() {
 // doubt makes unknown those of some leaves that may have changed unseen.
 func (k *knowledge) doubt(leaves leafset.Set) {
 	if !k.settings.Traits.Exact {
-		k.unknown = k.unknown.Union(leaves.Outside(k.report.Followed)).Union(leaves.ValuesIn(k.hearsay.Tree()))
+		k.unknown = k.unknown.Union(leaves.Outside(k.report.Checked)).Union(leaves.ValuesIn(k.hearsay.Tree()))
 	}
 }
 
 // mayHaveChanged reports whether what is at p may differ from the last read of it.
 func (k *knowledge) mayHaveChanged(p tree.Path) bool {
-	return !tree.Covered(k.report.Followed, p) || k.hearsay.Has(p)
+	return !tree.Covered(k.report.Checked, p) || k.hearsay.Has(p)
 }
 
 // doubtEntries makes unknown the entries around some leaves that are to come or go,

@@ -55,6 +55,11 @@ func (l *Ledger) theirs(present leafset.Set, dispatched *tree.Node, writeOnly fu
 	return rest.Minus(writeOnly(rest).Intersect(l.Sent))
 }
 
+// neverSent returns those of some pending writes whose values the gateway has not put on the device.
+func (l *Ledger) neverSent(writes leafset.Set) leafset.Set {
+	return writes.Unlike(l.Sent.Tree()).Unlike(l.Superseded.Tree()).Filter(isValue)
+}
+
 // retarget accounts for dispatched going from one tree to another, on a device last known to have config.
 // It returns what has left dispatched.
 func (l *Ledger) retarget(from, to, config *tree.Node) (removed leafset.Set) {
@@ -63,7 +68,9 @@ func (l *Ledger) retarget(from, to, config *tree.Node) (removed leafset.Set) {
 	l.Restores = l.Restores.Minus(removed.ValuesIn(l.Restores.Tree()).Like(l.Superseded.Tree()))
 
 	outdated := leafset.Changed(to, from)
-	notApplied := outdated.Intersect(l.PendingWrites).Unlike(config)
+	// A value that was never sent is not the gateway's, even if the device has the same.
+	pending := outdated.Intersect(l.PendingWrites)
+	notApplied := pending.Unlike(config).Union(l.neverSent(pending))
 	// One that is pending only because another was sent after it may be there, unless an earlier one is.
 	inDoubt := notApplied.Intersect(l.Sent.Unlike(from))
 	l.Superseded = inDoubt.Union(l.Superseded).Union(outdated.Minus(notApplied))
@@ -80,6 +87,14 @@ func (l *Ledger) dropVerdicts(leaves leafset.Set, dispatched *tree.Node) {
 		return !dispatched.Contains(leafset.DataPath(p))
 	})
 	l.Verdicts = l.Verdicts.Minus(stale)
+}
+
+// firstVerdictIn returns the first verdict on anything in an entry, or none.
+func (l *Ledger) firstVerdictIn(entry tree.Path) status.Verdict {
+	for _, v := range status.MapOf(l.Verdicts.Tree().At(entry)).All() {
+		return v
+	}
+	return status.Verdict{}
 }
 
 // write makes some dispatched leaves pending, in place of whatever else was to become of them.

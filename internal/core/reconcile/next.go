@@ -26,8 +26,10 @@ type Step struct {
 	Read *device.Query
 	// Push may be sent only once Stored is durable.
 	Push *device.Push
-	// ForChange says that Push carries the open change, and TakesTheirs that it overwrites or removes others' values later.
-	ForChange, TakesTheirs bool
+	// ForChange says that Push carries the open change.
+	ForChange bool
+	// NeedsRecord says that without Stored, a restart would not know whose values Push has replaced, or written.
+	NeedsRecord bool
 	// Wake, if set, is when to call Next again at the latest.
 	Wake time.Time
 }

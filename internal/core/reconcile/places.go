@@ -24,6 +24,12 @@ func (r *planner) placesBefore() []tree.Path {
 			}
 		}
 	}
+	for entry := range r.ledger.DeviceEntries.Among(a.covered.Under(a.subtrees)).Entries() {
+		// The change is to take it over, and only a read shows what it has that the models lack.
+		if tree.Covered(a.subtrees, entry) {
+			at.add(entry)
+		}
+	}
 	for _, list := range r.sharedListsThatShrink() {
 		// The order is saved for an undo, and a stream says nothing of it.
 		if r.known.mayHaveChanged(list) {

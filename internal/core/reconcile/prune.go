@@ -32,24 +32,47 @@ func (r *planner) prune() {
 			a.explain(a.unread[:1], leafset.Set{}, verdictUnreadable)
 			continue
 		}
-		theirs := r.claimForPrune(prune.Scope)
+		// A prune that has waited leaves what is to be put back by now: a later change has asked for that (G7).
+		var unrestored leafset.Set
+		if a.purpose == forChange {
+			unrestored = r.unrestoredUnder(prune.Scope)
+		}
+		// The device's entries that are written in become the gateway's, and an undo has to leave them.
+		written := leafset.Of(r.dispatched).Under(prune.Scope)
+		entries := l.DeviceEntries.Minus(l.DeviceEntries.Outside(prune.Scope)).Among(written)
+		theirs := r.claimForPrune(prune.Scope, unrestored)
 		a.withdrawals = a.withdrawals.Union(theirs)
 		if a.purpose == forChange {
 			r.open.Saved.Values = r.open.Saved.Values.Union(theirs)
 			r.open.Touched = r.open.Touched.Union(theirs)
-		} else if !theirs.Empty() {
-			a.pruned[prune.Seq] = theirs
+		} else if saved := theirs.Union(entries); !saved.Empty() {
+			a.pruned[prune.Seq] = saved
 		}
 	}
 	r.compare()
 }
 
-func (r *account) claimForPrune(scope []tree.Path) leafset.Set {
+// unrestoredUnder gives up putting others' values back under a prune, and returns them.
+func (r *account) unrestoredUnder(scope []tree.Path) leafset.Set {
 	l := &r.ledger
-	present := leafset.Of(r.known.config).Under(scope).Minus(leafset.Of(r.dispatched))
-	// What is still to be put back there is pruned too.
 	unrestored := l.Restores.Under(scope).Minus(leafset.Of(r.dispatched))
 	l.Restores = l.Restores.Minus(unrestored)
+	return unrestored
+}
+
+// pruneUnread does the part of the open change's prune that needs no device, if the rest has to wait for one.
+func (r *planner) pruneUnread() {
+	a := &r.attempt
+	if a.purpose == forChange && len(a.prunes) > 0 && a.pruned == nil {
+		unrestored := r.unrestoredUnder(a.prunes[0].Scope)
+		r.ledger.PendingDeletes = r.ledger.PendingDeletes.Union(unrestored)
+		r.open.Saved.Values = r.open.Saved.Values.Union(unrestored)
+	}
+}
+
+func (r *account) claimForPrune(scope []tree.Path, unrestored leafset.Set) leafset.Set {
+	l := &r.ledger
+	present := leafset.Of(r.known.config).Under(scope).Minus(leafset.Of(r.dispatched)).Minus(l.Restores)
 	if ignore := r.settings.Ignore; len(ignore) > 0 {
 		present = present.Filter(func(p tree.Path, _ schema.Value) bool { return !tree.Covered(ignore, p) })
 	}

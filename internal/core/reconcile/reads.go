@@ -131,8 +131,16 @@ func (r *account) unblock() {
 	unblocked := blocked.Filter(func(p tree.Path, _ status.Verdict) bool { return !k.unknown.Has(p) })
 	l.Verdicts = l.Verdicts.Minus(unblocked)
 	// An entry is not tried again while something in it has failed for another reason.
-	l.Verdicts = l.Verdicts.Merge(unblocked.Filter(func(p tree.Path, _ status.Verdict) bool {
-		return leafset.IsStructural(p) && l.Verdicts.Tree().Contains(leafset.EntryOf(p))
+	l.Verdicts = l.Verdicts.Merge(unblocked.Revise(func(p tree.Path, v status.Verdict) status.Verdict {
+		inner := l.firstVerdictIn(leafset.EntryOf(p))
+		switch {
+		case !leafset.IsStructural(p) || !inner.Exists():
+			return status.Verdict{}
+		case v.Cause == status.InDoubt:
+			// The doubt is over, so it fares as that does.
+			return inner
+		}
+		return v
 	}))
 	for _, list := range l.Orders.where(func(v status.Verdict) bool { return v.Cause == status.Unreadable }) {
 		if !k.unknown.Has(list) {

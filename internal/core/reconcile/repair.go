@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"slices"
 	"time"
 
 	"github.com/opstate/opstate/internal/core/leafset"
@@ -27,6 +28,7 @@ func (r *Reconciler) repair(now time.Time, spared leafset.Set) (wake time.Time) 
 	pace := &r.background.repairs
 	verdicts, lists := r.drifted()
 	leaves := verdicts.Leaves(r.comparison.gap).Minus(spared)
+	lists = slices.DeleteFunc(lists, spared.Has)
 	if leaves.Empty() && len(lists) == 0 {
 		pace.due = time.Time{}
 		return time.Time{}

@@ -45,7 +45,12 @@ func (v *resolver) resolveWithdrawals(l *Ledger, k *knowledge, dispatched *tree.
 	k.withdrawn = k.withdrawn.Minus(done)
 	l.Sent = l.Sent.Minus(done)
 	l.Superseded = l.Superseded.Minus(done.Minus(l.Restores))
-	l.Superseded = sift(&m.superseded, supersededRule, l.Superseded, config, unknown, dispatched, l.Restores.Tree())
+	earlier := l.Superseded
+	l.Superseded = sift(&m.superseded, supersededRule, earlier, config, unknown, dispatched, l.Restores.Tree())
+	if l.Superseded != earlier {
+		// An earlier value that is wanted again, and still there, is as good as sent.
+		l.Sent = l.Sent.Else(earlier.Like(l.PendingWrites.Tree()).Minus(l.Superseded).Like(config).Filter(isValue))
+	}
 
 	withdrawing := l.PendingDeletes.Union(l.Restores).Tree()
 	disowned := m.disowned.Of(v.disownedRule, l.Sent.Tree(), withdrawing, config, unknown, l.Superseded.Tree())
@@ -53,7 +58,8 @@ func (v *resolver) resolveWithdrawals(l *Ledger, k *knowledge, dispatched *tree.
 
 	l.Restores = sift(&m.restores, restoresRule, l.Restores, config, unknown, l.Sent.Tree(), l.Superseded.Tree())
 	l.PendingDeletes = sift(&m.deletes, deletesRule, l.PendingDeletes, config, unknown, l.Sent.Tree(), l.Superseded.Tree())
-	entries := m.entries.Sift(entriesRule, l.DeviceEntries.Tree(), config, unknown, dispatched, l.PendingDeletes.Tree())
+	mayCome := k.unknown.Union(l.Restores).Tree()
+	entries := m.entries.Sift(entriesRule, l.DeviceEntries.Tree(), config, mayCome, dispatched, l.PendingDeletes.Tree())
 	l.DeviceEntries = leafset.EntriesOf(entries)
 }
 
@@ -188,12 +194,12 @@ var deletesRule = &tree.Rule{
 // isUnset excuses a default that a device spells out.
 func isUnset(s *schema.Node, v schema.Value) bool { return s.Same(v, s.Default) }
 
-// entriesRule keeps a device's entry in mind while it exists and the gateway has anything in it.
+// entriesRule keeps a device's entry in mind while it exists, or is unknown or being put back, and the gateway has anything in it.
 var entriesRule = &tree.Rule{
 	Inputs: 5, Within: 1, Marks: true,
 	Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
-		mark, config, unknown, dispatched, deleted := in[0], in[1], in[2], in[3], in[4]
-		mayExist := config.Exists() || unknown.Exists()
+		mark, config, mayCome, dispatched, deleted := in[0], in[1], in[2], in[3], in[4]
+		mayExist := config.Exists() || mayCome.Exists()
 		return mark.If(leafset.IsMark(mark) && mayExist && (dispatched.Exists() || deleted.Exists()))
 	},
 }

@@ -94,8 +94,9 @@ func (r *Reconciler) undo(before *tree.Node, written, removed leafset.Set) {
 	moved := r.withoutNewerValues(written.Union(removed), written, before)
 	written = written.Intersect(moved)
 	// What was to be deleted or replaced before the change is not put back.
-	doomed := l.PendingDeletes.ValuesIn(l.Superseded.Tree())
-	was := moved.ValuesIn(before).Unlike(l.PendingDeletes.Tree()).Unlike(doomed.Tree()).Minus(l.Restores)
+	doomedEarlier := l.PendingDeletes.ValuesIn(l.Superseded.Tree())
+	doomedSent := l.PendingDeletes.ValuesIn(l.Sent.Tree())
+	was := moved.ValuesIn(before).Unlike(l.PendingDeletes.Tree()).Unlike(doomedEarlier.Tree()).Unlike(doomedSent.Tree()).Minus(l.Restores)
 	// The device's own entries around that are.
 	was = was.Union(l.DeviceEntries.Among(removed).Minus(leafset.Of(r.dispatched)))
 

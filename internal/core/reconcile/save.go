@@ -197,13 +197,13 @@ func (r *planner) claimEntries() {
 	}
 }
 
-// mayBePartial returns the covered entries at p that hold more than can be read, or that no read has shown not to.
+// mayBePartial returns the covered entries at p that hold more than can be read, or that no read for this change has shown not to.
 func (r *planner) mayBePartial(p tree.Path) leafset.Set {
 	k := &r.known
 	if k.settings.Traits.Exact {
 		return leafset.Of(k.report.Partial)
 	}
 	covered := r.attempt.covered.Under([]tree.Path{p})
-	uninspected := covered.Outside(slices.Concat(k.report.Inspected, r.attempt.answered))
+	uninspected := covered.Outside(r.attempt.answered)
 	return uninspected.Union(covered.ValuesIn(k.report.Partial)).Union(r.mayHoldUnseen(covered))
 }

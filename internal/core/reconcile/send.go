@@ -50,7 +50,7 @@ func (r *attempter) send() Step {
 			Redact: func(text string) string { return secrets.Redact(text, p.writes.Union(p.restores).Union(p.rewritten)) },
 		},
 		ForChange:   a.purpose == forChange,
-		TakesTheirs: r.ledger.Displaced != displaced || len(a.prunes) > 0,
+		NeedsRecord: r.ledger.Displaced != displaced || len(a.prunes) > 0 || !p.writes.Intersect(a.firstWrites).Empty(),
 	}
 }
 
@@ -78,6 +78,7 @@ func (r *planner) refuseUnreadable() {
 	_, withdrawals := r.outstanding()
 	blocked := a.writes.Intersect(unknown).Union(withdrawals.Intersect(unknown).Minus(l.Sent))
 	if !blocked.Empty() {
+		r.known.unmet = r.known.unmet.Union(l.neverSent(a.writes.Intersect(unknown)))
 		a.explain([]tree.Path{blocked.First()}, blocked, verdictUnreadable)
 		l.Verdicts = l.Verdicts.Merge(status.Fill(blocked, verdictUnreadable))
 	}

@@ -29,7 +29,7 @@ type area struct {
 	// See southbound.Gaps.
 	unwatched, sampled bool
 
-	// answered says that a poll has given its configuration, and streamLeavesOut that this had more than the stream.
+	// answered says that a poll has given its configuration, and streamLeavesOut that one had more than the stream.
 	answered, streamLeavesOut bool
 }
 
@@ -68,30 +68,23 @@ func (a *area) isStreamed(in *intake) bool {
 
 func (a *area) isFollowed(in *intake) bool { return !a.sampled && a.isStreamed(in) }
 
-// paths returns a Report's Complete and Followed.
-func (c *coverage) paths(in *intake) (complete, followed []tree.Path) {
+// paths returns a Report's Complete, Followed and Checked.
+func (c *coverage) paths(in *intake) (complete, followed, checked []tree.Path) {
 	for _, a := range c.areas {
 		if a.answered || a.isStreamed(in) {
 			complete = append(complete, a.patterns...)
 		}
 		// A driver may name a gap that is only part of a watched path.
 		hasGap := slices.ContainsFunc(c.withoutDeletes, func(gap tree.Path) bool { return tree.Covered(a.patterns, gap) })
-		if a.isFollowed(in) && !hasGap {
-			followed = append(followed, a.patterns...)
+		if !a.isFollowed(in) || hasGap {
+			continue
 		}
-	}
-	return complete, followed
-}
-
-// inspected returns a Report's Inspected.
-func (c *coverage) inspected() []tree.Path {
-	var patterns []tree.Path
-	for _, a := range c.areas {
+		followed = append(followed, a.patterns...)
 		if a.answered {
-			patterns = append(patterns, a.patterns...)
+			checked = append(checked, a.patterns...)
 		}
 	}
-	return patterns
+	return complete, followed, checked
 }
 
 // expected returns a Report's Expected. areNamed says that the user has named the areas.

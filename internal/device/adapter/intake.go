@@ -186,13 +186,12 @@ func (in *intake) take(base holdings, followed []tree.Path, answers ...answer) h
 	return after
 }
 
-// hasPassedOver reports whether the stream has failed to tell, within some patterns, of what a read
-// showed before the last call.
-func (in *intake) hasPassedOver(patterns []tree.Path) bool {
+// passedOver returns what a read showed within some patterns before the last call, and the stream has failed to tell of.
+func (in *intake) passedOver(patterns []tree.Path) *tree.Node {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	if in.sorter.unstreamed.isEmpty() {
-		return false
+		return nil
 	}
 	// Its two trees come to share nodes, so neither may be edited in place.
 	in.flush()

@@ -158,12 +158,11 @@ func (l *link) send(h holdings, read []tree.Path, verdicts []device.Verdict) {
 		return
 	}
 	r := device.Report{Up: true, Config: h.config, Mirrors: h.mirrors, Partial: l.partial.tree}
-	r.Complete, r.Followed = l.coverage.paths(l.intake)
-	r.Inspected = l.coverage.inspected()
+	r.Complete, r.Followed, r.Checked = l.coverage.paths(l.intake)
 	r.Expected = l.coverage.expected(len(d.settings.Subscribe) > 0)
 	last := d.last
 	sameTrees := r.Config == last.Config && r.Mirrors == last.Mirrors && r.Partial == last.Partial
-	sameCoverage := len(r.Complete) == len(last.Complete) && len(r.Followed) == len(last.Followed) && len(r.Inspected) == len(last.Inspected)
+	sameCoverage := len(r.Complete) == len(last.Complete) && len(r.Followed) == len(last.Followed) && len(r.Checked) == len(last.Checked)
 	if last.Up && sameTrees && sameCoverage && len(read)+len(verdicts) == 0 {
 		return
 	}

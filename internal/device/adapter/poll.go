@@ -34,8 +34,9 @@ type poll struct {
 	kind      gnmi.GetRequest_DataType
 	intervals int
 	due       time.Time
-	// checksStream says that it is made only if owed, as it is once the stream has passed over a change.
-	checksStream, owed bool
+	// checksStream says that it is made only while there are untold changes, which a read has shown and the stream has not.
+	checksStream bool
+	untold       *tree.Node
 }
 
 // firstPolls reads what the stream has not given, and returns the polls that are to go on.
@@ -107,10 +108,10 @@ func (l *link) isNeedless(p *poll) bool {
 	l.d.mu.Lock()
 	defer l.d.mu.Unlock()
 	if p.checksStream {
-		p.owed = l.intake.hasPassedOver(p.patterns) || p.owed
-		return !p.owed
+		p.untold = tree.Overlay.Of(p.untold, l.intake.passedOver(p.patterns))
+		return p.untold == nil
 	}
-	if p.kind != gnmi.GetRequest_CONFIG || !p.isFollowed(l.intake) {
+	if p.kind != gnmi.GetRequest_CONFIG || !p.answered || !p.isFollowed(l.intake) {
 		return false
 	}
 	// No stream tells of a change of order.
@@ -150,10 +151,13 @@ func (l *link) poll(p *poll) error {
 		l.take(base, nil, a)
 		return nil
 	}
-	p.owed = false
+	// A change that has lasted, and that the stream has still not told of, was not merely undone at once.
+	lasting := tree.Without.Of(p.untold, tree.Unlike.Of(p.untold, a.config))
+	p.streamLeavesOut = p.streamLeavesOut || hasMoreLeaves(lasting, nil)
+	p.untold = nil
 	if !p.answered {
 		p.answered = true
-		p.streamLeavesOut = hasMoreLeaves(a.config.Select(p.patterns...), l.intake.snapshot().config)
+		p.streamLeavesOut = p.streamLeavesOut || hasMoreLeaves(a.config.Select(p.patterns...), l.intake.snapshot().config)
 	}
 	l.take(base, nil, a)
 	return nil

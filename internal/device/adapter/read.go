@@ -58,7 +58,7 @@ func (l *link) mayHaveComeAndGone(base holdings, answers []answer) bool {
 func (l *link) reportAnswers(base holdings, answers []answer) (allAgree bool) {
 	l.d.mu.Lock()
 	defer l.d.mu.Unlock()
-	_, followed := l.coverage.paths(l.intake)
+	_, followed, _ := l.coverage.paths(l.intake)
 	h := l.take(base, followed, answers...)
 	var read []tree.Path
 	allAgree = true

@@ -29,9 +29,9 @@ func (u *unstreamed) strike(e tree.Editor, pattern tree.Path) {
 	u.older = removeAll(e, u.older, pattern, isShell)
 }
 
-// takeOverdue reports whether the stream has left something within some patterns untold since before the last call.
-func (u *unstreamed) takeOverdue(e tree.Editor, patterns []tree.Path) bool {
-	overdue := u.older.Select(patterns...) != nil
+// takeOverdue returns what the stream has left untold within some patterns since before the last call.
+func (u *unstreamed) takeOverdue(e tree.Editor, patterns []tree.Path) *tree.Node {
+	overdue := u.older.Select(patterns...)
 	recent := u.recent.Select(patterns...)
 	for _, pattern := range patterns {
 		u.strike(e, pattern)

@@ -84,6 +84,7 @@ func (d driver) serveGet(ctx context.Context, wire string, kind gnmi.GetRequest_
 		a.err = errOnlyConfig
 	case dev.failedReads.hits():
 		d.world.count("fault failed read")
+		d.evidence.hasFailedRead = true
 		d.noteTrouble(delay)
 		a.err = errNoAnswer
 		if dev.readsRefused {

@@ -10,12 +10,13 @@ const grace = 40 * time.Millisecond
 // why the judge is no stricter than the guarantees: an edit by someone else
 // that the gateway has not been shown excuses what follows from it.
 type evidence struct {
-	about       map[string]*facts // by path, and at orderPath
-	connectedAt moment            // when the process, or its last stream, began
-	cardMovedAt moment
-	setAt       moment // when the gateway last sent a Set
-	mirrorAt    moment // when the gateway was first shown a mirror
-	misled      bool   // it may have met a leaf whose mirror was yet to come, and take it for one that has none
+	about         map[string]*facts // by path, and at orderPath
+	connectedAt   moment            // when the process, or its last stream, began
+	cardMovedAt   moment
+	setAt         moment // when the gateway last sent a Set
+	mirrorAt      moment // when the gateway was first shown a mirror
+	hasFailedRead bool
+	misled        bool // it may have met a leaf whose mirror was yet to come, and take it for one that has none
 }
 
 // facts are the moments of one path. 0 is never.

@@ -92,6 +92,9 @@ func (t *target) isLeftBehind(n *node, intended data) bool {
 	switch {
 	case held == "" || intended.has(n.path) || intended.has(rivalOf(n.path)):
 		return false
+	case t.device.lag > 0 && t.evidence.hasFailedRead && t.model.mayRestore(n.path):
+		// A late stream that no read could check has passed the gateway's old value off as someone else's.
+		return false
 	case !n.isHolder():
 		// A value that the device made of the gateway's may pass for someone else's.
 		return isOurs(held) && !isAwkward(held)
@@ -141,6 +144,10 @@ func (t *target) isOwedBack(n *node) bool {
 
 // judgeOK judges a change that has just ended as ok: all that it names is applied.
 func (t *target) judgeOK(c *change) {
+	// Its outcome has waited for the store, and the commit that it began may have been undone meanwhile.
+	if t.disk.lastFailure() > max(c.completed-grace, 0) && c.after.unconfirmed != nil {
+		return
+	}
 	// A restart has withdrawn the overlay since, or the change ended in a process that died at once.
 	hasOverlay := len(c.before.ephemeral.values)+len(c.after.ephemeral.values) > 0
 	if (c.life != t.world.lives && hasOverlay) || c.completed < t.startedAt || c.after.rough {

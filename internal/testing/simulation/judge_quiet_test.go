@@ -72,6 +72,9 @@ func (t *target) judgeStanding(n *node, st status, hasStatus bool) string {
 		return ""
 	case under(n.path, aclPath) && n.isHolder() && !t.shown.intended.ordersAs(d.config):
 		return ""
+	// It would have had to move, to make way for a rule that has failed.
+	case n.isRule() && t.troubleUntil > 0 && slices.ContainsFunc(t.shown.intended.order, func(rule string) bool { return !slices.Contains(d.config.order, rule) }):
+		return ""
 	// An old order could not be put back.
 	case n.isRule() && t.troubleUntil > 0 && t.model.mayRestore(aclPath) && t.rights.hasHeldAnotherOrder(d.config):
 		return ""
