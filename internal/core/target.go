@@ -13,6 +13,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"time"
 
@@ -107,20 +108,26 @@ func Open(ctx context.Context, s Settings) (*Target, error) {
 	return t, nil
 }
 
-func checkOrphans(s Settings, orphans []string) error {
+func checkOrphans(s Settings, orphans []journal.Orphan) error {
 	if len(orphans) == 0 {
 		return nil
 	}
-	if more := len(orphans) - maxOrphansListed; more > 0 {
-		orphans = append(orphans[:maxOrphansListed], fmt.Sprintf("and %d more", more))
+	lines := make([]string, len(orphans))
+	for i, o := range orphans {
+		lines[i] = o.String()
 	}
-	if !s.DropOrphans {
-		return fmt.Errorf("the models no longer describe this stored data:\n  %s\n"+
-			"start with the earlier models and delete it, or back up the store and start with --drop-orphans to discard it",
-			strings.Join(orphans, "\n  "))
+	if s.DropOrphans {
+		for part := range slices.Chunk(lines, maxOrphansListed) {
+			s.Log.Warn("discarding stored data that the models no longer describe", "paths", part)
+		}
+		return nil
 	}
-	s.Log.Warn("discarding stored data that the models no longer describe", "paths", orphans)
-	return nil
+	if more := len(lines) - maxOrphansListed; more > 0 {
+		lines = append(lines[:maxOrphansListed], fmt.Sprintf("and %d more, which opstate models check lists", more))
+	}
+	return fmt.Errorf("the models no longer describe this stored data:\n  %s\n"+
+		"start with the earlier models or release and delete it, or back up the store and start with --drop-orphans to discard it",
+		strings.Join(lines, "\n  "))
 }
 
 // Name returns the target's name.

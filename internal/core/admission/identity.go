@@ -36,7 +36,7 @@ func Fingerprint(operation string, r change.Request) string {
 	b := []byte(operation + " " + string(r.OnError) + " " + strconv.FormatBool(r.Prune) + "\n")
 	for _, edits := range [...][]tree.Edit{r.Running, r.Ephemeral, r.Candidate} {
 		for _, ed := range edits {
-			b = edittext.Append(spill(b), ed, spill)
+			b = edittext.AppendBrief(spill(b), ed, spill)
 		}
 		b = append(b, 0)
 	}

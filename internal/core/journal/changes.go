@@ -13,6 +13,7 @@ import (
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
 	"github.com/opstate/opstate/internal/wire/edittext"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // maxBodies bounds the bytes kept for reverting complete changes.
@@ -173,10 +174,22 @@ func (j *Journal) Body(ctx context.Context, seq uint64, misfit func(*fault.Error
 	}
 	s, err := edittext.Reader{Root: j.root, Misfit: misfit}.Sections(slices.Concat(data, asked, []byte("#saved\n"), saved))
 	return intent.Body{
-		Running:   intent.Delta{Asked: s["running"], Did: s["running-did"], Undo: s["running-undo"]},
-		Ephemeral: intent.Delta{Asked: s["ephemeral"], Did: s["ephemeral-did"], Undo: s["ephemeral-undo"]},
+		Running:   intent.Delta{Asked: s["running"], Did: removalsFirst(s["running-did"]), Undo: removalsFirst(s["running-undo"])},
+		Ephemeral: intent.Delta{Asked: s["ephemeral"], Did: removalsFirst(s["ephemeral-did"]), Undo: removalsFirst(s["ephemeral-undo"])},
 		Candidate: s["candidate"],
 		Restore:   decodeOriginal("restore", s),
 		Saved:     decodeOriginal("saved", s),
 	}, err
+}
+
+// removalsFirst orders the edits of a difference. Format 1 may remove an entry in one spelling, and write it in another.
+func removalsFirst(diff []tree.Edit) []tree.Edit {
+	rank := func(ed tree.Edit) int {
+		if ed.Op == tree.Remove {
+			return 0
+		}
+		return 1
+	}
+	slices.SortStableFunc(diff, func(a, b tree.Edit) int { return rank(a) - rank(b) })
+	return diff
 }

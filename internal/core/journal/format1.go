@@ -16,7 +16,7 @@ import (
 // Format 1 kept only the value to put back. Without the other, what the gateway has left on the
 // device would pass for someone else's newer value, and stay there (G4). The newest change that
 // touched the leaf has it: as what it wrote if it was rolled back, and as what it undid if it was a revert.
-func (j *Journal) recallFormat1Values(ctx context.Context, l *Loaded) error {
+func (j *Journal) recallFormat1Values(ctx context.Context, l *loading) error {
 	if !l.Format1 {
 		return nil
 	}

@@ -6,13 +6,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/intent"
+	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/core/lifecycle"
 	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/core/txn"
@@ -26,21 +26,45 @@ import (
 // Loaded is what a space holds.
 type Loaded struct {
 	lifecycle.Loaded
-	// Orphans describes the data of running and startup that the schema no longer
-	// has a place for. It has been left out, and the next Save discards it.
-	Orphans []string
+	// Orphans is the data that the schema no longer has a place for.
+	// It has been left out, and the next Save discards it.
+	Orphans []Orphan
 }
 
-// Open reads a space of any format. The first Save brings it to the present one, in one batch.
+// An Orphan is stored data that does not fit the schema.
+type Orphan struct {
+	// Where is a datastore, or what else has the data.
+	Where string
+	edittext.Orphan
+}
+
+func (o Orphan) String() string { return o.Where + ":" + o.Path + ": " + o.Problem }
+
+// loading is a space that is being read.
+type loading struct {
+	Loaded
+	// replays has each tree of data as it is stored, by its place in treeKinds.
+	replays [len(treeKinds)]*edittext.Replay
+}
+
+func (l *loading) addOrphans(where string, orphans []edittext.Orphan) {
+	for _, o := range orphans {
+		l.Orphans = append(l.Orphans, Orphan{where, o})
+	}
+}
+
+// Open reads a space of any format, and writes nothing. The first Save brings it to the present one, in one batch.
 func Open(ctx context.Context, space store.Space, root *schema.Node) (*Journal, Loaded, error) {
 	j := &Journal{space: space, root: root}
-	var l Loaded
-	for _, load := range []func(context.Context, *Loaded) error{j.loadFormat, j.loadTrees, j.loadChanges, j.loadEvents, j.loadValues, j.loadOrdersToRestore, j.loadCommit, j.recallFormat1Values} {
+	var l loading
+	for _, load := range []func(context.Context, *loading) error{
+		j.loadFormat, j.loadTrees, j.loadChanges, j.loadEvents, j.loadValues, j.loadOrdersToRestore, j.loadCommit, j.recallFormat1Values,
+	} {
 		if err := load(ctx, &l); err != nil {
 			return nil, Loaded{}, err
 		}
 	}
-	return j, l, nil
+	return j, l.Loaded, nil
 }
 
 // scan visits the values under a prefix that goes on with a number.
@@ -78,7 +102,7 @@ func getJSON[T storable](ctx context.Context, j *Journal, key string, v *T) (boo
 	return true, nil
 }
 
-func (j *Journal) loadFormat(ctx context.Context, l *Loaded) error {
+func (j *Journal) loadFormat(ctx context.Context, l *loading) error {
 	found, err := j.get(ctx, formatKey)
 	if found != nil && string(found) != format {
 		return fault.New(fault.Unsupported, "its data has format %q, and this program knows only those up to %s", found, format).
@@ -89,43 +113,41 @@ func (j *Journal) loadFormat(ctx context.Context, l *Loaded) error {
 	return err
 }
 
-func (j *Journal) loadTrees(ctx context.Context, l *Loaded) error {
+func (j *Journal) loadTrees(ctx context.Context, l *loading) error {
 	for i, kind := range treeKinds {
 		name := kind.name
 		if l.Format1 && kind.format1 != "" {
 			name = kind.format1
 		}
-		s, orphans, err := j.loadTree(ctx, name, kind.marks)
+		load := j.loadData
+		if kind.marks {
+			load = j.loadMarks
+		}
+		s, err := load(ctx, l, i, name)
 		if err != nil {
 			return err
 		}
 		kind.set(&l.Image, s.root)
-		if name != kind.name {
-			for seq := s.first; seq < s.next; seq++ {
-				j.has.outdated = append(j.has.outdated, seqKey(treeKeys+name+"/", seq))
-			}
+		if name == kind.name {
+			j.has.trees[i] = s
 			continue
 		}
-		j.has.trees[i] = s
-		if i == runningTree || i == startupTree {
-			for path, problem := range orphans {
-				l.Orphans = append(l.Orphans, fmt.Sprintf("%s:%s: %s", name, path, problem))
-			}
+		for seq := s.first; seq < s.next; seq++ {
+			j.has.outdated = append(j.has.outdated, seqKey(treeKeys+name+"/", seq))
 		}
 	}
-	slices.Sort(l.Orphans)
+	if l.replays[pendingDeletesTree].IsRespelt() {
+		// What was to be removed in one spelling may be intended in another.
+		ledger := &l.Device.Ledger
+		ledger.PendingDeletes = ledger.PendingDeletes.Minus(leafset.Of(l.Running)).Minus(leafset.Of(l.Ephemeral))
+	}
 	return nil
 }
 
-// loadTree also returns why each path that the schema no longer describes was left out.
-func (j *Journal) loadTree(ctx context.Context, name string, marks bool) (storedTree, map[string]string, error) {
+// scanTree visits the values that make a tree, and returns what the store holds of it.
+func (j *Journal) scanTree(ctx context.Context, name string, visit func(lines []byte) error) (storedTree, error) {
 	var s storedTree
-	orphans := map[string]string{}
-	r := edittext.Reader{Root: j.root, Misfit: func(f *fault.Error) {
-		orphans[f.Path] = f.Problem
-		s.stale = true
-	}}
-	err := j.scan(ctx, treeKeys+name+"/", func(seq uint64, value []byte) (err error) {
+	err := j.scan(ctx, treeKeys+name+"/", func(seq uint64, value []byte) error {
 		if s.first == s.next {
 			s.first = seq
 			s.whole = len(value)
@@ -133,31 +155,41 @@ func (j *Journal) loadTree(ctx context.Context, name string, marks bool) (stored
 			s.rest += len(value) + deltaOverhead
 		}
 		s.next = seq + 1
-		if marks {
-			s.root, err = patchMarks(r, s.root, value)
-			return err
-		}
-		r.Superseded = nil
-		if len(orphans) > 0 {
-			// What a later edit has replaced or removed is no loss.
-			r.Superseded = func(path string) {
-				maps.DeleteFunc(orphans, func(orphan, _ string) bool { return strings.HasPrefix(orphan+"/", path+"/") })
-			}
-		}
-		edits, err := r.Sections(value)
-		s.root = tree.Patch(s.root, edits[""]...)
+		return visit(value)
+	})
+	return s, err
+}
+
+func (j *Journal) loadData(ctx context.Context, l *loading, i int, name string) (storedTree, error) {
+	replay := edittext.NewReplay(j.root)
+	l.replays[i] = replay
+	s, err := j.scanTree(ctx, name, replay.Add)
+	root, orphans := replay.Result()
+	s.root = root
+	s.stale = replay.DiffersFromStored()
+	if treeKinds[i].isIntent {
+		l.addOrphans(treeKinds[i].name, orphans)
+	}
+	return s, err
+}
+
+func (j *Journal) loadMarks(ctx context.Context, _ *loading, _ int, name string) (storedTree, error) {
+	var root *tree.Node
+	hasMisfits := false
+	r := edittext.Reader{Root: j.root, Misfit: func(*fault.Error) { hasMisfits = true }}
+	s, err := j.scanTree(ctx, name, func(lines []byte) (err error) {
+		root, err = patchMarks(r, root, lines)
 		return err
 	})
-	if marks {
-		s.root = status.MapOf(s.root).Filter(func(tree.Path, status.Verdict) bool { return true }).Tree()
-	}
-	return s, orphans, err
+	s.root = status.MapOf(root).Filter(func(tree.Path, status.Verdict) bool { return true }).Tree()
+	s.stale = hasMisfits
+	return s, err
 }
 
 // leaveOut is for misfits in data whose orphans loadTrees has dealt with.
 func leaveOut(*fault.Error) {}
 
-func (j *Journal) loadChanges(ctx context.Context, l *Loaded) error {
+func (j *Journal) loadChanges(ctx context.Context, l *loading) error {
 	has := &j.has.changes
 	has.unfinished = map[uint64]storedChange{}
 	err := j.scan(ctx, changeKeys, func(seq uint64, value []byte) error {
@@ -189,7 +221,7 @@ func (j *Journal) loadChanges(ctx context.Context, l *Loaded) error {
 	return nil
 }
 
-func (j *Journal) loadEvents(ctx context.Context, l *Loaded) (err error) {
+func (j *Journal) loadEvents(ctx context.Context, l *loading) (err error) {
 	errAttempts := j.scan(ctx, attemptKeys, func(_ uint64, value []byte) error {
 		a := &change.Attempt{}
 		l.Attempts = append(l.Attempts, a)
@@ -216,7 +248,7 @@ func Decisions(ctx context.Context, space store.Space) (txn.Decisions, error) {
 	return all, err
 }
 
-func (j *Journal) loadValues(ctx context.Context, l *Loaded) error {
+func (j *Journal) loadValues(ctx context.Context, l *loading) error {
 	var habits storedHabits
 	var orders []storedOrder
 	var prunes []storedPrune
@@ -237,7 +269,7 @@ func (j *Journal) loadValues(ctx context.Context, l *Loaded) error {
 	return errors.Join(errElections, errHabits, errOrders, errPrunes)
 }
 
-func (j *Journal) loadOrdersToRestore(ctx context.Context, l *Loaded) error {
+func (j *Journal) loadOrdersToRestore(ctx context.Context, l *loading) error {
 	data, err := j.get(ctx, restoreOrdersKey)
 	if data == nil {
 		return err
@@ -251,7 +283,7 @@ func (j *Journal) loadOrdersToRestore(ctx context.Context, l *Loaded) error {
 	return nil
 }
 
-func (j *Journal) loadCommit(ctx context.Context, l *Loaded) error {
+func (j *Journal) loadCommit(ctx context.Context, l *loading) error {
 	data, err := j.get(ctx, confirmKey)
 	if data == nil {
 		return err
@@ -262,11 +294,25 @@ func (j *Journal) loadCommit(ctx context.Context, l *Loaded) error {
 	if err = errors.Join(err, json.Unmarshal(head, &terms)); err != nil {
 		return fmt.Errorf("reading the pending commit from the store: %w", err)
 	}
-	p := &intent.PendingCommit{Confirming: terms.Confirming, Replaced: terms.Replaced}
-	p.Running = tree.Patch(l.Running, s["running"]...)
-	p.Ephemeral = tree.Patch(l.Ephemeral, s["ephemeral"]...)
-	p.Saved = decodeOriginal("saved", s)
+	p := &intent.PendingCommit{Confirming: terms.Confirming, Replaced: terms.Replaced, Saved: decodeOriginal("saved", s)}
 	l.Commit = p
 	j.has.commit = p
+	for _, undone := range []struct {
+		i    int
+		root **tree.Node
+	}{{runningTree, &p.Running}, {ephemeralTree, &p.Ephemeral}} {
+		replay := l.replays[undone.i]
+		_, named := replay.Result()
+		if err := replay.Add(edittext.Section(rest, treeKinds[undone.i].name)); err != nil {
+			return fmt.Errorf("reading the pending commit from the store: %w", err)
+		}
+		root, orphans := replay.Result()
+		*undone.root = root
+		l.addOrphans("before the pending commit", slices.DeleteFunc(orphans, func(o edittext.Orphan) bool { return slices.Contains(named, o) }))
+		if replay.DiffersFromStored() || j.has.trees[undone.i].stale {
+			// It is stored as a difference from the datastore, so the two are written again together.
+			j.has.commit = nil
+		}
+	}
 	return nil
 }

@@ -27,25 +27,28 @@ type treeKind struct {
 	format1 string
 	// marks says that its leaves are verdicts, and not configuration.
 	marks bool
-	get   func(*lifecycle.Image) *tree.Node
-	set   func(*lifecycle.Image, *tree.Node)
+	// isIntent says that it holds what the device is to have or to lose. None of that may be dropped in silence.
+	isIntent bool
+	get      func(*lifecycle.Image) *tree.Node
+	set      func(*lifecycle.Image, *tree.Node)
 }
 
-// The places in treeKinds of the datastores.
+// Some places in treeKinds.
 const (
 	runningTree = iota
 	ephemeralTree
 	startupTree
+	pendingDeletesTree
 )
 
 var treeKinds = [...]treeKind{
-	runningTree:   configTree("running", func(i *lifecycle.Image) **tree.Node { return &i.Running }),
-	ephemeralTree: configTree("ephemeral", func(i *lifecycle.Image) **tree.Node { return &i.Ephemeral }),
-	startupTree:   configTree("startup", func(i *lifecycle.Image) **tree.Node { return &i.Startup }),
+	runningTree:        configTree("running", func(i *lifecycle.Image) **tree.Node { return &i.Running }).ofIntent(),
+	ephemeralTree:      configTree("ephemeral", func(i *lifecycle.Image) **tree.Node { return &i.Ephemeral }).ofIntent(),
+	startupTree:        configTree("startup", func(i *lifecycle.Image) **tree.Node { return &i.Startup }).ofIntent(),
+	pendingDeletesTree: ledgerSet("pending-deletes", "remnants", func(l *reconcile.Ledger) *leafset.Set { return &l.PendingDeletes }).ofIntent(),
 	configTree("system", func(i *lifecycle.Image) **tree.Node { return &i.Device.System }),
 	ledgerSet("pending-writes", "owed", func(l *reconcile.Ledger) *leafset.Set { return &l.PendingWrites }),
-	ledgerSet("pending-deletes", "remnants", func(l *reconcile.Ledger) *leafset.Set { return &l.PendingDeletes }),
-	ledgerSet("restores", "restore", func(l *reconcile.Ledger) *leafset.Set { return &l.Restores }),
+	ledgerSet("restores", "restore", func(l *reconcile.Ledger) *leafset.Set { return &l.Restores }).ofIntent(),
 	ledgerSet("sent", "", func(l *reconcile.Ledger) *leafset.Set { return &l.Sent }),
 	ledgerSet("superseded", "", func(l *reconcile.Ledger) *leafset.Set { return &l.Superseded }),
 	ledgerSet("displaced", "", func(l *reconcile.Ledger) *leafset.Set { return &l.Displaced.Values }),
@@ -61,6 +64,11 @@ var treeKinds = [...]treeKind{
 		get: func(i *lifecycle.Image) *tree.Node { return i.Device.Ledger.DeviceEntries.Tree() },
 		set: func(i *lifecycle.Image, n *tree.Node) { i.Device.Ledger.DeviceEntries = leafset.EntriesOf(n) },
 	},
+}
+
+func (k treeKind) ofIntent() treeKind {
+	k.isIntent = true
+	return k
 }
 
 func configTree(name string, field func(*lifecycle.Image) **tree.Node) treeKind {

@@ -55,12 +55,13 @@ type Settings struct {
 
 // Device is a device.Device.
 type Device struct {
-	driver   southbound.Driver
-	root     *schema.Node
-	settings Settings
-	watched  []*gnmi.Path
-	strays   strays
-	link     atomic.Pointer[link] // the one that was last reported up, until it is reported down
+	driver    southbound.Driver
+	root      *schema.Node
+	settings  Settings
+	watched   []*gnmi.Path
+	strays    strays
+	spellings spellings
+	link      atomic.Pointer[link] // the one that was last reported up, until it is reported down
 
 	// mu guards the fields below. It is held from the look at a link's trees
 	// to the end of the Report, so that reports come in order.

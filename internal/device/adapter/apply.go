@@ -87,6 +87,6 @@ func (l *link) request(edits func(gnmi.Encoding) []tree.Edit) error {
 		if err := gnmiwire.CheckKeys(all); err != nil {
 			return &southbound.Refusal{Reason: err.Error()}
 		}
-		return l.d.driver.Set(l.ctx, gnmiwire.SetRequest(all, nil, encoding))
+		return l.d.driver.Set(l.ctx, gnmiwire.SetRequest(l.d.spellings.edits(all), nil, encoding))
 	})
 }

@@ -41,6 +41,7 @@ type link struct {
 }
 
 func newLink(ctx context.Context, d *Device, sink device.Sink) *link {
+	d.spellings.forget(nil)
 	l := &link{d: d, intake: newIntake(d, sink)}
 	l.ctx, l.cut = context.WithCancelCause(ctx)
 	return l

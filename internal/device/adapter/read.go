@@ -134,13 +134,13 @@ func (l *link) awaitLoss() {
 // askAt asks for the configuration at p, and perhaps for its mirrors. Where the device does not give those, what it has streamed stands.
 func (l *link) askAt(p tree.Path, mirrors bool) (answer, error) {
 	timeout := max(l.d.settings.SettleTime, minReadTimeout)
-	a, err := l.get(gnmiwire.Path(p), gnmi.GetRequest_CONFIG, timeout)
+	a, err := l.get(gnmiwire.Path(l.d.spellings.path(p)), gnmi.GetRequest_CONFIG, timeout)
 	a.inConfig = []tree.Path{p}
 	if err != nil || !mirrors || !p.Last().Schema.HasMirror {
 		return a, err
 	}
 	at, _ := statePath(p)
-	if state, err := l.get(gnmiwire.Path(at), gnmi.GetRequest_STATE, timeout); err == nil {
+	if state, err := l.get(gnmiwire.Path(l.d.spellings.path(at)), gnmi.GetRequest_STATE, timeout); err == nil {
 		a.mirrors = state.mirrors
 		a.inMirrors = a.inConfig
 	}

@@ -19,9 +19,10 @@ import (
 // A sorter files notifications in holdings, which it edits in place until they are shared.
 type sorter struct {
 	holdings
-	root   *schema.Node
-	strays *strays
-	e      tree.Editor
+	root      *schema.Node
+	strays    *strays
+	spellings *spellings
+	e         tree.Editor
 	// sawConfig has the top-level nodes under which a config leaf that is not a key has come.
 	sawConfig map[*schema.Node]bool
 	// unstreamed is what the notifications have yet to tell of.
@@ -40,7 +41,7 @@ type reading struct {
 }
 
 func (d *Device) newSorter() sorter {
-	return sorter{root: d.root, strays: &d.strays, e: tree.NewEditor()}
+	return sorter{root: d.root, strays: &d.strays, spellings: &d.spellings, e: tree.NewEditor()}
 }
 
 // share returns the holdings, which then no longer change.
@@ -69,6 +70,7 @@ func (s *sorter) notification(n *gnmi.Notification, now time.Time) {
 			if s.streamsConfig(pattern) || hasOnlyKeys(s.config.Select(pattern)) {
 				s.removeConfig(s.e, pattern)
 				s.unstreamed.strike(s.e, pattern)
+				s.spellings.forget(pattern)
 			}
 			s.removeState(s.e, pattern)
 		}
@@ -104,7 +106,7 @@ func (s *sorter) patterns(full *gnmi.Path) []tree.Path {
 
 // atomic files a notification that holds all there is under its prefix.
 func (s *sorter) atomic(n *gnmi.Notification, now time.Time) {
-	whole := sorter{root: s.root, strays: s.strays, e: tree.NewEditor()}
+	whole := sorter{root: s.root, strays: s.strays, spellings: s.spellings, e: tree.NewEditor()}
 	whole.updates(n, now)
 	a := answer{holdings: whole.holdings}
 	a.coverAll(s.patterns(n.GetPrefix()))
@@ -127,22 +129,34 @@ func (s *sorter) endBatch() {
 
 func (s *sorter) updates(n *gnmi.Notification, now time.Time) {
 	at := stamp(n.GetTimestamp(), now)
-	options := jsonwire.Options{State: true, Skip: s.skip, Time: at}
 	for _, u := range n.GetUpdate() {
-		p, err := gnmiwire.Exact(s.root, translate.JoinPath(n.GetPrefix(), u.GetPath()))
-		var ed tree.Edit
-		if err == nil {
-			ed, err = s.decode(p, u.GetVal(), options)
-		}
-		switch {
+		full := translate.JoinPath(n.GetPrefix(), u.GetPath())
+		ed, err := s.read(full, u.GetVal(), at)
+		switch p := ed.Path; {
 		case err != nil:
-			s.skip(fault.From(err).At(translate.PathString(translate.JoinPath(n.GetPrefix(), u.GetPath()))))
+			s.skip(fault.From(err).At(translate.PathString(full)))
 		case p.AtValue():
 			s.put(p.Parent(), []reading{{p.Last().Schema, ed.Value}}, at)
 		default:
 			s.subtree(p, ed.Node, at)
 		}
 	}
+}
+
+// read returns an update in canonical form, and notes how the device has spelt the keys in it.
+func (s *sorter) read(full *gnmi.Path, val *gnmi.TypedValue, at int64) (tree.Edit, error) {
+	p, err := gnmiwire.Exact(s.root, full)
+	if err != nil {
+		return tree.Edit{}, err
+	}
+	s.spellings.notePath(p, full.GetElem())
+	// A key that was spelt otherwise before may be canonical now.
+	hasSpellings := s.spellings.snapshot() != nil
+	ed, err := s.decode(p, val, jsonwire.Options{State: true, Skip: s.skip, Time: at, Respelt: func() { hasSpellings = true }})
+	if hasSpellings && err == nil {
+		ed = tree.Respeller{Entry: s.spellings.note}.Edit(ed)
+	}
+	return ed, err
 }
 
 // decode also reads a value that is wrapped in its own name, as some devices send it.

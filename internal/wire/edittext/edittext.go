@@ -3,20 +3,16 @@
 //
 // Edits go by names, never by schema positions, one to a line:
 //
-//	replace <tab> /module:list="key"/leaf <tab> RFC 7951 value [<tab> before <tab> "key"]
+//	replace <tab> /module:list(name)="key"/leaf <tab> RFC 7951 value [<tab> before <tab> "key"]
 //
-// Keys are quoted as in Go, and a reorder's value is its quoted keys. A line
-// "#name" begins a section.
+// Keys are quoted as in Go, and a reorder's value is its quoted keys. Format 1
+// lacks the keys' names. A line "#name" begins a section.
 package edittext
 
 import (
-	"bytes"
 	"fmt"
-	"slices"
 	"strconv"
-	"strings"
 
-	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -33,7 +29,7 @@ var (
 // Encode returns edits as text.
 func Encode(edits []tree.Edit) (b []byte) {
 	for _, ed := range edits {
-		b = Append(b, ed, nil)
+		b = appendLine(b, ed, stored(nil))
 	}
 	return b
 }
@@ -48,7 +44,7 @@ func Diff(from, to *tree.Node) Text {
 		if jsonwire.NearlyFull(t.last) {
 			t.last = t.spill(t.last)
 		}
-		t.last = Append(t.last, ed, t.spill)
+		t.last = appendLine(t.last, ed, stored(t.spill))
 	})
 	return t
 }
@@ -62,15 +58,28 @@ func Decode(s *schema.Schema, data []byte) ([]tree.Edit, error) {
 	return sections[""], err
 }
 
-// Append appends one line. spill is that of jsonwire.Format.
-func Append(b []byte, ed tree.Edit, spill func([]byte) []byte) []byte {
+// AppendBrief appends an edit's line without the names of keys, or the XML of anydata.
+// That is the line of format 1, and never changes. spill is that of jsonwire.Format.
+func AppendBrief(b []byte, ed tree.Edit, spill func([]byte) []byte) []byte {
+	return appendLine(b, ed, jsonwire.Format{IETF: true, Spill: spill})
+}
+
+func stored(spill func([]byte) []byte) jsonwire.Format {
+	return jsonwire.Format{IETF: true, Stored: true, Spill: spill}
+}
+
+func appendLine(b []byte, ed tree.Edit, f jsonwire.Format) []byte {
 	b = append(append(b, opNames[ed.Op]...), '\t')
-	b = append(AppendPath(b, ed.Path), '\t')
+	b = appendPath(b, ed.Path, f.Stored)
+	if f.Stored && ed.Op == tree.Reorder {
+		b = appendKeyNames(b, ed.Path.Last().Schema)
+	}
+	b = append(b, '\t')
 	switch {
 	case ed.Value.Exists():
-		b = jsonwire.AppendValue(b, ed.Path.Last().Schema, ed.Value, jsonwire.Format{IETF: true})
+		b = jsonwire.AppendValue(b, ed.Path.Last().Schema, ed.Value, f)
 	case ed.Node != nil:
-		b = jsonwire.Append(b, ed.Node, jsonwire.Format{IETF: true, Spill: spill})
+		b = jsonwire.Append(b, ed.Node, f)
 	}
 	for _, key := range ed.Order {
 		b = strconv.AppendQuote(b, string(key))
@@ -82,7 +91,9 @@ func Append(b []byte, ed tree.Edit, spill func([]byte) []byte) []byte {
 }
 
 // AppendPath appends the text of a path, or of a pattern.
-func AppendPath(b []byte, p tree.Path) []byte {
+func AppendPath(b []byte, p tree.Path) []byte { return appendPath(b, p, true) }
+
+func appendPath(b []byte, p tree.Path, namesKeys bool) []byte {
 	var module *schema.Module
 	for _, step := range p {
 		b = append(b, '/')
@@ -91,158 +102,28 @@ func AppendPath(b []byte, p tree.Path) []byte {
 			b = append(append(b, module.Name...), ':')
 		}
 		b = append(b, step.Schema.Name...)
-		if step.Keyed {
-			b = strconv.AppendQuote(append(b, '='), string(step.Key))
+		if !step.Keyed {
+			continue
 		}
+		if namesKeys {
+			b = appendKeyNames(b, step.Schema)
+		}
+		b = strconv.AppendQuote(append(b, '='), string(step.Key))
 	}
 	return b
 }
 
+// appendKeyNames says what the keys that follow are values of, since another version of the model may have other keys.
+func appendKeyNames(b []byte, list *schema.Node) []byte {
+	b = append(b, '(')
+	for i, key := range list.Keys {
+		if i > 0 {
+			b = append(b, ' ')
+		}
+		b = append(b, key.Name...)
+	}
+	return append(b, ')')
+}
+
 // Tree returns the edits that make n of nothing.
 func Tree(n *tree.Node) Text { return Diff(nil, n) }
-
-// A Reader reads stored edits against a schema that may have changed since.
-type Reader struct {
-	Root *schema.Node
-	// Misfit is told of data that the schema no longer describes, which is then
-	// left out. If it is nil, that is an error.
-	Misfit func(*fault.Error)
-	// Superseded, if set, is told of each path whose earlier data an edit replaces.
-	Superseded func(path string)
-}
-
-// Sections returns the edits of each section; those before the first have the name "".
-func (r Reader) Sections(data []byte) (map[string][]tree.Edit, error) {
-	all := map[string][]tree.Edit{}
-	name := ""
-	for line := range bytes.Lines(data) {
-		if line = bytes.TrimSuffix(line, []byte("\n")); bytes.HasPrefix(line, []byte("#")) {
-			name = string(line[1:])
-			continue
-		}
-		ed, err := r.edit(bytes.Split(line, []byte("\t")))
-		switch f := err; {
-		case err == nil:
-			all[name] = append(all[name], ed)
-		case r.Misfit == nil || f.Code == fault.Internal:
-			return nil, err
-		case ed.Writes():
-			r.Misfit(f)
-		}
-	}
-	return all, nil
-}
-
-// ErrDamaged is the error for a line that is malformed.
-func ErrDamaged() *fault.Error {
-	return fault.New(fault.Internal, "a stored edit is damaged").WithFix("restore the store from a backup")
-}
-
-func (r Reader) edit(fields [][]byte) (ed tree.Edit, err *fault.Error) {
-	op := slices.Index(opNames, string(fields[0]))
-	if op < 0 || (len(fields) != 3 && len(fields) != 5) {
-		return ed, ErrDamaged()
-	}
-	ed.Op = tree.Op(op)
-	ed.Path, err = r.Path(string(fields[1]))
-	if r.Superseded != nil && ed.Op != tree.Reorder {
-		if err != nil {
-			r.Superseded(err.Path)
-		} else {
-			r.Superseded(ed.Path.String())
-		}
-	}
-	switch value := fields[2]; {
-	case err != nil:
-		return ed, err
-	case ed.Op == tree.Reorder:
-		ed.Order, err = unquoteKeys(string(value))
-	case len(value) > 0:
-		data, failure := jsonwire.Decode(r.Root, ed.Path, value, jsonwire.Options{Skip: r.skip()})
-		if failure != nil {
-			return ed, fault.From(failure).At(ed.Path.String())
-		}
-		ed.Value = data.Value
-		ed.Node = data.Node
-	}
-	if len(fields) == 5 {
-		where := slices.Index(whereNames, string(fields[3]))
-		point, failure := strconv.Unquote(string(fields[4]))
-		if where < 0 || failure != nil {
-			return ed, ErrDamaged()
-		}
-		ed.Insert = tree.Insert{Where: tree.Where(where), Point: tree.Key(point)}
-	}
-	return ed, err
-}
-
-// skip passes misfits on under their own paths, where jsonwire gives an unknown member's parent.
-func (r Reader) skip() func(*fault.Error) {
-	if r.Misfit == nil {
-		return nil
-	}
-	return func(f *fault.Error) {
-		if f.Member != "" {
-			f = errOrphan(f.Path, f.Member)
-		}
-		r.Misfit(f)
-	}
-}
-
-// errOrphan gives the stored member's module, since another module may have a node of the same name.
-func errOrphan(parent, member string) *fault.Error {
-	name := member[strings.Index(member, ":")+1:]
-	return fault.New(fault.UnknownPath, "the model has no configuration %q", member).At(strings.TrimSuffix(parent, "/") + "/" + name)
-}
-
-// Path reads what AppendPath has written.
-func (r Reader) Path(text string) (tree.Path, *fault.Error) {
-	var p tree.Path
-	for parent, module := r.Root, ""; text != ""; parent = p.Last().Schema {
-		end := 1 + strings.IndexAny(text[1:]+"/", "/=")
-		name := text[1:end]
-		if prefix, rest, ok := strings.Cut(name, ":"); ok {
-			module = prefix
-			name = rest
-		}
-		step := tree.Step{Schema: parent.Child(module + ":" + name)}
-		if text = text[end:]; strings.HasPrefix(text, "=") {
-			quoted, err := strconv.QuotedPrefix(text[1:])
-			if err != nil {
-				return nil, ErrDamaged()
-			}
-			key, _ := strconv.Unquote(quoted) // QuotedPrefix has checked it
-			step.Key = tree.Key(key)
-			step.Keyed = true
-			text = text[1+len(quoted):]
-		}
-		if !fits(step, text == "") {
-			return nil, errOrphan(p.String(), module+":"+name)
-		}
-		p = append(p, step)
-	}
-	return p, nil
-}
-
-// fits reports whether a stored step still makes sense.
-func fits(step tree.Step, last bool) bool {
-	s := step.Schema
-	if s == nil || !s.Config || (!last && s.HoldsValue()) {
-		return false
-	}
-	return !step.Keyed || step.Key.Len() == len(s.Keys)
-}
-
-func unquoteKeys(text string) ([]tree.Key, *fault.Error) {
-	var keys []tree.Key
-	for text != "" {
-		quoted, err := strconv.QuotedPrefix(text)
-		if err != nil {
-			return nil, ErrDamaged()
-		}
-		key, _ := strconv.Unquote(quoted) // QuotedPrefix has checked it
-		keys = append(keys, tree.Key(key))
-		text = text[len(quoted):]
-	}
-	return keys, nil
-}

@@ -207,11 +207,12 @@ func (r *Reader) readKey(list *schema.Node, elem *cursor) (tree.Key, bool) {
 		if len(entry) > 0 || string(text) == "*" || !utf8.Valid(text) {
 			return "", false
 		}
-		v, err := list.Keys[i].Parse(string(text))
-		if err != nil {
+		v, err := list.Keys[i].ParseKey(string(text))
+		r.keys[i] = v.String()
+		// The device's own spelling of a key in its configuration has to be noted.
+		if err != nil || (list.Config && v.Kind.CanBeRespelt() && v.Str != string(text)) {
 			return "", false
 		}
-		r.keys[i] = v.String()
 	}
 	return tree.NewKey(r.keys...), len(r.keys) > 0
 }

@@ -168,7 +168,7 @@ func stepTo(s *schema.Node, keys map[string]string) (tree.Step, *fault.Error) {
 		if !given || text == anyOne {
 			continue
 		}
-		v, err := key.Parse(text)
+		v, err := key.ParseKey(text)
 		if err != nil {
 			f := *fault.From(err)
 			f.Path = ""

@@ -1,12 +1,16 @@
 package gnmiwire
 
 import (
+	"cmp"
 	"strconv"
+	"strings"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/opstate/opstate/internal/fault"
+	"github.com/opstate/opstate/internal/limits"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
@@ -77,10 +81,16 @@ func Double(v schema.Value) float64 {
 	return f
 }
 
-// Decode reads the value of the node at p, in any encoding, as a Merge.
+// Decode reads the value of the node at p, in any encoding, as a Merge. A subtree may be XML, in ascii_val.
 func Decode(root *schema.Node, p tree.Path, val *gnmi.TypedValue, o jsonwire.Options) (tree.Edit, error) {
 	if data, ok := jsonOf(val); ok {
 		return jsonwire.Decode(root, p, data, o)
+	}
+	if text := val.GetAsciiVal(); !p.AtValue() && strings.HasPrefix(strings.TrimSpace(text), "<") {
+		// The request's size has been checked.
+		l := limits.Default()
+		l.Depth = cmp.Or(o.MaxDepth, l.Depth)
+		return xmlwire.DecodeFile(root, p, []byte(text), l, xmlwire.Options{State: o.State}, "merge")
 	}
 	v, err := decodeScalars(p, val, o.State)
 	if err != nil {

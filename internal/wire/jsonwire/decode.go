@@ -29,6 +29,10 @@ type Options struct {
 	// Skip, if set, is told of each unknown member and bad value within the
 	// value, which is then left out. Broken JSON still ends the decode.
 	Skip func(*fault.Error)
+	// Respelt, if set, keeps strings as they are written. It is called for each that is not in canonical form.
+	Respelt func()
+	// Stored reads what Format.Stored has written, perhaps for other models. Nothing is then read leniently.
+	Stored bool
 	// Time is given to every leaf.
 	Time int64
 }
@@ -41,7 +45,7 @@ const (
 )
 
 // Decode reads the JSON value of the node at p, and returns it as a Merge.
-// Module names may be left out. Annotations are ignored. The result shares no
+// Module names may be left out. Annotations are refused, but for opstate's own and those beside state. The result shares no
 // memory with data, and any error is a *fault.Error.
 //
 // A whole list is an array, or an object that holds one under the list's name.
@@ -91,11 +95,11 @@ func (d *decoder) document(root *schema.Node) (member, *fault.Error) {
 	}
 	s := step.Schema
 	switch {
-	case d.Wrapped, s.Kind == schema.List && !step.Keyed && d.peek() == '{':
+	case d.Wrapped, s.Kind == schema.List && !step.Keyed && !d.Stored && d.peek() == '{':
 		return d.wrapped(step)
 	case step.Keyed:
 		return d.topEntry(step)
-	case s.Kind == schema.LeafList && d.peek() != '[' && d.peek() != '{':
+	case s.Kind == schema.LeafList && !d.Stored && d.peek() != '[' && d.peek() != '{':
 		v, err := d.scalar(s)
 		return member{value: schema.Pack([]schema.Value{v})}, err
 	}
@@ -117,7 +121,9 @@ func (d *decoder) wrapped(step tree.Step) (m member, err *fault.Error) {
 	for more := d.open('}'); more; more = d.more('}') {
 		switch name := string(d.name()); {
 		case len(name) > 0 && name[0] == '@':
-			d.skip()
+			if err := d.annotations(); err != nil {
+				return m, err
+			}
 			continue
 		case !found && s.HoldsValue() && d.isIntended(name):
 			m, err = d.plainValue(s)
@@ -157,7 +163,7 @@ func (d *decoder) topEntry(step tree.Step) (member, *fault.Error) {
 	if err != nil {
 		return member{}, err
 	}
-	if _, missing := tree.KeyOf(entry); missing != nil {
+	if _, missing := tree.KeyOf(entry); missing != nil && !d.Stored {
 		for key, leaf := range d.editor.NewEntry(step.Schema, step.Key).Leaves() {
 			if !entry.Has(key) {
 				entry = d.editor.SetValue(entry, key, leaf.Value, d.Time)
@@ -194,8 +200,13 @@ func (d *decoder) value(s *schema.Node) (member, *fault.Error) {
 func (d *decoder) plainValue(s *schema.Node) (m member, err *fault.Error) {
 	switch m.schema = s; s.Kind {
 	case schema.Container:
-		if m.node, err = d.object(s); !s.Presence && isEmpty(m.node) {
-			m.node = nil
+		start := d.pos
+		if m.node, err = d.object(s); s.Presence || !isEmpty(m.node) {
+			break
+		}
+		m.node = nil
+		if d.Stored && err == nil && s.Parent != nil && string(d.data[start:d.pos]) == "{}" {
+			err = d.locate(fault.New(fault.Invalid, "it is no longer a presence container, so it cannot be empty"))
 		}
 	case schema.List:
 		m.node, err = d.list(s)
@@ -239,7 +250,10 @@ func (d *decoder) member(parent *schema.Node, first int) *fault.Error {
 	name := d.name()
 	s := parent.Child(d.recent.of(name))
 	if s == nil {
-		if bytes.HasPrefix(name, []byte("@")) || (d.isIntended(string(name)) && (parent.Presence || parent.Kind == schema.List)) {
+		if bytes.HasPrefix(name, []byte("@")) {
+			return d.annotations()
+		}
+		if d.isIntended(string(name)) && (parent.Presence || parent.Kind == schema.List) {
 			d.skip()
 			return nil
 		}

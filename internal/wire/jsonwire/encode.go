@@ -15,6 +15,8 @@ type Format struct {
 	// IETF gives members and identities their modules, as RFC 7951 asks; the
 	// outermost members always get one. Otherwise only ambiguous names do.
 	IETF bool
+	// Stored also keeps the XML of anydata, in a form that only Options.Stored reads.
+	Stored bool
 	// Wrapped puts the value in an object under its own name, as Options.Wrapped expects it.
 	Wrapped bool
 	// Path is where the value is. Wrapped and Annotate need it.
@@ -60,7 +62,7 @@ func Append(dst []byte, n *tree.Node, f Format) []byte {
 // annotations have a place only if it is Wrapped.
 func AppendValue(dst []byte, s *schema.Node, v schema.Value, f Format) []byte {
 	if !f.Wrapped {
-		return appendValue(dst, s, v, f.IETF)
+		return f.appendValue(dst, s, v)
 	}
 	e := newEncoder(append(dst, '{'), f)
 	e.leaf(s, v, nil)
@@ -151,7 +153,7 @@ func (e *encoder) object(n *tree.Node, outer *schema.Module) {
 func (e *encoder) leaf(s *schema.Node, v schema.Value, outer *schema.Module) {
 	if v.Kind != schema.Withheld {
 		e.name("", s, outer)
-		e.out = appendValue(e.out, s, v, e.IETF)
+		e.out = e.appendValue(e.out, s, v)
 	}
 	if e.Annotate == nil {
 		return
@@ -219,7 +221,7 @@ func (e *encoder) comma() {
 	}
 }
 
-func appendValue(dst []byte, s *schema.Node, v schema.Value, ietf bool) []byte {
+func (f *Format) appendValue(dst []byte, s *schema.Node, v schema.Value) []byte {
 	switch v.Kind {
 	case schema.Int:
 		return strconv.AppendInt(dst, int64(v.Num), 10)
@@ -238,16 +240,19 @@ func appendValue(dst []byte, s *schema.Node, v schema.Value, ietf bool) []byte {
 	case schema.Binary:
 		return append(base64.StdEncoding.AppendEncode(append(dst, '"'), []byte(v.Str)), '"')
 	case schema.JSON:
-		return append(dst, v.Str...)
+		if f.Stored {
+			return appendStoredAnydata(dst, v)
+		}
+		return append(dst, v.String()...)
 	case schema.Items:
 		separator := byte('[')
 		for _, item := range v.Items() {
-			dst = appendValue(append(dst, separator), s, item, ietf)
+			dst = f.appendValue(append(dst, separator), s, item)
 			separator = ','
 		}
 		return append(dst, ']')
 	case schema.Identity:
-		if !ietf {
+		if !f.IETF {
 			return AppendString(dst, ShortIdentity(s, v))
 		}
 	}

@@ -2,11 +2,14 @@ package jsonwire
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"slices"
+	"strings"
 
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 func (d *decoder) scalar(s *schema.Node) (schema.Value, *fault.Error) {
@@ -28,6 +31,15 @@ func (d *decoder) scalar(s *schema.Node) (schema.Value, *fault.Error) {
 	v, err := s.Accept(in)
 	if err != nil {
 		return v, d.locate(fault.From(err))
+	}
+	if d.Stored {
+		if err := checkUnchanged(s, in, v); err != nil {
+			return schema.Value{}, d.locate(err)
+		}
+	}
+	if d.Respelt != nil && v.Kind.CanBeRespelt() && v.Str != in.Text {
+		d.Respelt()
+		v.Str = in.Text
 	}
 	return v, nil
 }
@@ -87,5 +99,36 @@ func (d *decoder) anydata() (schema.Value, *fault.Error) {
 	if err := json.Compact(&compact, d.data[start:d.pos]); err != nil {
 		return schema.Value{}, d.locate(fault.New(fault.Invalid, "%v", err))
 	}
-	return schema.Value{Kind: schema.JSON, Str: compact.String()}, nil
+	if d.Stored {
+		return readStoredAnydata(compact.String()), nil
+	}
+	return schema.AnydataValue(compact.String(), ""), nil
+}
+
+// annotations reads the value of a member whose name begins with @: an object, or for a leaf-list an array of them.
+func (d *decoder) annotations() (err *fault.Error) {
+	switch c := d.peek(); {
+	case d.State || (c != '{' && c != '['):
+		d.skip()
+	case c == '[':
+		for more := d.open(']'); more; more = d.more(']') {
+			err = cmp.Or(err, d.annotations())
+		}
+	default:
+		for more := d.open('}'); more; more = d.more('}') {
+			name := string(d.name())
+			d.skip()
+			if module, _, _ := strings.Cut(name, ":"); err == nil && !tree.IsOwnAnnotation(module) {
+				err = d.locate(UnkeptAnnotation(name))
+			}
+		}
+	}
+	return err
+}
+
+// UnkeptAnnotation returns the fault for an RFC 7952 annotation in what is written.
+func UnkeptAnnotation(name string) *fault.Error {
+	err := fault.New(fault.Invalid, "opstate cannot keep the annotation %.120q, and the data may mean something else without it", name)
+	err.Tag = "unknown-attribute"
+	return err.WithFix("take it out")
 }

@@ -99,7 +99,7 @@ func (r *Resource) identify(s *schema.Node, texts []string) *fault.Error {
 		if err != nil {
 			return fault.New(fault.Invalid, "key %s: %v", key.Name, err)
 		}
-		if v, err = key.Parse(text); err != nil {
+		if v, err = key.ParseKey(text); err != nil {
 			return fault.From(err)
 		}
 		texts[i] = v.String()

@@ -10,7 +10,7 @@ import (
 	"github.com/opstate/opstate/internal/yang/schema"
 )
 
-// Anydata is stored as JSON. With no schema to go by, XML maps onto it by
+// Anydata always has a value in JSON; see verbatim.go for its XML. With no schema to go by, XML maps onto it by
 // shape: repeated elements are an array, and all text is a string. These
 // members keep what RFC 7951 has no place for.
 const (

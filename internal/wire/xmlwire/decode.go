@@ -16,6 +16,8 @@ type Options struct {
 	// ConfigState accepts the with-config-state form too: a leaf's value may be
 	// in a cfg-intended element, and entries may have an empty one.
 	ConfigState bool
+	// Skip, if set, is told of each unknown element and bad value, which is then left out.
+	Skip func(*fault.Error)
 }
 
 // Error is a fault with what NETCONF's error-info says of it. fault.From finds
@@ -121,15 +123,20 @@ func (d *decoder) enter(parent *schema.Node, e *Element) (*schema.Node, error) {
 
 func (d *decoder) leave() { d.path = d.path.Parent() }
 
-// admit lets annotations pass, but no attribute that was meant to do something.
+// admit lets no attribute pass that was meant to do or say something, but those that steer an edit.
 func (d *decoder) admit(s *schema.Node, e *Element) error {
 	if !s.Config && !d.State {
 		return d.refuse(e, "", jsonwire.ReadOnly(s))
 	}
 	for _, a := range e.Attrs {
-		if space, directs := directives[a.Name.Local]; (directs && a.Name.Space != "" && a.Name.Space != space) || (!directs && a.Name.Space == "") {
+		switch space, directs := directives[a.Name.Local]; {
+		case directs && (a.Name.Space == "" || a.Name.Space == space):
+		case directs || a.Name.Space == "":
 			return d.refuseAttribute(e, "unknown-attribute", a.Name.Local,
 				fault.New(fault.Invalid, "unknown attribute %.80q in namespace %.80q", a.Name.Local, a.Name.Space))
+		case d.State, a.Name.Space == xmlNamespace, a.Name.Space == instanceNamespace, tree.IsOwnAnnotation(a.Name.Space):
+		default:
+			return d.refuseAttribute(e, "", a.Name.Local, jsonwire.UnkeptAnnotation(a.Name.Local))
 		}
 	}
 	return nil
@@ -141,25 +148,37 @@ func (d *decoder) node(s *schema.Node, e *Element) (*tree.Node, error) {
 		return nil, err
 	}
 	var members []member
+	depth := len(d.path)
 	for _, child := range e.Children {
-		cs, err := d.enter(s, child)
-		if err != nil {
+		err := d.child(&members, s, child)
+		d.path = d.path[:depth]
+		if err != nil && d.Skip == nil {
 			return nil, err
+		} else if err != nil {
+			d.Skip(fault.From(err))
 		}
-		if cs == nil {
-			continue
-		}
-		i := slices.IndexFunc(members, func(m member) bool { return m.schema == cs })
-		if i < 0 {
-			i = len(members)
-			members = append(members, member{schema: cs})
-		}
-		if err := d.add(&members[i], child); err != nil {
-			return nil, err
-		}
-		d.leave()
 	}
 	return d.build(s, members)
+}
+
+// child steps down to what e stands for, and adds that to the members of parent.
+func (d *decoder) child(members *[]member, parent *schema.Node, e *Element) error {
+	s, err := d.enter(parent, e)
+	if s == nil || err != nil {
+		return err
+	}
+	i := slices.IndexFunc(*members, func(m member) bool { return m.schema == s })
+	if i < 0 {
+		i = len(*members)
+		*members = append(*members, member{schema: s})
+	}
+	// What has been read so far stays, if this one is skipped.
+	m := (*members)[i]
+	if err := d.add(&m, e); err != nil {
+		return err
+	}
+	(*members)[i] = m
+	return nil
 }
 
 func (d *decoder) noText(e *Element) error {
@@ -304,7 +323,11 @@ func (d *decoder) appendValues(values []schema.Value, s *schema.Node, e *Element
 	}
 	for _, holder := range holders {
 		if s.Kind == schema.Anydata {
-			return append(values, schema.Value{Kind: schema.JSON, Str: string(anydataJSON(nil, holder, d.schema))}), nil
+			v, err := anydataValue(holder, s)
+			if err != nil {
+				return nil, d.refuse(e, "", err)
+			}
+			return append(values, v), nil
 		}
 		if len(holder.Children) > 0 {
 			return nil, d.refuse(holder.Children[0], "unknown-element",

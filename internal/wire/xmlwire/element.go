@@ -25,6 +25,7 @@ const (
 	RestconfNamespace = "urn:ietf:params:xml:ns:yang:ietf-restconf"
 	PatchNamespace    = "urn:ietf:params:xml:ns:yang:ietf-yang-patch"
 	yangNamespace     = "urn:ietf:params:xml:ns:yang:1"
+	instanceNamespace = "http://www.w3.org/2001/XMLSchema-instance"
 	xmlNamespace      = "http://www.w3.org/XML/1998/namespace"
 )
 
@@ -39,7 +40,8 @@ type Element struct {
 	Text     string     // as written; empty if there are Children and only space between them
 	Children []*Element
 
-	scope *scope
+	scope   *scope
+	content []byte // all between its tags, as written
 }
 
 // scope holds the prefixes that one element declares; "" is the default namespace.
@@ -119,13 +121,23 @@ func (e *Element) unqualified() bool {
 // Parse reads a document, within the limits on depth and size. It refuses a
 // DTD, so no entity is ever expanded but XML's own five. The error is a *fault.Error.
 func Parse(data []byte, l limits.Limits) (*Element, error) {
+	holder, err := parse(data, l, false)
+	if err != nil {
+		return nil, err
+	}
+	return holder.Children[0], nil
+}
+
+// parse returns an element that holds the root, or if there may be several, all of those.
+func parse(data []byte, l limits.Limits, severalRoots bool) (*Element, error) {
 	text, err := textfile.Decode(data)
 	if err != nil {
 		return nil, malformed(err)
 	}
-	r := reader{Decoder: xml.NewDecoder(bytes.NewReader(text)), limits: l}
+	r := reader{Decoder: xml.NewDecoder(bytes.NewReader(text)), document: text, limits: l, severalRoots: severalRoots}
 	r.CharsetReader = alreadyDecoded
 	for {
+		r.tokenAt = r.InputOffset()
 		token, err := r.RawToken()
 		if errors.Is(err, io.EOF) {
 			return r.finish()
@@ -156,8 +168,12 @@ func malformed(cause error) *fault.Error {
 
 type reader struct {
 	*xml.Decoder
-	limits   limits.Limits
-	root     *Element
+	document     []byte
+	limits       limits.Limits
+	severalRoots bool
+
+	tokenAt  int64 // where in document the last token began
+	roots    []*Element
 	open     []openElement
 	text     []byte // of all the open elements
 	elements int
@@ -165,8 +181,9 @@ type reader struct {
 
 type openElement struct {
 	*Element
-	written xml.Name // with its prefix
-	textAt  int
+	written   xml.Name // with its prefix
+	textAt    int
+	contentAt int64
 }
 
 func (r *reader) errorf(format string, args ...any) error {
@@ -205,12 +222,12 @@ func (r *reader) start(token xml.StartElement) error {
 		parent := r.open[len(r.open)-1]
 		parent.Children = append(parent.Children, e)
 		e.scope = parent.scope
-	case r.root != nil:
+	case r.roots != nil && !r.severalRoots:
 		return r.errorf("there is a second root element")
 	default:
-		r.root = e
+		r.roots = append(r.roots, e)
 	}
-	r.open = append(r.open, openElement{e, token.Name, len(r.text)})
+	r.open = append(r.open, openElement{e, token.Name, len(r.text), r.InputOffset()})
 	if err := r.attributes(e, token.Attr); err != nil {
 		return err
 	}
@@ -267,6 +284,7 @@ func (r *reader) end(token xml.EndElement) error {
 	if text := r.text[e.textAt:]; e.Children == nil || len(bytes.TrimSpace(text)) > 0 {
 		e.Text = string(text)
 	}
+	e.content = r.document[e.contentAt:r.tokenAt]
 	r.open = r.open[:len(r.open)-1]
 	r.text = r.text[:e.textAt]
 	return nil
@@ -276,8 +294,8 @@ func (r *reader) finish() (*Element, error) {
 	switch {
 	case len(r.open) > 0:
 		return nil, r.errorf("<%.80s> is not closed", r.open[len(r.open)-1].Name.Local)
-	case r.root == nil:
+	case r.roots == nil:
 		return nil, r.errorf("there is no element")
 	}
-	return r.root, nil
+	return &Element{Children: r.roots}, nil
 }

@@ -61,8 +61,14 @@ func (e *encoder) open(s *schema.Node, outer *schema.Module) {
 	if s.Module != outer {
 		e.out = AppendAttr(e.out, "xmlns", s.Module.Namespace)
 	}
+	e.addAttributes()
+}
+
+// addAttributes ends a start tag's attributes, with the annotations and the prefixes that are in use.
+func (e *encoder) addAttributes() {
 	if e.Annotate != nil {
 		for _, note := range e.Annotate(e.Path) {
+			note.Prefix = e.prefixes.declare(note.Prefix, note.Namespace)
 			if note.ValueIsIdentity {
 				note.Value = note.Prefix + ":" + note.Value
 			}
@@ -139,35 +145,40 @@ func (e *encoder) child(n *tree.Node, s *schema.Node, outer *schema.Module) {
 }
 
 func (e *encoder) leaf(s *schema.Node, v schema.Value, outer *schema.Module) {
-	var text string
 	switch v.Kind {
 	case schema.Absent:
-		return
 	case schema.Items:
 		for _, item := range v.Items() {
 			e.leaf(s, item, outer)
 		}
-		return
 	case schema.JSON:
+		e.anydata(s, v, outer)
 	default:
-		text = e.prefixes.text(s, v)
+		text := e.prefixes.text(s, v)
+		e.open(s, outer)
+		e.out = append(e.out, '>')
+		e.out = closeTag(AppendText(e.out, text), s.Name, len(e.out))
 	}
-	e.open(s, outer)
-	e.out = append(e.out, '>')
-	start := len(e.out)
-	if v.Kind == schema.JSON {
-		e.out = anydataXML(e.out, v.Str, s.Schema())
-	}
-	e.out = closeTag(AppendText(e.out, text), s.Name, start)
 }
 
 // prefixes are those that one element has to declare.
-type prefixes []struct{ prefix, namespace string }
+type prefixes []declaration
+
+type declaration struct{ prefix, namespace string }
 
 func (p *prefixes) add(prefix, namespace string) {
-	if declaration := (struct{ prefix, namespace string }{prefix, namespace}); !slices.Contains(*p, declaration) {
-		*p = append(*p, declaration)
+	if d := (declaration{prefix, namespace}); !slices.Contains(*p, d) {
+		*p = append(*p, d)
 	}
+}
+
+// declare is add for a prefix that may be taken. It returns the one that it has used.
+func (p *prefixes) declare(prefix, namespace string) string {
+	for slices.ContainsFunc(*p, func(d declaration) bool { return d.prefix == prefix && d.namespace != namespace }) {
+		prefix += "_"
+	}
+	p.add(prefix, namespace)
+	return prefix
 }
 
 func (p prefixes) appendTo(dst []byte) []byte {
@@ -188,6 +199,14 @@ func (p *prefixes) text(s *schema.Node, v schema.Value) string {
 	case schema.Identity:
 		if id := s.Schema().Identity(v.Str); id != nil {
 			p.add(id.Module.Name, id.Module.Namespace)
+		}
+	case schema.String:
+		if s.IsXPath(v) {
+			text, modules := s.Schema().QualifiedXPath(v.Str)
+			for _, m := range modules {
+				p.add(m.Name, m.Namespace)
+			}
+			return text
 		}
 	case schema.InstanceID:
 		if steps, err := s.Schema().ParseInstanceID(v.Str, nil); err == nil {
@@ -240,7 +259,7 @@ func InstanceSteps(p tree.Path) []schema.InstanceStep {
 	for i, step := range p {
 		steps[i].Node = step.Schema
 		for k := 0; step.Keyed && k < len(step.Schema.Keys); k++ {
-			v, err := step.Schema.Keys[k].Parse(step.Key.Text(k))
+			v, err := step.Schema.Keys[k].ParseKey(step.Key.Text(k))
 			if err != nil {
 				steps[i].Values = nil
 				break

@@ -69,13 +69,13 @@ func (n *Node) Accept(in Input) (Value, error) {
 	for _, t := range n.Type.concrete {
 		if t.fitsExactly(in.Form) {
 			if v, why := t.read(n, in); why == sound {
-				return v, nil
+				return t.inForm(n, in, v)
 			}
 		}
 	}
 	for _, t := range n.Type.concrete {
 		if v, why := n.readLeniently(t, in); why == sound {
-			return v, nil
+			return t.inForm(n, in, v)
 		}
 	}
 	return Value{}, n.refusal(in)

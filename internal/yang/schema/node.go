@@ -185,7 +185,7 @@ func (n *Node) Excludes(sibling *Node) bool {
 // Same reports whether two values of this node mean the same: the order of a
 // leaf-list counts only where the user gives it.
 func (n *Node) Same(a, b Value) bool {
-	return a == b || (n.Kind == LeafList && !n.UserOrdered && sameItems(a, b))
+	return a == b || (n.Kind == LeafList && !n.UserOrdered && sameItems(a, b)) || (n.Kind == Anydata && sameAnydata(a, b))
 }
 
 // FirstKeySource returns a leaf that names an entry of the list in its config container, or nil.

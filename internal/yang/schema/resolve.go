@@ -141,7 +141,7 @@ func (n *Node) readDefault(p stmt) (Value, error) {
 			v, why = t.readNumber(decimal)
 		}
 		if why == sound {
-			return v, nil
+			return t.inForm(n, in, v)
 		}
 	}
 	return n.Accept(in)

@@ -64,6 +64,7 @@ type Type struct {
 	enumIndex  map[string]int
 	identities identitySet
 	secret     bool
+	form       form
 	fallback   stmt // the default of the nearest typedef that has one
 }
 

@@ -82,6 +82,7 @@ func (c *compiler) unrestricted(s stmt) (*Type, error) {
 	}
 	t := *parent
 	t.Name = def.Argument
+	t.form = cmp.Or(forms[def.scope.file.unit.name+":"+t.Name], t.form)
 	t.secret = t.secret || slices.Contains(secretTypedefs, t.Name)
 	if fallback := def.first("default"); fallback.exists() {
 		t.fallback = fallback

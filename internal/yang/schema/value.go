@@ -27,7 +27,7 @@ const (
 	Identity             // Str, "module:name"
 	InstanceID           // Str, in the form of RFC 7951
 	Items                // Str, the packed values of a leaf-list; see Pack
-	JSON                 // Str, the compact JSON of an anydata node
+	JSON                 // Str and Num; see AnydataValue
 	Withheld             // nothing: a leaf that is shown only for its annotations
 )
 
@@ -66,6 +66,9 @@ func (v Value) String() string {
 		return strconv.FormatBool(v.Num != 0)
 	case Binary:
 		return base64.StdEncoding.EncodeToString([]byte(v.Str))
+	case JSON:
+		json, _ := v.Anydata()
+		return json
 	case Items:
 		var texts []string
 		for _, item := range v.Items() {

@@ -1,5 +1,7 @@
 package tree
 
+import "strings"
+
 // Annotation is RFC 7952 metadata on a node. Trees hold none: an encoder asks
 // for them by path.
 type Annotation struct {
@@ -7,4 +9,14 @@ type Annotation struct {
 	Name, Value               string
 	// ValueIsIdentity says that Value is the bare name of an identity of that module.
 	ValueIsIdentity bool
+}
+
+// IsOwnAnnotation reports whether opstate itself gives out the annotations of a module, named
+// or by its namespace. Those say nothing of what is written, so they are ignored when they come back.
+func IsOwnAnnotation(module string) bool {
+	switch strings.TrimPrefix(module, "urn:ietf:params:xml:ns:yang:") {
+	case "ietf-origin", "ietf-netconf-with-config-state", "ietf-netconf-with-defaults", "urn:ietf:params:xml:ns:netconf:default:1.0":
+		return true
+	}
+	return false
 }

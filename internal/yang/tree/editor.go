@@ -38,10 +38,14 @@ func (e Editor) withKeys(entry *Node, key Key) *Node {
 	return entry
 }
 
+// keyValue returns the value that has just that text.
 func keyValue(s *schema.Node, text string) schema.Value {
-	v, err := s.Parse(text)
+	v, err := s.ParseKey(text)
 	if err != nil {
 		return schema.Text(text) // a device may name an entry that its model forbids
+	}
+	if v.Kind.CanBeRespelt() {
+		v.Str = text
 	}
 	return v
 }

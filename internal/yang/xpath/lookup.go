@@ -96,6 +96,9 @@ func (c context) keyTexts(key *schema.Node, want expr) (texts []string, known bo
 			!slices.ContainsFunc(key.Type.Concrete(), func(t *schema.Type) bool { return t.Base > schema.TypeUint64 })
 	case text:
 		if !slices.ContainsFunc(key.Type.Concrete(), func(t *schema.Type) bool { return t.Base == schema.TypeIdentityref }) {
+			if key.Type.HasForm() {
+				return []string{v.str, key.Canonical(schema.Text(v.str)).Str}, true
+			}
 			return []string{v.str}, true
 		}
 		if id := c.x.identity(key, v.str); id != nil {

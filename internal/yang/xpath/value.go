@@ -182,7 +182,7 @@ func (c context) equal(a, b value) bool {
 
 func (c context) hasText(it *Item, s string) bool {
 	if it.Value.Kind != schema.Identity {
-		return c.ev.canonical(it) == s
+		return c.ev.canonical(it) == s || (it.Value.Kind == schema.String && it.Schema.Type.HasForm() && it.Schema.Canonical(schema.Text(s)) == it.Value)
 	}
 	_, have := splitName(it.Value.Str)
 	if _, want := splitName(s); have != want {

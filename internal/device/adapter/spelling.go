@@ -1,0 +1,138 @@
+package adapter
+
+import (
+	"slices"
+	"sync"
+
+	"github.com/openconfig/gnmi/proto/gnmi"
+
+	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
+)
+
+// spellings are the keys that a device writes otherwise than in canonical form, such as 2001:DB8::1.
+// It may compare them as text, so its entries are addressed as it spells them.
+type spellings struct {
+	mu sync.Mutex
+	// entries has each such entry under its canonical key, with the device's spelling in its key leaves.
+	entries *tree.Node
+}
+
+func (s *spellings) snapshot() *tree.Node {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.entries
+}
+
+// note takes in how the device has spelt the key of the entry at p.
+func (s *spellings) note(p tree.Path, written tree.Key) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	list := p.Last().Schema
+	known := s.entries.At(p)
+	if !list.Config || written == spelling(known, p.Last().Key) {
+		return
+	}
+	e := tree.NewEditor()
+	s.entries = e.Update(s.entries, p, func(entry *tree.Node) *tree.Node {
+		if entry == nil {
+			entry = e.New(list)
+		}
+		for key, leaf := range e.NewEntry(list, written).Leaves() {
+			entry = e.SetLeaf(entry, key, leaf)
+		}
+		return entry
+	})
+}
+
+// notePath is note for each entry on the way to p, which the device has written as some elements.
+func (s *spellings) notePath(p tree.Path, elems []*gnmi.PathElem) {
+	for i, step := range p {
+		if !step.Keyed || !slices.ContainsFunc(step.Schema.Keys, hasForm) {
+			continue
+		}
+		texts := make([]string, len(step.Schema.Keys))
+		for k, key := range step.Schema.Keys {
+			texts[k] = step.Key.Text(k)
+			if written, isGiven := elems[i].GetKey()[key.Name]; isGiven && hasForm(key) {
+				texts[k] = written
+			}
+		}
+		s.note(p[:i+1], tree.NewKey(texts...))
+	}
+}
+
+func hasForm(key *schema.Node) bool { return key.Type.HasForm() }
+
+// forget drops what is at a pattern.
+func (s *spellings) forget(pattern tree.Path) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, p := range matches(s.entries, pattern) {
+		if !p.AtValue() {
+			s.entries = tree.NewEditor().Remove(s.entries, p)
+		}
+	}
+}
+
+func spelling(entry *tree.Node, canonical tree.Key) tree.Key {
+	if entry == nil {
+		return canonical
+	}
+	written, _ := tree.KeyOf(entry)
+	return written
+}
+
+// path returns p as the device spells it.
+func (s *spellings) path(p tree.Path) tree.Path {
+	entries := s.snapshot()
+	if entries == nil {
+		return p
+	}
+	spelt := slices.Clone(p)
+	for i, step := range p {
+		if step.Keyed {
+			spelt[i].Key = spelling(entries.At(p[:i+1]), step.Key)
+		}
+	}
+	return spelt
+}
+
+// edits returns some edits as the device spells them: their paths, and the leaves that repeat the last key of those.
+func (s *spellings) edits(edits []tree.Edit) []tree.Edit {
+	entries := s.snapshot()
+	if entries == nil {
+		return edits
+	}
+	edits = slices.Clone(edits)
+	for i, ed := range edits {
+		edits[i].Path = s.path(ed.Path)
+		entry := ed.Path
+		for len(entry) > 0 && !entry.Last().Keyed {
+			entry = entry.Parent()
+		}
+		if len(entry) > 0 && ed.Writes() {
+			edits[i] = withKeysOf(entries.At(entry), edits[i])
+		}
+	}
+	return edits
+}
+
+// withKeysOf returns ed with the keys that an entry has, wherever ed writes those or their sources.
+func withKeysOf(entry *tree.Node, ed tree.Edit) tree.Edit {
+	at := ed.Path.Last().Schema
+	e := tree.NewEditor()
+	for key, leaf := range entry.Leaves() {
+		source := key.KeySource
+		switch {
+		case at == key || at == source:
+			ed.Value = leaf.Value
+		case at == key.Parent:
+			ed.Node = e.SetLeaf(ed.Node, key, leaf)
+			if source != nil && ed.Node.Child(source.Parent).Has(source) {
+				ed.Node = e.SetChild(ed.Node, source.Parent, e.SetLeaf(ed.Node.Child(source.Parent), source, leaf))
+			}
+		}
+	}
+	return ed
+}
