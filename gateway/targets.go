@@ -115,17 +115,11 @@ func newMember(t Target, set *models.Set, log *slog.Logger) (*member, error) {
 	if m.constraints, err = t.constraints(set); err != nil {
 		return nil, err
 	}
-	if m.writeOnly, err = gnmiwire.ParsePatterns(set.Schema.Root, t.WriteOnly...); err != nil {
-		return nil, fmt.Errorf("write-only: %w", err)
+	if m.writeOnly, err = core.ConcealWriteOnly(set.Schema, t.WriteOnly); err != nil {
+		return nil, err
 	}
 	if m.unmirrored, err = gnmiwire.ParsePatterns(set.Schema.Root, t.Unmirrored...); err != nil {
 		return nil, fmt.Errorf("unmirrored: %w", err)
-	}
-	for _, p := range m.writeOnly {
-		if len(p) == 0 {
-			return nil, errors.New("write-only: / would make everything secret; name the leaves")
-		}
-		p.Last().Schema.Conceal()
 	}
 	return m, nil
 }

@@ -64,11 +64,7 @@ func download(cmd *cobra.Command, conn *cli.Connection, w io.Writer) error {
 }
 
 func backupStopped(ctx context.Context, dir string, w io.Writer) error {
-	// Opening would make a store, and a mistyped folder would give an empty backup.
-	if !bolt.Exists(dir) {
-		return fmt.Errorf("there is no store in %s", dir)
-	}
-	s, err := bolt.Open(dir)
+	s, err := bolt.OpenToRead(dir)
 	if f, ok := errors.AsType[*fault.Error](err); ok && f.Code == fault.Locked {
 		return f.WithFix("to back up a running gateway, give its --address in place of --data")
 	} else if err != nil {
@@ -109,15 +105,11 @@ func restoreCommand() *cobra.Command {
 		Example: "  opstate restore monday.backup --data /var/lib/opstate",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			in := cmd.InOrStdin()
-			if args[0] != "-" {
-				f, err := os.Open(args[0])
-				if err != nil {
-					return err
-				}
-				defer f.Close()
-				in = f
+			in, err := openInput(cmd, args[0])
+			if err != nil {
+				return err
 			}
+			defer in.Close()
 			return restore(cmd, shared, data, in)
 		},
 	}
@@ -125,6 +117,14 @@ func restoreCommand() *cobra.Command {
 	etcdFlags(cmd.Flags(), &shared)
 	cmd.MarkFlagsMutuallyExclusive("data", "etcd")
 	return cmd
+}
+
+// openInput opens a file, or for - standard input.
+func openInput(cmd *cobra.Command, name string) (io.ReadCloser, error) {
+	if name == "-" {
+		return io.NopCloser(cmd.InOrStdin()), nil
+	}
+	return os.Open(name)
 }
 
 func restore(cmd *cobra.Command, shared gateway.Etcd, data string, in io.Reader) (err error) {

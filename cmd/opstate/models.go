@@ -18,7 +18,7 @@ var modelFlags = []string{"config", "yang", "module", "exclude-module", "disable
 
 func modelsCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "models", Short: "Browse YANG models, and check the store against them, offline"}
-	cmd.AddCommand(modelsTreeCommand(), modelsWarningsCommand())
+	cmd.AddCommand(modelsTreeCommand(), modelsWarningsCommand(), modelsCheckCommand())
 	return cmd
 }
 

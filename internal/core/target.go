@@ -11,6 +11,7 @@ package core
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -27,6 +28,7 @@ import (
 	"github.com/opstate/opstate/internal/device"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/store"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/internal/yang/validate"
@@ -72,6 +74,21 @@ type Settings struct {
 	Committed func(context.Context, txn.Ref) (bool, error)
 }
 
+// ConcealWriteOnly parses the paths for Settings.WriteOnly, and keeps their values out of the schema's error messages.
+func ConcealWriteOnly(s *schema.Schema, texts []string) ([]tree.Path, error) {
+	paths, err := gnmiwire.ParsePatterns(s.Root, texts...)
+	if err != nil {
+		return nil, fmt.Errorf("write-only: %w", err)
+	}
+	for _, p := range paths {
+		if len(p) == 0 {
+			return nil, errors.New("write-only: / would make everything secret; name the leaves")
+		}
+		p.Last().Schema.Conceal()
+	}
+	return paths, nil
+}
+
 // Target is one device and its datastores. Its Feed is for reading, and its own methods for writing.
 type Target struct {
 	*feed.Feed
@@ -112,10 +129,7 @@ func checkOrphans(s Settings, orphans []journal.Orphan) error {
 	if len(orphans) == 0 {
 		return nil
 	}
-	lines := make([]string, len(orphans))
-	for i, o := range orphans {
-		lines[i] = o.String()
-	}
+	lines := orphanLines(orphans)
 	if s.DropOrphans {
 		for part := range slices.Chunk(lines, maxOrphansListed) {
 			s.Log.Warn("discarding stored data that the models no longer describe", "paths", part)

@@ -104,9 +104,19 @@ func (t *Target) Discard(caller change.Caller) error {
 
 // Validate reports whether config could become running.
 func (t *Target) Validate(config *tree.Node) error {
+	c := &intent.Change{Running: intent.ReplaceAll(config)}
 	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.state.Evaluate(&intent.Change{Running: intent.ReplaceAll(config)})
+	err := t.state.Evaluate(c)
+	system := t.state.Device.LastSystem()
+	t.mu.Unlock()
+	if err != nil {
+		return err
+	}
+	// A change answers only for the faults that it brings, and running may be older than a constraint.
+	if faults := t.Model().ErrorsOver(c.After.Running, system); len(faults) > 0 {
+		return faults[0]
+	}
+	return nil
 }
 
 // Copy makes dst equal to src. From system it adds and does not replace, since

@@ -76,8 +76,9 @@ func (st state) write(tx *bbolt.Tx) error {
 }
 
 // openDatabase opens a database for writing. One that exists must have been verified.
-func openDatabase(path string, size int64) (*bbolt.DB, error) {
+func openDatabase(path string, size int64, readOnly bool) (*bbolt.DB, error) {
 	db, err := bbolt.Open(path, 0o600, &bbolt.Options{
+		ReadOnly: readOnly,
 		// A list of free pages on disk would be one more thing to find damaged.
 		NoFreelistSync: true,
 		NoStatistics:   true,
@@ -91,7 +92,7 @@ func openDatabase(path string, size int64) (*bbolt.DB, error) {
 }
 
 func createDatabase(path string, id storeID) error {
-	db, err := openDatabase(path, 0)
+	db, err := openDatabase(path, 0, false)
 	if err != nil {
 		return err
 	}

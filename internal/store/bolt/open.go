@@ -33,13 +33,24 @@ var errRecovered = errors.New("the journal was recovered")
 
 // Open opens the store in dir, or makes one there. It refuses a store that is
 // in use, damaged or of a newer format, and leaves such a store as it is.
-func Open(dir string) (*Store, error) {
+func Open(dir string) (*Store, error) { return openStore(dir, false) }
+
+// OpenToRead is Open for a store that exists, and changes none of its bytes.
+func OpenToRead(dir string) (*Store, error) {
+	if !exists(filepath.Join(dir, databaseName)) {
+		return nil, fault.New(fault.NotFound, "there is no store in %s", dir)
+	}
+	return openStore(dir, true)
+}
+
+func openStore(dir string, readOnly bool) (*Store, error) {
 	s := &Store{
-		values:  &valueDir{path: filepath.Join(dir, valuesName)},
-		journal: new(journal),
-		active:  new(layer),
-		files:   map[string]uint64{},
-		tainted: errRecovered,
+		readOnly: readOnly,
+		values:   &valueDir{path: filepath.Join(dir, valuesName)},
+		journal:  new(journal),
+		active:   new(layer),
+		files:    map[string]uint64{},
+		tainted:  errRecovered,
 	}
 	s.changed.L = &s.mu
 	if err := s.open(dir); err != nil {
@@ -58,8 +69,10 @@ func (s *Store) open(dir string) error {
 	if err := s.lock(dir); err != nil {
 		return err
 	}
-	if err := create(dir); err != nil {
-		return err
+	if !s.readOnly {
+		if err := create(dir); err != nil {
+			return err
+		}
 	}
 	database := filepath.Join(dir, databaseName)
 	info, err := os.Stat(database)
@@ -92,14 +105,10 @@ func (s *Store) open(dir string) error {
 		}
 	}
 
-	// What was replayed is about to be acted on, so it must outlast a power cut.
-	if err := s.journal.file.Flush(); err != nil {
+	if err := s.tidy(); err != nil {
 		return err
 	}
-	if err := s.values.sweep(slices.AppendSeq(slices.Clone(s.active.garbage), maps.Values(s.files))); err != nil {
-		return err
-	}
-	if s.db, err = openDatabase(database, info.Size()); err != nil {
+	if s.db, err = openDatabase(database, info.Size(), s.readOnly); err != nil {
 		return err
 	}
 	return s.db.View(func(tx *bbolt.Tx) error {
@@ -107,6 +116,18 @@ func (s *Store) open(dir string) error {
 		s.outdated.Store(format < store.Format)
 		return err
 	})
+}
+
+// tidy clears up after a crash.
+func (s *Store) tidy() error {
+	if s.readOnly {
+		return nil
+	}
+	// What was replayed is about to be acted on, so it must outlast a power cut.
+	if err := s.journal.file.Flush(); err != nil {
+		return err
+	}
+	return s.values.sweep(slices.AppendSeq(slices.Clone(s.active.garbage), maps.Values(s.files)))
 }
 
 // upgrade durably gives the store the present format, so that an earlier release refuses it from then on.
@@ -140,7 +161,11 @@ func (s *Store) lock(dir string) (err error) {
 
 // recover opens the journal, and applies the records that the database lacks.
 func (s *Store) recover(path string, st state) error {
-	f, err := os.OpenFile(path, os.O_RDWR, 0)
+	mode := os.O_RDWR
+	if s.readOnly {
+		mode = os.O_RDONLY
+	}
+	f, err := os.OpenFile(path, mode, 0)
 	if err != nil {
 		return err
 	}
@@ -239,10 +264,4 @@ func createFiles(dir, database, journal string) error {
 func exists(path string) bool {
 	_, err := os.Lstat(path)
 	return !errors.Is(err, fs.ErrNotExist)
-}
-
-// Exists reports whether dir holds a store.
-func Exists(dir string) bool {
-	_, err := os.Stat(filepath.Join(dir, databaseName))
-	return err == nil
 }

@@ -28,6 +28,7 @@ type Store struct {
 	dir        *os.File // open for its lock
 	db         *bbolt.DB
 	values     *valueDir
+	readOnly   bool
 	background sync.WaitGroup
 	outdated   atomic.Bool // the database still names an earlier format
 
@@ -105,6 +106,10 @@ func (s *Store) Close() error {
 	}
 	s.closed = true
 	s.lazyTimer.Stop()
+	if s.readOnly {
+		s.mu.Unlock()
+		return s.release()
+	}
 	var err error
 	for err == nil && s.tainted == nil && !s.journal.flushed() {
 		err = s.flush()
@@ -176,6 +181,9 @@ func (sp space) Write(ctx context.Context, b store.Batch) error {
 	}
 	if err := ctx.Err(); err != nil || len(b.Pairs) == 0 {
 		return err
+	}
+	if sp.store.readOnly {
+		return fault.New(fault.Internal, "the store was opened only to be read")
 	}
 	w := &write{entries: make([]entry, len(b.Pairs))}
 	err := sp.store.upgrade()

@@ -22,15 +22,22 @@ const (
 var format = strconv.Itoa(store.Format)
 
 // checkFormat gives a new store the present format, and refuses one that this program does not know.
-func (s *Store) checkFormat(ctx context.Context, c Config) error {
+func (s *Store) checkFormat(ctx context.Context, c Config, mayCreate bool) error {
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
+	var create []clientv3.Op
+	if mayCreate {
+		create = append(create, clientv3.OpPut(formatKey, format))
+	}
 	resp, err := s.client.Txn(ctx).
 		If(clientv3.Compare(clientv3.CreateRevision(formatKey), "=", 0)).
-		Then(clientv3.OpPut(formatKey, format)).
+		Then(create...).
 		Else(clientv3.OpGet(formatKey)).Commit()
 	if err != nil {
 		return c.unusable(err)
+	}
+	if resp.Succeeded && !mayCreate {
+		return fault.New(fault.NotFound, "there is no store in etcd under that prefix").WithFix("check --etcd-prefix")
 	}
 	if resp.Succeeded {
 		return nil

@@ -45,7 +45,12 @@ type Store struct {
 }
 
 // Open connects to etcd, and refuses a store of a newer format.
-func Open(ctx context.Context, c Config) (*Store, error) {
+func Open(ctx context.Context, c Config) (*Store, error) { return connect(ctx, c, true) }
+
+// OpenToRead is Open for a store that exists. Opening it and reading it write nothing.
+func OpenToRead(ctx context.Context, c Config) (*Store, error) { return connect(ctx, c, false) }
+
+func connect(ctx context.Context, c Config, mayCreate bool) (*Store, error) {
 	client, err := c.dial()
 	if err != nil {
 		return nil, err
@@ -57,7 +62,7 @@ func Open(ctx context.Context, c Config) (*Store, error) {
 	client.KV = namespace.NewKV(client.KV, prefix)
 	client.Watcher = namespace.NewWatcher(client.Watcher, prefix)
 	s := &Store{client: client, fences: map[string]int64{}}
-	if err := s.checkFormat(ctx, c); err != nil {
+	if err := s.checkFormat(ctx, c, mayCreate); err != nil {
 		_ = client.Close() // err says more
 		return nil, err
 	}

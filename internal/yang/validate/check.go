@@ -88,7 +88,7 @@ func (v *verdict) weigh(r *rule, it *xpath.Item, f *fault.Error, old bool) {
 	case old && v.old.fails(r, it) && v.old.applies(r, it):
 	case r.isWhen && (v.prunesWritten || !writes(v.before, v.after, p)):
 		v.lapsed = append(v.lapsed, p)
-	case !intended && v.system.fails(r, it) && v.inSystem(it):
+	case !intended && v.isSystemsFault(r, it):
 	case v.fault == nil:
 		v.fault = f
 		v.faultAt = p
@@ -99,6 +99,10 @@ func (v *verdict) weigh(r *rule, it *xpath.Item, f *fault.Error, old bool) {
 		v.fault = f
 		v.faultAt = p
 	}
+}
+
+func (v *verdict) isSystemsFault(r *rule, it *xpath.Item) bool {
+	return v.system.fails(r, it) && v.inSystem(it)
 }
 
 // inSystem reports whether the system has an item, or the container or entry that it is implied in.

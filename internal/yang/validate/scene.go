@@ -23,10 +23,20 @@ type scene struct {
 }
 
 // Errors returns every fault of a configuration.
-func (m *Model) Errors(root *tree.Node) []*fault.Error {
+func (m *Model) Errors(root *tree.Node) []*fault.Error { return m.ErrorsOver(root, nil) }
+
+// ErrorsOver is Errors for a configuration that is laid over a system's. Faults that lie wholly in that do not count.
+func (m *Model) ErrorsOver(config, system *tree.Node) []*fault.Error {
 	var all []*fault.Error
-	sc := &scene{Evaluator: m.conditions.Evaluator(), model: m, root: xpath.Root(m.root, root), index: &newTracker(&m.ruleWatch).index}
-	sc.report = func(_ *rule, _ *xpath.Item, f *fault.Error, _ bool) { all = append(all, f) }
+	c := m.NewChecker()
+	v := verdict{after: config, system: c.scene(system)}
+	sc := c.scene(tree.Overlay.Of(system, config))
+	sc.index = &c.tracker.index
+	sc.report = func(r *rule, it *xpath.Item, f *fault.Error, _ bool) {
+		if system == nil || config.Contains(it.Path()) || (!r.isWhen && !v.isSystemsFault(r, it)) {
+			all = append(all, f)
+		}
+	}
 	sc.index.follow(sc.root)
 	sc.structure(sc.root, nil)
 	sc.whole(&m.rules, sc.root)

@@ -30,8 +30,8 @@ var errNo = errors.New("the answer is no")
 
 const questionKey = "question"
 
-// question annotates a command that exits as diff(1) does: 0 yes, 1 no, 2 error.
-var question = map[string]string{questionKey: "true"}
+// Question annotates a command that exits as diff(1) does: 0 yes, 1 no, 2 error.
+var Question = map[string]string{questionKey: "true"}
 
 // Exit prints the error that cmd ended with, if any, and returns the exit status.
 func Exit(cmd *cobra.Command, err error) int {

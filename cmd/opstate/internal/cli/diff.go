@@ -39,7 +39,7 @@ The exit status is 0 if they are the same, 1 if they differ, and 2 on an error.`
   opstate diff startup running --format yang-patch`,
 		Args:              takes(2, 3),
 		ValidArgsFunction: completeTwoDatastores,
-		Annotations:       question,
+		Annotations:       Question,
 	}
 	addChoice(cmd, &format, "format", "what to print", "text", "gnmi", "yang-patch", "edit-config")
 	cmd.Flags().StringVar(&under, "path", "/", "compare only what is under this `path`")

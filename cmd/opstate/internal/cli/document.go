@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/openconfig/gnmi/proto/gnmi"
 	"go.yaml.in/yaml/v3"
 
 	"github.com/opstate/opstate/internal/limits"
@@ -18,9 +19,24 @@ import (
 	"github.com/opstate/opstate/internal/yamlfile"
 )
 
-// readDocument returns a JSON or YAML file as JSON. Numbers keep the digits that
-// they were written with: only the schema knows what they are.
-func readDocument(name string, stdin io.Reader) (json.RawMessage, error) {
+// A document is JSON or XML.
+type document []byte
+
+func (d document) isXML() bool {
+	return bytes.HasPrefix(bytes.TrimSpace(d), []byte("<")) && !bytes.HasPrefix(d, []byte("<<"))
+}
+
+// value returns d as gNMI carries it, which for XML is as text.
+func (d document) value() *gnmi.TypedValue {
+	if d.isXML() {
+		return &gnmi.TypedValue{Value: &gnmi.TypedValue_AsciiVal{AsciiVal: string(d)}}
+	}
+	return &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: d}}
+}
+
+// readDocument reads a JSON, XML or YAML file, the last as JSON. Numbers keep
+// the digits that they were written with: only the schema knows what they are.
+func readDocument(name string, stdin io.Reader) (document, error) {
 	read := func() ([]byte, error) { return os.ReadFile(name) }
 	if name == "-" {
 		name = "standard input"
@@ -40,7 +56,7 @@ func readDocument(name string, stdin io.Reader) (json.RawMessage, error) {
 // A truncated file must not replace a configuration with nothing.
 var errEmptyDocument = errors.New("there is nothing in it; write {} for an empty configuration")
 
-func parseDocument(raw []byte, mustBeJSON bool) (json.RawMessage, error) {
+func parseDocument(raw []byte, mustBeJSON bool) (document, error) {
 	text, err := textfile.Decode(raw)
 	switch {
 	case err != nil:
@@ -49,6 +65,9 @@ func parseDocument(raw []byte, mustBeJSON bool) (json.RawMessage, error) {
 		return bytes.TrimSpace(text), nil
 	case len(bytes.TrimSpace(text)) == 0:
 		return nil, errEmptyDocument
+	case document(text).isXML():
+		// Only the gateway's schema can make more of it.
+		return text, nil
 	case mustBeJSON:
 		return nil, jsonError(text)
 	}
@@ -136,11 +155,11 @@ func scalarJSON(n *yaml.Node) []byte {
 
 type member struct {
 	name  string
-	value json.RawMessage
+	value document
 }
 
 // members returns those of a JSON object in their order, repeats included.
-func members(object json.RawMessage) ([]member, error) {
+func members(object document) ([]member, error) {
 	dec := json.NewDecoder(bytes.NewReader(object))
 	if open, err := dec.Token(); err != nil || open != json.Delim('{') {
 		return nil, errors.New("not an object")
@@ -152,7 +171,7 @@ func members(object json.RawMessage) ([]member, error) {
 			return nil, err
 		}
 		m := member{name: fmt.Sprint(name)}
-		if err := dec.Decode(&m.value); err != nil {
+		if err := dec.Decode((*json.RawMessage)(&m.value)); err != nil {
 			return nil, err
 		}
 		all = append(all, m)

@@ -17,7 +17,7 @@ var errNothingToSet = errors.New("nothing to change; give --update, --replace, -
 // A setBuilder gathers one target's edits from flags and files.
 type setBuilder struct {
 	req      *gnmi.SetRequest
-	file     json.RawMessage // the value of a flag that gives none
+	file     document // the value of a flag that gives none
 	fileUsed bool
 }
 
@@ -47,7 +47,7 @@ func (b *setBuilder) addFlags(e *editFlags) error {
 // assign adds PATH=VALUE to updates.
 func (b *setBuilder) assign(updates *[]*gnmi.Update, arg string) error {
 	path, text, found := cutAssignment(arg)
-	value := json.RawMessage(text)
+	value := document(text)
 	switch {
 	case !found && b.file != nil:
 		value = b.file
@@ -60,15 +60,15 @@ func (b *setBuilder) assign(updates *[]*gnmi.Update, arg string) error {
 	case !utf8.ValidString(text):
 		return fmt.Errorf("the value of %q is not UTF-8", path)
 	case !json.Valid(value):
-		value = quote(text)
+		value = document(quote(text))
 	}
 	return addUpdate(updates, path, value)
 }
 
-func addUpdate(updates *[]*gnmi.Update, path string, value json.RawMessage) error {
+func addUpdate(updates *[]*gnmi.Update, path string, value document) error {
 	paths, err := parsePaths([]string{path})
 	if err == nil {
-		*updates = append(*updates, &gnmi.Update{Path: paths[0], Val: jsonValue(value)})
+		*updates = append(*updates, &gnmi.Update{Path: paths[0], Val: value.value()})
 	}
 	return err
 }
@@ -96,7 +96,10 @@ func cutAssignment(arg string) (path, value string, found bool) {
 }
 
 // addDocument adds a file's operations, or else merges it into the root.
-func (b *setBuilder) addDocument(doc json.RawMessage) error {
+func (b *setBuilder) addDocument(doc document) error {
+	if doc.isXML() {
+		return addUpdate(&b.req.Update, "/", doc)
+	}
 	top, err := members(doc)
 	if err != nil {
 		return errors.New(`expected a configuration, or the keys update, replace and delete`)
@@ -122,7 +125,7 @@ func (b *setBuilder) addDocument(doc json.RawMessage) error {
 	return nil
 }
 
-func addUpdates(updates *[]*gnmi.Update, byPath json.RawMessage) error {
+func addUpdates(updates *[]*gnmi.Update, byPath document) error {
 	values, err := members(byPath)
 	if err != nil {
 		return errors.New(`expected entries of the form "PATH: VALUE"`)
@@ -135,7 +138,7 @@ func addUpdates(updates *[]*gnmi.Update, byPath json.RawMessage) error {
 	return nil
 }
 
-func (b *setBuilder) addDeletes(list json.RawMessage) error {
+func (b *setBuilder) addDeletes(list document) error {
 	var paths []string
 	if json.Unmarshal(list, &paths) != nil {
 		return errors.New("expected a list of paths")

@@ -2,11 +2,14 @@ package cli
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/models"
+	"github.com/opstate/opstate/internal/yang/validate"
 )
 
 // The help of the flags that say who checks the constraints.
@@ -36,10 +39,42 @@ func loadModels(cmd *cobra.Command, c models.Choice, o models.Options) (*models.
 	return models.Load(c, o)
 }
 
+// LoadModels loads some models, and sums up their flaws.
+func LoadModels(cmd *cobra.Command, c models.Choice) (*models.Set, error) {
+	set, err := loadModels(cmd, c, models.Options{})
+	if err == nil {
+		warnOfFlaws(cmd, set)
+	}
+	return set, err
+}
+
 func warnOfFlaws(cmd *cobra.Command, set *models.Set) {
 	for _, line := range set.Warnings.Summary() {
 		fmt.Fprintln(cmd.ErrOrStderr(), "warning:", printable(line))
 	}
+}
+
+// Enforced returns the constraints that are left after --constraints and --waive.
+func Enforced(set *models.Set, constraints string, waive []string) (*validate.Model, error) {
+	waived, err := gnmiwire.ParsePatterns(set.Schema.Root, waive...)
+	if err != nil {
+		return nil, fmt.Errorf("--waive: %w", err)
+	}
+	return set.Enforced(constraints, waived)
+}
+
+// PrintFindings prints the answer of a Question: what was found, then some notes, and a verdict.
+func PrintFindings(cmd *cobra.Command, findings, notes []string, ifNone string) error {
+	out := newPrinter(cmd.OutOrStdout())
+	for _, line := range slices.Concat(findings, notes) {
+		out.line(plain, "%s", line)
+	}
+	if len(findings) == 0 {
+		out.line(green, "%s", ifNone)
+		return out.finish(nil)
+	}
+	out.line(red, "%s", count(len(findings), "finding", "findings"))
+	return out.finish(errNo)
 }
 
 // ListWarnings prints each flaw of some models.

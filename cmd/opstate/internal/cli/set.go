@@ -24,7 +24,7 @@ func (e *editFlags) add(cmd *cobra.Command, where string) {
 	f.StringArrayVar(&e.updates, "update", nil, "merge a value: `"+where+"=VALUE` (repeats)")
 	f.StringArrayVar(&e.replaces, "replace", nil, "replace all that is at a path: `"+where+"=VALUE` (repeats)")
 	f.StringArrayVar(&e.deletes, "delete", nil, "delete all that is at `"+where+"` (repeats)")
-	f.StringVarP(&e.file, "file", "f", "", "read JSON or YAML from this `file`, or from standard input for -")
+	f.StringVarP(&e.file, "file", "f", "", "read JSON, YAML or XML from this `file`, or from standard input for -")
 }
 
 func setCommand() *cobra.Command {

@@ -116,7 +116,7 @@ The exit status is 0 if all are reachable and converged, 1 if not, and 2 on an e
   opstate status --target leaf1 --all
   opstate status --wait --timeout 2m`,
 		Args:        takes(0, 0),
-		Annotations: question,
+		Annotations: Question,
 	}
 	cmd.Flags().BoolVar(&wait, "wait", false, "wait until the targets have converged")
 	cmd.Flags().BoolVar(&all, "all", false, "print every target and every leaf")

@@ -125,7 +125,7 @@ func (t transaction) addFile(name string, stdin io.Reader) error {
 	}
 	targets, err := members(doc)
 	if err != nil {
-		return fmt.Errorf("%s: expected a key for each target", name)
+		return fmt.Errorf("%s: expected JSON or YAML with a key for each target", name)
 	}
 	for _, m := range targets {
 		if err := t.of(m.name).addDocument(m.value); err != nil {

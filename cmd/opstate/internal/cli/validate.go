@@ -2,8 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"encoding/json"
-	"fmt"
 	"math"
 	"slices"
 
@@ -11,8 +9,8 @@ import (
 
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/limits"
-	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
+	"github.com/opstate/opstate/internal/wire/xmlwire"
 	"github.com/opstate/opstate/internal/yang/models"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -27,7 +25,7 @@ func validateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "validate FILE...",
 		Short: "Check configuration files against the models, offline",
-		Long: `Validate lists every error of a JSON or YAML configuration, each with its path.
+		Long: `Validate lists every error of a JSON, YAML or XML configuration, each with its path.
 It needs no gateway, so each file must be complete in itself: it can't lean on
 what a device already has. A FILE of - is standard input.
 
@@ -35,7 +33,7 @@ The exit status is 0 if all are valid, 1 if not, and 2 on any other error.`,
 		Example: `  opstate validate leaf1.yaml
   opstate validate --yang ./yang --module openconfig-interfaces leaf*.json`,
 		Args:        takes(1, math.MaxInt),
-		Annotations: question,
+		Annotations: Question,
 		RunE: func(cmd *cobra.Command, files []string) error {
 			verdicts, err := validateFiles(cmd, options, files)
 			if err != nil {
@@ -71,17 +69,11 @@ type validateOptions struct {
 }
 
 func validateFiles(cmd *cobra.Command, options validateOptions, files []string) ([]verdict, error) {
-	set, err := loadModels(cmd, options.models, models.Options{})
+	set, err := LoadModels(cmd, options.models)
 	if err != nil {
 		return nil, err
 	}
-	warnOfFlaws(cmd, set)
-	s := set.Schema
-	waived, err := gnmiwire.ParsePatterns(s.Root, options.waive...)
-	if err != nil {
-		return nil, fmt.Errorf("--waive: %w", err)
-	}
-	model, err := set.Enforced(options.constraints, waived)
+	model, err := Enforced(set, options.constraints, options.waive)
 	if err != nil {
 		return nil, err
 	}
@@ -91,20 +83,17 @@ func validateFiles(cmd *cobra.Command, options validateOptions, files []string) 
 		if err != nil {
 			return nil, err
 		}
-		found := flaws(s, model, doc)
+		found := flaws(set.Schema, model, doc)
 		verdicts = append(verdicts, verdict{File: file, Valid: len(found) == 0, Errors: found})
 	}
 	return verdicts, nil
 }
 
-func flaws(s *schema.Schema, model *validate.Model, doc json.RawMessage) []flaw {
+func flaws(s *schema.Schema, model *validate.Model, doc document) []flaw {
 	var found []flaw
 	add := func(f *fault.Error) { found = append(found, flaw{cmp.Or(f.Path, "/"), f.Message()}) }
 	skipped := map[string]bool{}
-	edit, err := jsonwire.Decode(s.Root, nil, doc, jsonwire.Options{
-		MaxDepth: limits.Default().Depth,
-		Skip:     func(f *fault.Error) { add(f); skipped[f.Path] = true },
-	})
+	edit, err := decodeDocument(s.Root, doc, func(f *fault.Error) { add(f); skipped[f.Path] = true })
 	var root *tree.Node
 	if err == nil {
 		root, err = tree.Apply(nil, edit)
@@ -120,6 +109,14 @@ func flaws(s *schema.Schema, model *validate.Model, doc json.RawMessage) []flaw 
 		}
 	}
 	return found
+}
+
+func decodeDocument(root *schema.Node, doc document, skip func(*fault.Error)) (tree.Edit, error) {
+	if doc.isXML() {
+		// Each of these operations makes the data of nothing.
+		return xmlwire.DecodeFile(root, nil, doc, limits.Default(), xmlwire.Options{Skip: skip}, "merge", "create", "replace")
+	}
+	return jsonwire.Decode(root, nil, doc, jsonwire.Options{MaxDepth: limits.Default().Depth, Skip: skip})
 }
 
 func printVerdicts(p *printer, verdicts []verdict, asJSON bool) error {

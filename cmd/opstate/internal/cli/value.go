@@ -60,10 +60,6 @@ func unquote(value json.RawMessage) string {
 	return text
 }
 
-func jsonValue(value json.RawMessage) *gnmi.TypedValue {
-	return &gnmi.TypedValue{Value: &gnmi.TypedValue_JsonIetfVal{JsonIetfVal: value}}
-}
-
 // A reading is one update or delete of a notification, under its full path.
 type reading struct {
 	Time    time.Time       `json:"time"`
