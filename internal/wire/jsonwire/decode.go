@@ -40,8 +40,10 @@ type Options struct {
 const (
 	safeDepth = 10_000
 	// large is the size from which it pays to share equal strings, and to grow a buffer ahead.
-	large    = 4 << 10
-	rootName = "ietf-restconf:data"
+	large = 4 << 10
+	// fileHeader is what SR Linux writes at the top of a saved configuration: its release, and when it was saved.
+	fileHeader = "_preamble"
+	rootName   = "ietf-restconf:data"
 )
 
 // Decode reads the JSON value of the node at p, and returns it as a Merge.
@@ -253,7 +255,7 @@ func (d *decoder) member(parent *schema.Node, first int) *fault.Error {
 		if bytes.HasPrefix(name, []byte("@")) {
 			return d.annotations()
 		}
-		if d.isIntended(string(name)) && (parent.Presence || parent.Kind == schema.List) {
+		if (d.isIntended(string(name)) && (parent.Presence || parent.Kind == schema.List)) || (parent.Parent == nil && string(name) == fileHeader) {
 			d.skip()
 			return nil
 		}

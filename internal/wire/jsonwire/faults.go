@@ -69,6 +69,9 @@ func Suggest(parent *schema.Node, name string) string {
 	if s := parent.Child(bare); s != nil {
 		return "it belongs to another module: write " + s.Module.Name + ":" + s.Name
 	}
+	if namesake := namesakeWith(parent, name); namesake != nil {
+		return "another module has it: write " + namesake.Module.Name + ":" + namesake.Name + " in place of " + namesake.Name
+	}
 	if len(parent.Children) == 0 {
 		return "nothing lies under " + parent.String()
 	}
@@ -80,6 +83,29 @@ func Suggest(parent *schema.Node, name string) string {
 		names = append(names, "…")
 	}
 	return "the model has " + strings.Join(names, ", ")
+}
+
+// namesakeWith returns a node of another module that is named as one on the way to parent, and under which parent's place has such a child.
+func namesakeWith(parent *schema.Node, child string) *schema.Node {
+	below := []string{child}
+	for s := parent; s.Parent != nil; s = s.Parent {
+		for _, other := range s.Parent.Children {
+			if other != s && other.Name == s.Name && leadsTo(other, below) {
+				return other
+			}
+		}
+		below = slices.Insert(below, 0, s.Name)
+	}
+	return nil
+}
+
+func leadsTo(s *schema.Node, names []string) bool {
+	for _, name := range names {
+		if s = s.Child(name); s == nil {
+			return false
+		}
+	}
+	return true
 }
 
 // place is a step towards what is being read.

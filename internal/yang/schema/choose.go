@@ -1,6 +1,7 @@
 package schema
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"path"
@@ -27,6 +28,9 @@ func (c *compiler) link(l *library, opts Options) {
 		}
 		u := l.link(f)
 		switch isServed := len(opts.Modules) == 0 || asked[name]; {
+		case errors.Is(f.err, errEmptyFile) && !asked[name] && len(l.files) > 1:
+			// Nothing is lost by it, and some releases have one.
+			c.warn(OnFile, fmt.Errorf("%w; it is left out", f.err))
 		case isServed:
 			c.queue = append(c.queue, u)
 		case u.isBroken:

@@ -123,11 +123,19 @@ func (e *featureExpr) factor() (on bool) {
 	case len(e.tokens) == 0 || e.err != nil:
 		e.malformed()
 	default:
-		var def stmt
-		if def, e.err = e.at.lookup("feature", e.tokens[0]); e.err == nil {
-			on, e.err = e.c.featureOn(def)
-		}
+		on = e.feature(e.tokens[0])
 		e.tokens = e.tokens[1:]
 	}
+	return on
+}
+
+func (e *featureExpr) feature(name string) (on bool) {
+	def, err := e.at.lookup("feature", name)
+	if err != nil {
+		// Every feature is on unless it is disabled by name.
+		e.c.warn(OnOther, fmt.Errorf("%w; it counts as supported", err))
+		return true
+	}
+	on, e.err = e.c.featureOn(def)
 	return on
 }

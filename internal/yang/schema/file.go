@@ -1,6 +1,7 @@
 package schema
 
 import (
+	"errors"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -22,6 +23,8 @@ type file struct {
 	unit     *unit
 	prefixes map[string]*unit // "" is the file's own module
 }
+
+var errEmptyFile = errors.New("there is no module in the file")
 
 func readOutline(path string) *file {
 	source, text, err := readSource(path)
@@ -55,6 +58,9 @@ func (f *file) parse(text []byte, filter syntax.Filter) error {
 	tops, err := syntax.Parse(text, filter)
 	if err != nil {
 		return fmt.Errorf("%s:%w", f.path, err)
+	}
+	if len(tops) == 0 {
+		return fmt.Errorf("%s:1: %w", f.path, errEmptyFile)
 	}
 	if len(tops) != 1 || (tops[0].Keyword != "module" && tops[0].Keyword != "submodule") {
 		return fmt.Errorf("%s:1: a YANG file holds exactly one module or submodule", f.path)

@@ -3,6 +3,7 @@ package schema
 import (
 	"cmp"
 	_ "embed"
+	"errors"
 	"fmt"
 	"slices"
 )
@@ -60,6 +61,8 @@ func (l *library) wanted(s stmt) (*file, error) {
 	switch {
 	case f == nil:
 		return nil, &missingError{s.Argument, []stmt{s}}
+	case errors.Is(f.err, errEmptyFile):
+		return nil, s.errorf("%s %ss %s, but %s is empty; get a whole copy", s.scope.file.name, s.Keyword, f.name, f.path)
 	case f.err != nil:
 		return nil, f.err
 	case f.isSubmodule() != (s.Keyword == "include"):

@@ -2,8 +2,10 @@ package validate_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/opstate/opstate/internal/yang/tree"
 )
@@ -61,5 +63,33 @@ func toAndFro(b *testing.B, f fixture, before, after *tree.Node) {
 			b.Fatal(err)
 		}
 		before, after = after, before
+	}
+}
+
+// BenchmarkTenTimesTheData reports how much longer it takes to validate 100,000 interfaces than 10,000.
+// The two take turns, and each does the same work in a turn, so both meet the same share of garbage collections.
+func BenchmarkTenTimesTheData(b *testing.B) {
+	f := published(b, "openconfig")
+	smallPorts, smallAll := network(b, f, 10_000)
+	largePorts, largeAll := network(b, f, 100_000)
+	timed := func(b *testing.B, root *tree.Node, times int) time.Duration {
+		start := time.Now()
+		for range times {
+			if _, err := f.NewChecker().Check(nil, root, nil); err != nil {
+				b.Fatal(err)
+			}
+		}
+		return time.Since(start) / time.Duration(times)
+	}
+	for name, roots := range map[string][2]*tree.Node{"interfaces": {smallPorts, largePorts}, "with-references": {smallAll, largeAll}} {
+		b.Run(name, func(b *testing.B) {
+			var ratios []float64
+			for b.Loop() {
+				small := timed(b, roots[0], 10)
+				ratios = append(ratios, float64(timed(b, roots[1], 1))/float64(small))
+			}
+			slices.Sort(ratios)
+			b.ReportMetric(ratios[len(ratios)/2], "times")
+		})
 	}
 }
