@@ -124,10 +124,10 @@ func withKeysOf(entry *tree.Node, ed tree.Edit) tree.Edit {
 	e := tree.NewEditor()
 	for key, leaf := range entry.Leaves() {
 		source := key.KeySource
-		switch {
-		case at == key || at == source:
+		switch at {
+		case key, source:
 			ed.Value = leaf.Value
-		case at == key.Parent:
+		case key.Parent:
 			ed.Node = e.SetLeaf(ed.Node, key, leaf)
 			if source != nil && ed.Node.Child(source.Parent).Has(source) {
 				ed.Node = e.SetChild(ed.Node, source.Parent, e.SetLeaf(ed.Node.Child(source.Parent), source, leaf))

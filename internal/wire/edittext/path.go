@@ -18,8 +18,11 @@ type storedPath struct {
 	replaces string
 	// misfit says why the schema has no place for it.
 	misfit *fault.Error
+	// entryOf is the list, if the misfit is one whole entry of it.
+	entryOf string
 	// spoils is a node that the schema does have, and that is out of date without the edit.
-	spoils tree.Path
+	spoils    tree.Path
+	isRekeyed bool
 }
 
 func readPath(root *schema.Node, text string) (r storedPath) {
@@ -46,7 +49,9 @@ func readPath(root *schema.Node, text string) (r storedPath) {
 		isLast := text == ""
 		if s := step.Schema; s == nil || !s.Config || (!isLast && s.HoldsValue()) {
 			r.misfit = errOrphan(r.path.String(), module+":"+name)
-			if isLast && !step.Keyed && keyNames == "" {
+			if isLast && step.Keyed {
+				r.entryOf = r.misfit.Path
+			} else if isLast {
 				r.replaces = r.misfit.Path
 			}
 			return r
@@ -64,7 +69,7 @@ func (r *storedPath) checkKey(names string, isLast bool) {
 	step := r.path.Last()
 	keys := step.Schema.Keys
 	if (names != "" && names != string(appendKeyNames(nil, step.Schema))) || (step.Keyed && step.Key.Len() != len(keys)) {
-		r.rekeyed(r.path)
+		r.rekeyed(r.path, isLast && step.Keyed)
 		return
 	}
 	for i := 0; step.Keyed && i < len(keys); i++ {
@@ -86,15 +91,19 @@ func (r *storedPath) checkKey(names string, isLast bool) {
 		r.misfit = r.misfit.At(r.path.String())
 		if isLast {
 			r.replaces = r.misfit.Path
+			r.entryOf = r.path.Parent().Child(step.Schema).String()
 		}
 	}
 }
 
 // rekeyed notes that the list at the end of p had other keys. Its edits cannot find their entries, so all of it is out of date.
-func (r *storedPath) rekeyed(p tree.Path) {
+func (r *storedPath) rekeyed(p tree.Path, isWholeEntry bool) {
 	r.spoils = p.Parent().Child(p.Last().Schema)
-	r.replaces = ""
+	r.isRekeyed = true
 	r.misfit = fault.New(fault.UnknownPath, "its entries were stored under other keys than the model has now").At(r.spoils.String())
+	if isWholeEntry {
+		r.entryOf = r.misfit.Path
+	}
 }
 
 // errOrphan gives the stored member's module, since another module may have a node of the same name.

@@ -88,6 +88,8 @@ type line struct {
 	storedPath
 	// skipped is the parts of its value that do not fit. The rest does, unless there is a misfit.
 	skipped []*fault.Error
+	// skippedEntries says how many entries those are, of each list.
+	skippedEntries map[string]int
 }
 
 func (l *line) isDamaged() bool { return l.misfit != nil && l.misfit.Code == fault.Internal }
@@ -146,7 +148,9 @@ func (l *line) readOrder(text string) {
 }
 
 func (l *line) readValue(root *schema.Node, value []byte) {
-	data, err := jsonwire.Decode(root, l.Path, value, jsonwire.Options{Stored: true, Skip: l.skip, Respelt: func() { l.isRespelt = true }})
+	data, err := jsonwire.Decode(root, l.Path, value, jsonwire.Options{
+		Stored: true, Skip: l.skip, SkippedEntries: l.skipEntries, Respelt: func() { l.isRespelt = true },
+	})
 	if err != nil {
 		l.misfit = fault.From(err).At(l.Path.String())
 		l.replaces = l.Path.String()
@@ -159,14 +163,23 @@ func (l *line) readValue(root *schema.Node, value []byte) {
 		return
 	}
 	if key, missing := tree.KeyOf(l.Node); missing != nil || key != l.Path.Last().Key {
-		l.rekeyed(l.Path)
+		l.rekeyed(l.Path, true)
 	}
 }
 
-// skip notes a misfit under its own path, where jsonwire gives an unknown member's parent.
-func (l *line) skip(f *fault.Error) {
-	if f.Member != "" {
-		f = errOrphan(f.Path, f.Member)
+func (l *line) skip(f *fault.Error) { l.skipped = append(l.skipped, atOwnPath(f)) }
+
+func (l *line) skipEntries(list *fault.Error, n int) {
+	if l.skippedEntries == nil {
+		l.skippedEntries = map[string]int{}
 	}
-	l.skipped = append(l.skipped, f)
+	l.skippedEntries[atOwnPath(list).Path] += n
+}
+
+// atOwnPath returns a misfit under its own path, where jsonwire gives an unknown member's parent.
+func atOwnPath(f *fault.Error) *fault.Error {
+	if f.Member != "" {
+		return errOrphan(f.Path, f.Member)
+	}
+	return f
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
@@ -16,8 +17,12 @@ type Replay struct {
 	root *schema.Node
 	// written is the tree so far, in the spelling that it was stored in. Two spellings were two entries then.
 	written *tree.Node
+	editor  tree.Editor
 	// orphans has the problem at each path whose data has been left out.
-	orphans               map[string]string
+	orphans map[string]string
+	// lostEntries has, by list, how many entries the store has and written lacks.
+	// A list is deleted entry by entry, and without their keys only this tells when it is gone.
+	lostEntries           map[string]int
 	isRespelt, hasMisfits bool
 }
 
@@ -25,83 +30,102 @@ type Replay struct {
 type Orphan struct{ Path, Problem string }
 
 // NewReplay returns the Replay of an empty tree.
-func NewReplay(root *schema.Node) *Replay { return &Replay{root: root, orphans: map[string]string{}} }
+func NewReplay(root *schema.Node) *Replay {
+	return &Replay{root: root, orphans: map[string]string{}, lostEntries: map[string]int{}}
+}
 
 // Add takes in the next difference.
 func (r *Replay) Add(diff []byte) error {
-	var edits []tree.Edit
+	r.editor = tree.NewEditor()
 	for _, text := range lines(diff) {
 		l := readLine(r.root, text)
 		if l.isDamaged() {
 			return l.misfit
 		}
+		if l.misfit == nil && l.Path.Wild() {
+			// It removes from a container that is a list now, and so is an orphan already.
+			continue
+		}
 		if l.misfit == nil {
-			r.checkEntries(&l)
+			r.checkKeys(&l)
 		}
-		r.noteOrphans(&l)
 		r.isRespelt = r.isRespelt || l.isRespelt
-		switch {
-		case l.misfit == nil && !l.Path.Wild():
-			edits = append(edits, l.Edit)
-		case l.spoils != nil && !l.spoils.Wild():
-			// An earlier value must not come back in place of the one that does not fit.
-			edits = append(edits, tree.Edit{Op: tree.Remove, Path: l.spoils})
-		}
-	}
-	r.written = tree.Patch(r.written, edits...)
-	for _, ed := range edits {
-		r.checkOrder(ed)
+		r.take(&l)
 	}
 	return nil
 }
 
-// checkOrder is checkEntries for the keys of an order, which has been applied.
-func (r *Replay) checkOrder(ed tree.Edit) {
-	if ed.Op != tree.Reorder || len(r.orphans) > 0 {
-		return
-	}
-	list := r.written.At(ed.Path)
-	if slices.ContainsFunc(ed.Order, func(key tree.Key) bool { return list.Entry(key) == nil }) {
-		var l line
-		l.rekeyed(ed.Path)
-		r.noteOrphans(&l)
-		r.written = tree.NewEditor().Remove(r.written, l.spoils)
-	}
-}
-
-// checkEntries finds a changed key where the keys' names were not stored: a difference edits only entries that are there.
-func (r *Replay) checkEntries(l *line) {
-	if l.Path.Wild() {
-		return
-	}
+// checkKeys finds a changed key where the keys' names were not stored: a difference edits only entries that are there.
+func (r *Replay) checkKeys(l *line) {
 	n := r.written
 	for i, step := range l.Path {
 		if n = n.Child(step.Schema); !step.Keyed {
 			continue
 		}
-		isNew := i == len(l.Path)-1 && l.Writes()
-		if n = n.Entry(step.Key); n == nil && !isNew {
-			l.rekeyed(l.Path[:i+1])
+		isLast := i == len(l.Path)-1
+		if n = n.Entry(step.Key); n == nil && (!isLast || !l.Writes()) {
+			l.rekeyed(l.Path[:i+1], isLast)
 			return
 		}
 	}
+	isMissing := func(key tree.Key) bool { return n.Entry(key) == nil }
+	if slices.ContainsFunc(l.Order, isMissing) && r.lostEntries[l.Path.String()] == 0 {
+		l.rekeyed(l.Path, false)
+	}
 }
 
-func (r *Replay) noteOrphans(l *line) {
-	if len(r.orphans) > 0 && l.Op != tree.Reorder {
-		if l.misfit == nil {
+func (r *Replay) take(l *line) {
+	if l.misfit == nil {
+		r.written = r.editor.Patch(r.written, l.Edit)
+		if len(r.orphans) > 0 {
 			l.replaces = l.Path.String()
 		}
+	}
+	if l.replaces != "" && l.Op != tree.Reorder {
 		// What a later edit has replaced or removed is no loss.
-		maps.DeleteFunc(r.orphans, func(orphan, _ string) bool { return l.replaces != "" && isUnder(orphan, l.replaces) })
+		r.forget(l.replaces)
 	}
-	misfits := l.skipped
-	if l.misfit != nil && (l.Writes() || l.spoils != nil) {
-		misfits = append(misfits, l.misfit)
+	if l.isRekeyed {
+		list := l.misfit.Path
+		lost := r.lostEntries[list] + r.written.At(l.spoils).Len()
+		r.forget(list)
+		r.lostEntries[list] = lost
+	} else {
+		for _, misfit := range l.skipped {
+			r.addOrphan(misfit)
+		}
+		for list, n := range l.skippedEntries {
+			r.lostEntries[list] += n
+		}
 	}
-	for _, misfit := range misfits {
-		r.hasMisfits = true
-		r.orphans[misfit.Path] = misfit.Problem
+	if l.spoils != nil && !l.spoils.Wild() {
+		// An earlier value must not come back in place of the one that does not fit.
+		r.written = r.editor.Remove(r.written, l.spoils)
+	}
+	if l.misfit != nil && (l.Writes() || l.isRekeyed) {
+		r.addOrphan(l.misfit)
+	}
+	if l.entryOf != "" {
+		r.countLost(l.entryOf, l.Writes())
+	}
+}
+
+func (r *Replay) addOrphan(misfit *fault.Error) {
+	r.hasMisfits = true
+	r.orphans[misfit.Path] = misfit.Problem
+}
+
+func (r *Replay) forget(path string) {
+	maps.DeleteFunc(r.orphans, func(orphan, _ string) bool { return isUnder(orphan, path) })
+	maps.DeleteFunc(r.lostEntries, func(list string, _ int) bool { return isUnder(list, path) })
+}
+
+// countLost notes that an entry which does not fit has come or gone. With the last of them the list is no loss.
+func (r *Replay) countLost(list string, hasCome bool) {
+	if hasCome {
+		r.lostEntries[list]++
+	} else if r.lostEntries[list]--; r.lostEntries[list] == 0 {
+		delete(r.orphans, list)
 	}
 }
 

@@ -71,8 +71,8 @@ func plainPath(p tree.Path) tree.Path {
 }
 
 func isEmptyObject(val *gnmi.TypedValue) bool {
-	data, _ := jsonOf(val)
-	return len(bytes.Trim(data, "{} \t\r\n")) == 0
+	data, isJSON := jsonOf(val)
+	return isJSON && len(bytes.Trim(data, "{} \t\r\n")) == 0
 }
 
 // Delete reads a delete of a Set, under either root as Write does. A wildcard

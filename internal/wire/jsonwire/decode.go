@@ -29,6 +29,8 @@ type Options struct {
 	// Skip, if set, is told of each unknown member and bad value within the
 	// value, which is then left out. Broken JSON still ends the decode.
 	Skip func(*fault.Error)
+	// SkippedEntries, if set, is also told how many entries Skip has cost a list. The fault says only where that is.
+	SkippedEntries func(list *fault.Error, n int)
 	// Respelt, if set, keeps strings as they are written. It is called for each that is not in canonical form.
 	Respelt func()
 	// Stored reads what Format.Stored has written, perhaps for other models. Nothing is then read leniently.
@@ -238,8 +240,11 @@ func (d *decoder) object(s *schema.Node) (*tree.Node, *fault.Error) {
 	}
 	first := len(d.members)
 	for more := d.open('}'); more; more = d.more('}') {
+		start := d.pos
 		if err := d.member(s, first); d.fatal(err) {
 			return nil, err
+		} else if err != nil {
+			d.loseList(err, start)
 		}
 	}
 	n := d.build(s, d.members[first:])
@@ -315,6 +320,8 @@ func (d *decoder) list(s *schema.Node) (*tree.Node, *fault.Error) {
 		var err *fault.Error
 		if list, err = d.entry(list); d.fatal(err) {
 			return nil, err
+		} else if err != nil {
+			d.loseEntry(s)
 		}
 	}
 	if list.Len() == 0 {

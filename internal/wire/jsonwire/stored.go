@@ -6,6 +6,7 @@ import (
 
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/yang/schema"
+	"github.com/opstate/opstate/internal/yang/tree"
 )
 
 // This file has what differs in the JSON of the store.
@@ -53,4 +54,26 @@ func checkUnchanged(s *schema.Node, in schema.Input, v schema.Value) *fault.Erro
 		return fault.New(fault.Invalid, "its type would now read the value as another")
 	}
 	return fault.New(fault.Invalid, "its type would now read %s as %q", in, v)
+}
+
+// loseList tells of the entries, if it had any, of the member at start, which was skipped for err.
+func (d *decoder) loseList(err *fault.Error, start int) {
+	s := scanner{data: d.data, pos: start, maxDepth: d.maxDepth}
+	if s.name(); d.SkippedEntries == nil || s.peek() != '[' {
+		return
+	}
+	n := 0
+	for more := s.open(']'); more; more = s.more(']') {
+		s.skip()
+		n++
+	}
+	d.SkippedEntries(err, n)
+}
+
+// loseEntry tells of the entry that has just been skipped.
+func (d *decoder) loseEntry(list *schema.Node) {
+	if d.SkippedEntries != nil {
+		d.trail[len(d.trail)-1] = place{Step: tree.Step{Schema: list}}
+		d.SkippedEntries(d.locate(fault.New(fault.Invalid, "an entry is left out")), 1)
+	}
 }

@@ -30,6 +30,7 @@ func TestAFlawInOneStatementIsOneWarningWithItsLine(t *testing.T) {
 		{body: `augment /nowhere { leaf x { type string; } }`, warning: "does not exist"},
 		{body: `augment /q:x { leaf x { type string; } }`, warning: `unknown prefix "q"`},
 		{body: `leaf x { type uint8; } augment /x { description "A remark."; }`, warning: "can hold no nodes", takes: "1"},
+		{body: `leaf x { if-feature lost; type uint8; }`, warning: `no feature "lost"; it counts as supported`, takes: "1"},
 		{body: `deviation /nowhere { deviate not-supported; }`, warning: "does not exist"},
 		{body: `leaf x { type uint8; } deviation /x { deviate; }`, warning: "not one of", takes: "1"},
 		{body: `grouping g; uses g { refine x { default 1; } }`, warning: `no node "x" to refine`},

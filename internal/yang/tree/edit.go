@@ -74,16 +74,21 @@ func Apply(root *Node, edits ...Edit) (*Node, error) {
 func Patch(root *Node, edits ...Edit) *Node {
 	e := NewEditor()
 	for _, ed := range edits {
-		switch {
-		case ed.Op == Reorder:
-			root = e.Update(root, ed.Path, func(list *Node) *Node { return e.Reorder(list, ed.Order) })
-		case ed.Path.AtValue():
-			root = e.Put(root, ed.Path, ed.Value, 0)
-		default:
-			root = e.Graft(root, ed.Path, ed.Node)
-		}
+		root = e.Patch(root, ed)
 	}
 	return root
+}
+
+// Patch returns root after one edit of a Diff, taken literally.
+func (e Editor) Patch(root *Node, ed Edit) *Node {
+	switch {
+	case ed.Op == Reorder:
+		return e.Update(root, ed.Path, func(list *Node) *Node { return e.Reorder(list, ed.Order) })
+	case ed.Path.AtValue():
+		return e.Put(root, ed.Path, ed.Value, 0)
+	default:
+		return e.Graft(root, ed.Path, ed.Node)
+	}
 }
 
 func (e Editor) apply(root *Node, ed Edit) (*Node, *fault.Error) {
