@@ -36,6 +36,7 @@ import (
 //	subscribe PATH   the target's subscribe setting
 //	stored PATH      what the device really has
 //	sets, gets       the requests that it has had since the last such command
+//	await STATUS PATH lets time pass until the leaf has that status
 //	took             how long the last command took, in whole seconds
 func onDevices(t *testing.T, kinds []string, script string) {
 	t.Helper()
@@ -199,6 +200,8 @@ func (p *devicePlayer) step(step scenario.Step) (string, error) {
 		return p.newSets(), nil
 	case "gets":
 		return p.newGets(), nil
+	case "await":
+		p.await(args[0], args[1])
 	case "took":
 		return p.took.Truncate(time.Second).String(), nil
 	default:
@@ -207,6 +210,14 @@ func (p *devicePlayer) step(step scenario.Step) (string, error) {
 		return p.player.step(step)
 	}
 	return "", nil
+}
+
+func (p *devicePlayer) await(status, path string) {
+	for began := time.Now(); !strings.HasPrefix(p.do("status "+path), status); p.do("sleep 50ms") {
+		if time.Since(began) > 5*time.Minute {
+			p.Fatalf("%s never becomes %s", path, status)
+		}
+	}
 }
 
 // splitEdit reads PATH=JSON or -PATH, for which the JSON is "". A bare word is a string.

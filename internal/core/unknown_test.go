@@ -175,3 +175,36 @@ func TestAWriteOfOneLeafNamesNoOrderAfterACrash(t *testing.T) {
 		stored /filter/rule => [{"id":2},{"id":1},{"id":3,...
 	`)
 }
+
+func TestACatchUpDoesNotSendACommitThatEndsDuringItsRead(t *testing.T) {
+	for _, end := range []string{"extend c 100ms => ...", "& cancel c"} {
+		onDevice(t, "streams-only-state", `
+			console /system/config/hostname=theirs
+			counts => ...
+			device down
+			restart
+			set --continue-on-error --confirm=c --timeout=1h --prune -/system eth0.mtu=9000 => apply-warning...
+			device get-is-slow
+			await in-progress eth0.mtu
+			`+end+`
+			sleep 1m
+			sets => none
+			counts => ...converged=true
+		`)
+	}
+}
+
+func TestARepairDoesNotSendACommitThatExpiresDuringItsRead(t *testing.T) {
+	onDevice(t, "streams-only-state", `
+		configure drift=repair
+		set --confirm=c --timeout=1h eth0.mtu=9000 => ok
+		sets => ...
+		device get-is-slow
+		console eth0.mtu=1400
+		await failed eth0.mtu
+		extend c 100ms => ...
+		sleep 1m
+		sets => none
+		stored eth0.mtu => 1400
+	`)
+}

@@ -54,12 +54,9 @@ func impactOf(c *intent.Change) reconcile.Impact {
 }
 
 func (s *pipeline) upcoming(now time.Time) reconcile.Upcoming {
-	if s.head.stage != notBegun {
-		return reconcile.Upcoming{}
-	}
-	// A device that connects is not to be sent a commit that is about to be undone (G3).
+	// No catch-up or repair is to send a commit that is about to be undone (G3).
 	expiring := s.Intent.Expiring(now)
-	if len(s.Intent.Queue) == 0 {
+	if len(s.Intent.Queue) == 0 || s.head.stage != notBegun {
 		return reconcile.Upcoming{Interrupted: expiring.Leaves, UndoesSince: expiring.Since}
 	}
 	c := s.Intent.Queue[0]

@@ -117,9 +117,15 @@ func (a *attempt) fail(reason string, turnedDown bool) {
 
 func (r *attempter) start(a attempt) {
 	a.stage = preparing
-	a.lists = a.unarranged.lacking(distinct(append(a.lists, r.listsThatGrow(a.scope())...)))
 	r.attempt = a
+	r.chooseLists(a.lists)
 	r.doubtScope()
+}
+
+// chooseLists has the attempt put some lists in order, and those to which it adds an entry.
+func (r *attempter) chooseLists(lists []tree.Path) {
+	a := &r.attempt
+	a.lists = a.unarranged.lacking(distinct(append(lists, r.listsThatGrow(a.scope())...)))
 }
 
 // doubtScope makes unknown what the attempt will touch and has to read first (G2).

@@ -85,6 +85,7 @@ func (r *Reconciler) Next(now time.Time, upcoming Upcoming) Step {
 		case r.waitsFor != noStep:
 			return Step{}
 		case r.attempt.stage != idle:
+			r.spareExpiring(upcoming)
 			if step = r.advance(now); r.attempt.stage == idle {
 				continue
 			}
@@ -95,6 +96,21 @@ func (r *Reconciler) Next(now time.Time, upcoming Upcoming) Step {
 		}
 		return step
 	}
+}
+
+// spareExpiring takes out of a background attempt what belongs to a commit that has
+// expired, or been cancelled, since the attempt began to read (G3).
+func (r *Reconciler) spareExpiring(upcoming Upcoming) {
+	a := &r.attempt
+	if upcoming.UndoesSince == 0 || a.stage != preparing || r.open.isOpen {
+		return
+	}
+	spared := upcoming.Interrupted
+	a.covered = a.covered.Minus(spared)
+	a.writes = a.writes.Minus(spared)
+	a.withdrawals = a.withdrawals.Minus(spared)
+	a.prunes = upcoming.stillWanted(a.prunes)
+	r.chooseLists(slices.DeleteFunc(slices.Clone(a.lists), spared.Has))
 }
 
 // review takes in all that has happened since the last one.
