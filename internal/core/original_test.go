@@ -252,3 +252,47 @@ func TestARevertOfAPruneMakesNoPartOfAnEntryThatItsOwnerHasDeleted(t *testing.T)
 		stored /filter => none
 	`)
 }
+
+// awayNow has the gateway find the device gone.
+const awayNow = `
+	device down
+	sleep 1s
+`
+
+func TestAValueThatTheDeviceLosesAndRegainsIsStillTheGateways(t *testing.T) {
+	onDevice(t, "perfect", joined(`
+		console eth0.description=theirs
+		set --id=c eth0.description=bad => ok`, awayNow, `
+		console -eth0.description
+		device strict
+		await failed eth0.description`, awayNow, `
+		console eth0.description=bad
+		device
+		restart
+		await applied eth0.description
+		revert c => ok
+		stored eth0.description => theirs
+	`))
+}
+
+func TestAValueThatAnUnsentWriteRepeatsStaysTheDevicesOwn(t *testing.T) {
+	for name, between := range map[string]string{
+		"a change beside it is rolled back":   "set /system/config/community=bad => Aborted ...",
+		"a change of its leaf is rolled back": "set /system/config/hostname=bad => Aborted ...",
+		"a change of its leaf is reverted": `
+			set --id=d /system/config/hostname=other => ok
+			revert d => ok`,
+	} {
+		t.Run(name, func(t *testing.T) {
+			onDevice(t, "no-stream-of-system no-mirrors strict", joined(`
+				console /system/config/hostname=theirs
+				device get-fails
+				set --continue-on-error --id=c /system/config/hostname=theirs => FailedPrecondition ...cannot be read...
+				device`, between, `
+				sleep 1m
+				revert c => ok
+				stored /system/config/hostname => theirs
+			`))
+		})
+	}
+}

@@ -49,6 +49,7 @@ var treeKinds = [...]treeKind{
 	configTree("system", func(i *lifecycle.Image) **tree.Node { return &i.Device.System }),
 	ledgerSet("pending-writes", "owed", func(l *reconcile.Ledger) *leafset.Set { return &l.PendingWrites }),
 	ledgerSet("restores", "restore", func(l *reconcile.Ledger) *leafset.Set { return &l.Restores }).ofIntent(),
+	ledgerSet("unsent", "", func(l *reconcile.Ledger) *leafset.Set { return &l.Unsent }),
 	ledgerSet("sent", "", func(l *reconcile.Ledger) *leafset.Set { return &l.Sent }),
 	ledgerSet("superseded", "", func(l *reconcile.Ledger) *leafset.Set { return &l.Superseded }),
 	ledgerSet("displaced", "", func(l *reconcile.Ledger) *leafset.Set { return &l.Displaced.Values }),

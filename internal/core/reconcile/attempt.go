@@ -49,7 +49,7 @@ type attempt struct {
 
 	// covered has the dispatched leaves that it answers for, and writes those of them that it may send.
 	covered, writes leafset.Set
-	// firstWrites has the writes that a change has left to it, and that have never been sent.
+	// firstWrites has the writes that were left to it, and of which the ledger has no send.
 	firstWrites leafset.Set
 	// adopted has the covered leaves that were taken from the device. It sends none, but checks that they are still there (G1).
 	adopted leafset.Set

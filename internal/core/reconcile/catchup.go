@@ -20,7 +20,7 @@ func (r *Reconciler) catchUp(upcoming Upcoming) {
 	// So is another case of the same choice.
 	lacking = lacking.Minus(leafset.Of(k.config).Rivals(lacking.Tree()))
 	lacking = lacking.Union(r.lostToDefaults(lacking))
-	firstWrites := l.neverSent(l.PendingWrites)
+	firstWrites := l.notOnTheirWay(l.PendingWrites)
 	l.PendingWrites = l.PendingWrites.Union(lacking)
 	l.Verdicts = l.Verdicts.Minus(l.Verdicts.Within(lacking).Filter(func(_ tree.Path, v status.Verdict) bool { return isAboutDrift(v.Cause) }))
 
@@ -89,7 +89,7 @@ func (r *Reconciler) sendPending(now time.Time, upcoming Upcoming) (wake time.Ti
 	a.writes = r.comparison.unsentWrites(l, r.known.effective).Minus(upcoming.Interrupted)
 	a.withdrawals = r.comparison.unsentWithdrawals(l).Minus(upcoming.Interrupted)
 	a.covered = a.writes
-	a.firstWrites = l.neverSent(a.writes)
+	a.firstWrites = l.notOnTheirWay(a.writes)
 	if a.scope().Empty() && len(a.lists) == 0 && len(a.prunes) == 0 {
 		return time.Time{}
 	}

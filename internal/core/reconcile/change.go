@@ -232,6 +232,7 @@ func (r *Reconciler) Retarget(intended *tree.Node, dropPrunes bool) {
 	r.noteDeviceEntries(from, intended, leafset.Set{})
 	l.retarget(from, intended, r.known.config)
 	l.write(changed)
+	l.leaveUnsent(changed)
 	l.Orders = l.Orders.with(r.reorderedBy(Impact{Intended: intended}, from), status.Verdict{})
 	if dropPrunes {
 		l.Prunes = nil

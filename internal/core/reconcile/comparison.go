@@ -33,7 +33,7 @@ func (r *account) compare() {
 	k := &r.known
 	l := &r.ledger
 	if k.link.Up {
-		r.meetUnsent()
+		c.resolver.resolveUnsent(l, k)
 		c.resolver.resolveWithdrawals(l, k, r.dispatched)
 	}
 	c.resolver.followIntent(l, r.dispatched)
@@ -42,6 +42,7 @@ func (r *account) compare() {
 		c.resolver.resolveWrites(l, k, r.dispatched, c.gap)
 		c.resolver.resolveOvertaken(l, k, r.dispatched, c.withdrawing.Union(l.PendingDeletes, l.Restores))
 	}
+	c.resolver.followPending(l)
 	c.gatherPending(l)
 	c.orders.follow(r.dispatched, k.config)
 	if k.link.Up {

@@ -77,17 +77,11 @@ func (r *account) possibleAgain(removed leafset.Set, intended *tree.Node, restor
 	return lapsed.Intersect(leafset.Of(r.conditions.PruneWritten(before, after.Tree(), r.known.report.Builtin)))
 }
 
-// meetUnsent is for the writes that were never sent, once their leaves have been read. Where the device has the
-// same value already there is nothing to send, but the value was someone else's, and comes back like any other (G2).
-func (r *account) meetUnsent() {
-	k := &r.known
-	l := &r.ledger
-	if k.unmet.Empty() {
-		return
-	}
-	read := k.unmet.Minus(k.unknown)
-	k.unmet = k.unmet.Intersect(k.unknown)
-	theirs := l.neverSent(read.Intersect(l.PendingWrites)).Like(k.config)
+// meet is for unsent writes whose very values the device is known to have. There is
+// nothing to send, but such a value is someone else's, and comes back like any other (G2).
+func (l *Ledger) meet(writes leafset.Set) (theirs leafset.Set) {
+	theirs = l.neverSent(writes)
 	l.Displaced.Values = l.Displaced.Values.Else(theirs)
-	l.Sent = l.Sent.Union(theirs.Like(r.dispatched))
+	l.Sent = l.Sent.Union(theirs)
+	return theirs
 }

@@ -19,6 +19,7 @@ func (r *attempter) finish() {
 	r.pruneUnread()
 	r.accountForPush()
 	r.compare()
+	r.noteUnsent()
 	// With the link down, what is left is waiting for it, unless that has failed a change.
 	if k.link.Up || (a.purpose == forChange && a.failure.Exists()) {
 		r.judgeRest()
@@ -59,6 +60,7 @@ func (r *attempter) accountForPush() {
 	// What is applied needs no note in Sent, and what is not may lack one: see enter.
 	r.ledger.Sent = r.ledger.Sent.Union(a.sent.writes.Intersect(r.ledger.PendingWrites).Like(r.dispatched))
 	r.ledger.Sent = r.ledger.Sent.Minus(notWritten).Union(notWritten.Intersect(a.before.sent).ValuesIn(a.before.sent.Tree()))
+	r.ledger.Unsent = r.ledger.Unsent.Minus(written)
 	if a.purpose != forChange {
 		return
 	}
@@ -70,6 +72,16 @@ func (r *attempter) accountForPush() {
 			r.open.reordered = append(r.open.reordered, list)
 		}
 	}
+}
+
+// noteUnsent is for the attempt's writes that have never reached the device.
+func (r *attempter) noteUnsent() {
+	a := &r.attempt
+	l := &r.ledger
+	if a.purpose != forChange || l.PendingWrites.Empty() {
+		return
+	}
+	l.leaveUnsent(a.covered.Intersect(l.PendingWrites).Unlike(r.open.dispatchedBefore))
 }
 
 // entriesMade returns the entries around some leaves that the device has, and lacked before the push.

@@ -34,8 +34,6 @@ type knowledge struct {
 	// unconfirmed has the entries of user-ordered lists that only a stream or a poll has shown, and that were not dispatched
 	// then. A late word may be of one that the gateway has removed, so they are nobody's until they are read.
 	unconfirmed leafset.Entries
-	// unmet has the pending writes that have never been sent, at leaves that have yet to be read.
-	unmet leafset.Set
 	// answered is where the last read was answered.
 	answered []tree.Path
 	// hasNews says that the device has hinted at a change since the last read began.
@@ -74,7 +72,6 @@ func (k *knowledge) connect(report device.Report, dispatched *tree.Node, l Ledge
 	k.withdrawn = leafset.Set{}
 	k.accepted = leafset.Set{}
 	k.unconfirmed = leafset.Entries{}
-	k.unmet = l.neverSent(l.PendingWrites)
 	if k.settings.Traits.Exact {
 		k.derive()
 		return

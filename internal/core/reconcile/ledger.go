@@ -19,6 +19,9 @@ type Ledger struct {
 	// PendingWrites has the dispatched leaves that the device has yet to show in
 	// effect. Another value there is no drift.
 	PendingWrites leafset.Set
+	// Unsent has the pending writes whose changes have ended without putting them on the device.
+	// A value that was applied once, and is pending because the device has lost it, is not among them.
+	Unsent leafset.Set
 	// PendingDeletes has what is to be removed from the device. Once the device
 	// has been read, each of its leaves is in Sent or Superseded.
 	PendingDeletes leafset.Set
@@ -55,9 +58,20 @@ func (l *Ledger) theirs(present leafset.Set, dispatched *tree.Node, writeOnly fu
 	return rest.Minus(writeOnly(rest).Intersect(l.Sent))
 }
 
-// neverSent returns those of some pending writes whose values the gateway has not put on the device.
+// neverSent returns those of some writes whose values the gateway has not put on the device, and is not about to.
 func (l *Ledger) neverSent(writes leafset.Set) leafset.Set {
-	return writes.Unlike(l.Sent.Tree()).Unlike(l.Superseded.Tree()).Filter(isValue)
+	if l.Unsent.Empty() {
+		return leafset.Set{}
+	}
+	return l.notOnTheirWay(writes.Like(l.Unsent.Tree()))
+}
+
+// leaveUnsent is for new values that stay pending after their change.
+func (l *Ledger) leaveUnsent(writes leafset.Set) { l.Unsent = l.Unsent.Union(l.notOnTheirWay(writes)) }
+
+// notOnTheirWay returns those of some values that no push may have left on the device.
+func (l *Ledger) notOnTheirWay(values leafset.Set) leafset.Set {
+	return values.Unlike(l.Sent.Tree()).Unlike(l.Superseded.Tree()).Filter(isValue)
 }
 
 // retarget accounts for dispatched going from one tree to another, on a device last known to have config.

@@ -15,7 +15,8 @@ type resolver struct {
 	sentRule, disownedRule *tree.Rule
 
 	memo struct {
-		dispatched, writes, overtaken, accepted, omitted, withdrawn, superseded, disowned, restores, deletes, staying, sent, entries, verdicts tree.Memo
+		dispatched, writes, unsent, met, overtaken, accepted, omitted, sent            tree.Memo
+		withdrawn, superseded, disowned, restores, deletes, staying, entries, verdicts tree.Memo
 	}
 }
 
@@ -33,6 +34,23 @@ func sift(m *tree.Memo, rule *tree.Rule, set leafset.Set, others ...*tree.Node) 
 func (v *resolver) followIntent(l *Ledger, dispatched *tree.Node) {
 	l.PendingWrites = sift(&v.memo.dispatched, tree.Pick, l.PendingWrites, dispatched)
 	l.PendingDeletes = sift(&v.memo.staying, stayingRule, l.PendingDeletes, dispatched, l.Restores.Tree(), l.DeviceEntries.Tree())
+}
+
+// followPending strikes from the unsent writes those that are no longer pending.
+func (v *resolver) followPending(l *Ledger) {
+	if !l.Unsent.Empty() {
+		l.Unsent = sift(&v.memo.unsent, knownAlikeRule, l.Unsent, l.PendingWrites.Tree())
+	}
+}
+
+// resolveUnsent finds the unsent writes that the device turns out to have already.
+func (v *resolver) resolveUnsent(l *Ledger, k *knowledge) {
+	if l.Unsent.Empty() {
+		return
+	}
+	held := leafset.Of(v.memo.met.Of(knownAlikeRule, l.Unsent.Tree(), k.config, k.unknown.Tree()))
+	l.meet(held)
+	l.Unsent = l.Unsent.Minus(held)
 }
 
 // resolveWithdrawals strikes the deletes and restores that are done, or no longer the gateway's to do.
@@ -88,6 +106,17 @@ func (v *resolver) resolveOvertaken(l *Ledger, k *knowledge, dispatched *tree.No
 // resolveVerdicts strikes the verdicts on what is no longer wrong.
 func (v *resolver) resolveVerdicts(l *Ledger, k *knowledge, gap, pending, withdrawing leafset.Set) {
 	l.Verdicts = status.MapOf(v.memo.verdicts.Sift(verdictsRule, l.Verdicts.Tree(), gap.Tree(), pending.Tree(), k.unknown.Tree(), withdrawing.Tree()))
+}
+
+// knownAlikeRule keeps the values that its second input has too, unless they are unknown.
+var knownAlikeRule = &tree.Rule{
+	Inputs: 3, Within: 1,
+	Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return nil, in[1] == nil },
+	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+		value, other, unknown := in[0], in[1], in[2]
+		return value.If(leafset.IsStructural(p) || (same(p, value, other) && !unknown.Exists()))
+	},
+	Keep: func(tree.Inputs) bool { return false },
 }
 
 // stayingRule keeps an entry out of the pending deletes if it has to stay on the device.

@@ -25,7 +25,8 @@ func (r *planner) saveForChange(p push) {
 	c := &r.open
 	before := &c.ledgerBefore
 	config := r.known.config
-	theirs := before.theirs(r.attempt.covered.Union(p.rivals).ValuesIn(config), c.dispatchedBefore, r.settings.Secrets.WriteOnlyIn)
+	found := r.attempt.covered.Union(p.rivals).ValuesIn(config)
+	theirs := before.theirs(found, c.dispatchedBefore, r.settings.Secrets.WriteOnlyIn)
 	unseen := r.unseenBehind(p.writes, before.Sent)
 	lost := r.partlyKnown(c.Saved.Values, p).Union(unseen)
 	c.Saved.Thinned = r.thinned(c.Saved.Values, p)
@@ -33,7 +34,8 @@ func (r *planner) saveForChange(p push) {
 	c.configBefore = config
 	c.effectiveBefore = r.known.effective
 	// An earlier change wrote these leaves too, and never reached them.
-	d.Values = d.Values.Union(theirs.Intersect(before.PendingWrites))
+	met := before.meet(before.neverSent(found).Minus(r.known.unknown))
+	d.Values = d.Values.Else(met).Union(theirs.Intersect(before.PendingWrites))
 	r.forgetAbsentEntries()
 	r.claimEntries()
 }

@@ -78,7 +78,6 @@ func (r *planner) refuseUnreadable() {
 	_, withdrawals := r.outstanding()
 	blocked := a.writes.Intersect(unknown).Union(withdrawals.Intersect(unknown).Minus(l.Sent))
 	if !blocked.Empty() {
-		r.known.unmet = r.known.unmet.Union(l.neverSent(a.writes.Intersect(unknown)))
 		a.explain([]tree.Path{blocked.First()}, blocked, verdictUnreadable)
 		l.Verdicts = l.Verdicts.Merge(status.Fill(blocked, verdictUnreadable))
 	}
@@ -100,7 +99,7 @@ func (r *attempter) enter(p push) {
 	a.before.sent = l.Sent
 	if a.purpose == forChange && k.isExactNow() {
 		// The change itself is on record, and the device's report will tell which of the rest to note.
-		l.send(p.writes.Intersect(l.Sent), k.config)
+		l.send(p.writes.Intersect(l.Sent).Union(l.neverSent(p.writes)), k.config)
 	} else {
 		l.send(p.writes, k.config)
 	}
