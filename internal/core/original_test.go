@@ -296,3 +296,36 @@ func TestAValueThatAnUnsentWriteRepeatsStaysTheDevicesOwn(t *testing.T) {
 		})
 	}
 }
+
+func TestAnUndoLeavesTheDevicesEntryTheDevices(t *testing.T) {
+	for name, undone := range map[string]string{
+		"a delete is reverted": `
+			set --id=c -/filter/rule[id=1] => ok
+			revert c => ok`,
+		"a commit that wrote it whole expires": `
+			set --confirm=c /filter/rule[id=1]={"action":"permit"} => ok
+			restart
+			sleep 2m`,
+		"a write of it whole is reverted": `
+			set --id=c /filter/rule[id=1]={"action":"permit"} => ok
+			restart
+			revert c => ok`,
+		"a prune is reverted": `
+			set --id=c --prune !/filter/rule[id=1]={"action":"permit"} => ok
+			revert c => ok`,
+		"a prune that has waited is reverted": joined(awayNow, `
+			set --id=c --async --prune !/filter/rule[id=1]={"action":"permit"} => accepted
+			device
+			sleep 1m
+			revert c => ok`),
+	} {
+		t.Run(name, func(t *testing.T) {
+			onDevice(t, "perfect", joined(`
+				console /filter/rule=[{"id":1}]
+				set /filter/rule[id=1]/action=deny => ok`, undone, `
+				set -/filter/rule[id=1] => ok
+				stored /filter/rule => [{"id":1}]
+			`))
+		})
+	}
+}

@@ -232,7 +232,8 @@ func (c *Change) Paths() Paths {
 				at.Moved = append(at.Moved, p.Parent().Child(p.Last().Schema))
 			}
 			switch {
-			case !ed.Writes() || c.IsTrusted():
+			case !ed.Writes() || c.IsTrusted() || c.Record.Operation == change.OpRevert:
+				// The edits of an undo are worked out, so they do not say that anyone wants an entry whole.
 			case !p.AtValue():
 				at.Subtrees = append(at.Subtrees, p)
 			case p.Last().Schema.Identifies:

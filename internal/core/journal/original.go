@@ -15,6 +15,7 @@ const (
 	prunedSection  = "-pruned"
 	lostSection    = "-lost"
 	thinnedSection = "-thinned"
+	claimedSection = "-claimed"
 )
 
 // encodeOriginal returns the content of the section that has a name, and the sections that follow it.
@@ -34,6 +35,12 @@ func encodeOriginal(name string, d original.Data) edittext.Text {
 	addKeys(prunedSection, func(o original.Order) []tree.Key { return o.Pruned })
 	text.Section(name+lostSection, edittext.Tree(d.Lost.Tree()))
 	text.Section(name+thinnedSection, edittext.Tree(d.Thinned.Tree()))
+	var claimed []byte
+	for entry := range d.Claimed.All() {
+		// A removal is the one edit that is only a path.
+		claimed = append(claimed, edittext.Encode([]tree.Edit{{Op: tree.Remove, Path: entry}})...)
+	}
+	text.Section(name+claimedSection, edittext.TextOf(claimed))
 	return text
 }
 
@@ -53,5 +60,9 @@ func decodeOriginal(name string, sections map[string][]tree.Edit) original.Data 
 		orders = append(orders, original.Order{Path: ed.Path, Keys: ed.Order, Unmoved: unmoved[list], Pruned: pruned[list]})
 	}
 	leaves := func(section string) leafset.Set { return leafset.Of(tree.Patch(nil, sections[name+section]...)) }
-	return original.Data{Values: leaves(""), Orders: original.OrdersOf(orders...), Lost: leaves(lostSection), Thinned: leaves(thinnedSection)}
+	d := original.Data{Values: leaves(""), Orders: original.OrdersOf(orders...), Lost: leaves(lostSection), Thinned: leaves(thinnedSection)}
+	for _, ed := range sections[name+claimedSection] {
+		d.Claimed = d.Claimed.With(ed.Path)
+	}
+	return d
 }

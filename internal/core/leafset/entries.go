@@ -1,6 +1,8 @@
 package leafset
 
 import (
+	"iter"
+
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
@@ -36,6 +38,24 @@ func (e Entries) Tree() *tree.Node { return e.marks }
 
 // Has reports whether the set has the entry or presence container at p.
 func (e Entries) Has(p tree.Path) bool { return OwnMark(e.marks.At(p)).Exists() }
+
+// All yields the paths of the entries, perhaps more than once. A path is valid only until the next.
+func (e Entries) All() iter.Seq[tree.Path] {
+	return func(yield func(tree.Path) bool) {
+		for p := range Of(e.marks).Entries() {
+			if e.Has(p) && !yield(p) {
+				return
+			}
+		}
+	}
+}
+
+// With returns e with the entry or presence container at p.
+func (e Entries) With(p tree.Path) Entries {
+	editor := tree.NewEditor()
+	entry := editor.NewEntry(p.Last().Schema, p.Last().Key)
+	return e.Union(Of(editor.Graft(nil, p, entry)).EntriesUnder(p, Set{}))
+}
 
 // Among returns those of the entries that s has, with nothing in them.
 func (e Entries) Among(s Set) Set {

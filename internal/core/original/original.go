@@ -8,7 +8,7 @@ import (
 	"github.com/opstate/opstate/internal/yang/tree"
 )
 
-// Data is what a change has overwritten, removed or moved. It never changes, and is comparable.
+// Data is what a change has overwritten, removed, moved or taken over. It never changes, and is comparable.
 type Data struct {
 	Values leafset.Set
 	Orders Orders
@@ -18,6 +18,8 @@ type Data struct {
 	// Thinned has the entries that it has pruned in, and left with more of someone
 	// else's. If one has been deleted since, its values would bring back only a part of it.
 	Thinned leafset.Set
+	// Claimed has the device's entries that it has made the gateway's, by writing them whole or by a prune.
+	Claimed leafset.Entries
 }
 
 // Empty reports whether there is nothing to put back.
@@ -30,6 +32,7 @@ func (d Data) Else(later Data) Data {
 		Orders:  d.Orders.Else(later.Orders),
 		Lost:    d.Lost.Union(later.Lost),
 		Thinned: d.stillThinned(later).Union(later.stillThinned(d)),
+		Claimed: d.Claimed.Union(later.Claimed),
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -62,7 +63,7 @@ type attempt struct {
 	unarranged Orders
 	prunes     []Prune
 	// pruned has what those remove, by the number of their change, unless that is open.
-	pruned map[uint64]leafset.Set
+	pruned map[uint64]original.Data
 
 	// See Impact.
 	stop               bool

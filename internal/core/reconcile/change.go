@@ -123,6 +123,7 @@ func (r *Reconciler) Begin(im Impact) {
 	back := r.toPutBack(from, im)
 	restore := back.Values
 	r.noteDeviceEntries(from, im.Intended, restore)
+	l.DeviceEntries = l.DeviceEntries.Union(back.Claimed)
 	restore, r.open.Unrestorable = r.restorable(restore)
 	if r.open.Unrestorable == nil {
 		r.open.Unrestorable = r.firstStillLost(back.Lost)

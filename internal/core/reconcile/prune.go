@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/opstate/opstate/internal/core/leafset"
+	"github.com/opstate/opstate/internal/core/original"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
@@ -21,7 +22,7 @@ func (r *planner) prune() {
 	if len(a.prunes) == 0 {
 		return
 	}
-	a.pruned = map[uint64]leafset.Set{}
+	a.pruned = map[uint64]original.Data{}
 	for _, prune := range a.prunes {
 		unread := slices.IndexFunc(r.placesUnder(prune.Scope), func(p tree.Path) bool { return tree.Covered(a.unread, p) })
 		if unread >= 0 && a.purpose != forChange {
@@ -39,14 +40,15 @@ func (r *planner) prune() {
 		}
 		// The device's entries that are written in become the gateway's, and an undo has to leave them.
 		written := leafset.Of(r.dispatched).Under(prune.Scope)
-		entries := l.DeviceEntries.Minus(l.DeviceEntries.Outside(prune.Scope)).Among(written)
+		claimed := l.DeviceEntries.Minus(l.DeviceEntries.Outside(prune.Scope))
 		theirs := r.claimForPrune(prune.Scope, unrestored)
 		a.withdrawals = a.withdrawals.Union(theirs)
 		if a.purpose == forChange {
 			r.open.Saved.Values = r.open.Saved.Values.Union(theirs)
+			r.open.Saved.Claimed = r.open.Saved.Claimed.Union(claimed)
 			r.open.Touched = r.open.Touched.Union(theirs)
-		} else if saved := theirs.Union(entries); !saved.Empty() {
-			a.pruned[prune.Seq] = saved
+		} else if saved := theirs.Union(claimed.Among(written)); !saved.Empty() {
+			a.pruned[prune.Seq] = original.Data{Values: saved, Claimed: claimed}
 		}
 	}
 	r.compare()

@@ -55,9 +55,11 @@ func (r *planner) saveLate(p push) {
 	}
 	orders := r.theirOrders(p, r.dispatched)
 	pruned := map[uint64]original.Data{}
-	for seq, values := range r.attempt.pruned {
-		isPruned := func(o original.Order) bool { return values.Has(o.Path) }
-		pruned[seq] = original.Data{Values: values, Orders: orders.Filter(isPruned), Lost: r.partlyKnown(values, p), Thinned: r.thinned(values, p)}
+	for seq, found := range r.attempt.pruned {
+		found.Orders = orders.Filter(func(o original.Order) bool { return found.Values.Has(o.Path) })
+		found.Lost = r.partlyKnown(found.Values, p)
+		found.Thinned = r.thinned(found.Values, p)
+		pruned[seq] = found
 	}
 	r.find(Finding{Pruned: pruned})
 }
@@ -194,7 +196,10 @@ func (r *planner) claimEntries() {
 	l := &r.ledger
 	for _, p := range r.attempt.subtrees {
 		if l.DeviceEntries.Tree().Contains(p) && !r.known.unknown.Has(p) {
-			l.DeviceEntries = l.DeviceEntries.Minus(r.attempt.covered.EntriesUnder(p, r.mayBePartial(p)))
+			written := r.attempt.covered.EntriesUnder(p, r.mayBePartial(p))
+			claimed := written.Minus(written.Minus(l.DeviceEntries))
+			l.DeviceEntries = l.DeviceEntries.Minus(claimed)
+			r.open.Saved.Claimed = r.open.Saved.Claimed.Union(claimed)
 		}
 	}
 }
