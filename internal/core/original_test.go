@@ -329,3 +329,32 @@ func TestAnUndoLeavesTheDevicesEntryTheDevices(t *testing.T) {
 		})
 	}
 }
+
+func TestARevertPutsBackOnlyWhatWasOverwritten(t *testing.T) {
+	const refused = `
+		device strict
+		set --id=c --continue-on-error eth0.description=bad => FailedPrecondition ...`
+	for name, script := range map[string]string{
+		"the write is refused": joined(refused, `
+			console -eth0.description
+			restart
+			revert c => ok
+			stored eth0.description => none`),
+		"the write is refused on reconnection": joined(awayNow, `
+			set --id=c --async eth0.description=bad => accepted
+			device strict
+			await failed eth0.description
+			console -eth0.description
+			revert c => ok
+			stored eth0.description => none`),
+		"the write is taken at the second try": joined(refused, `
+			device
+			set eth0.description=bad => ok
+			revert c => ok
+			stored eth0.description => theirs`),
+	} {
+		t.Run(name, func(t *testing.T) {
+			onDevice(t, "perfect", joined("console eth0.description=theirs", "counts => ...", script))
+		})
+	}
+}

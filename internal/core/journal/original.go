@@ -15,6 +15,7 @@ const (
 	prunedSection  = "-pruned"
 	lostSection    = "-lost"
 	thinnedSection = "-thinned"
+	intactSection  = "-intact"
 	claimedSection = "-claimed"
 )
 
@@ -35,6 +36,7 @@ func encodeOriginal(name string, d original.Data) edittext.Text {
 	addKeys(prunedSection, func(o original.Order) []tree.Key { return o.Pruned })
 	text.Section(name+lostSection, edittext.Tree(d.Lost.Tree()))
 	text.Section(name+thinnedSection, edittext.Tree(d.Thinned.Tree()))
+	text.Section(name+intactSection, edittext.Tree(d.Intact.Tree()))
 	var claimed []byte
 	for entry := range d.Claimed.All() {
 		// A removal is the one edit that is only a path.
@@ -60,7 +62,10 @@ func decodeOriginal(name string, sections map[string][]tree.Edit) original.Data 
 		orders = append(orders, original.Order{Path: ed.Path, Keys: ed.Order, Unmoved: unmoved[list], Pruned: pruned[list]})
 	}
 	leaves := func(section string) leafset.Set { return leafset.Of(tree.Patch(nil, sections[name+section]...)) }
-	d := original.Data{Values: leaves(""), Orders: original.OrdersOf(orders...), Lost: leaves(lostSection), Thinned: leaves(thinnedSection)}
+	d := original.Data{
+		Values: leaves(""), Orders: original.OrdersOf(orders...),
+		Lost: leaves(lostSection), Thinned: leaves(thinnedSection), Intact: leaves(intactSection),
+	}
 	for _, ed := range sections[name+claimedSection] {
 		d.Claimed = d.Claimed.With(ed.Path)
 	}

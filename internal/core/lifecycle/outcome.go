@@ -82,6 +82,7 @@ func (s *pipeline) Complete(now time.Time) *change.Record {
 		if !r.RolledBack {
 			// To undo a delete of a late write is to displace again what that had.
 			c.Saved = c.Saved.Else(p.Forgotten)
+			c.Saved.Intact = p.Intact
 		}
 		switch {
 		case r.ErrorMessage != "":

@@ -18,6 +18,8 @@ type Data struct {
 	// Thinned has the entries that it has pruned in, and left with more of someone
 	// else's. If one has been deleted since, its values would bring back only a part of it.
 	Thinned leafset.Set
+	// Intact has the values that it has left on the device after all, because its writes there were not taken.
+	Intact leafset.Set
 	// Claimed has the device's entries that it has made the gateway's, by writing them whole or by a prune.
 	Claimed leafset.Entries
 }
@@ -32,6 +34,7 @@ func (d Data) Else(later Data) Data {
 		Orders:  d.Orders.Else(later.Orders),
 		Lost:    d.Lost.Union(later.Lost),
 		Thinned: d.stillThinned(later).Union(later.stillThinned(d)),
+		Intact:  d.stillIntact(later).Union(later.stillIntact(d)),
 		Claimed: d.Claimed.Union(later.Claimed),
 	}
 }
@@ -42,4 +45,9 @@ func (d Data) stillThinned(other Data) leafset.Set {
 		return d.Thinned
 	}
 	return d.Thinned.Filter(func(p tree.Path, _ schema.Value) bool { return !other.Values.Has(p) || other.Thinned.Has(p) })
+}
+
+// stillIntact returns d's intact values, less those that another change has overwritten.
+func (d Data) stillIntact(other Data) leafset.Set {
+	return d.Intact.Minus(other.Values.Minus(other.Intact))
 }

@@ -72,6 +72,8 @@ type Progress struct {
 	// Saved has what it overwrites, removes or moves of others'. That has to be
 	// in the store before it is sent.
 	Saved original.Data
+	// Intact has the saved values that are still on the device, since it has not taken the writes there.
+	Intact leafset.Set
 	// Forgotten has what a late write had displaced, at the leaves that it deletes.
 	Forgotten original.Data
 	Sent      bool

@@ -37,6 +37,10 @@ func takenOver(leaves, values leafset.Set) leafset.Set {
 func (r *Reconciler) toPutBack(from *tree.Node, im Impact) original.Data {
 	d := &r.ledger.Displaced
 	back := im.Restore
+	if !back.Intact.Empty() {
+		// What the gateway has not overwritten to this day is not its to put back. Its owner may have deleted it (G3).
+		back.Values = back.Values.Minus(takenOver(r.ledger.neverSent(leafset.Removed(from, im.Intended)), back.Intact))
+	}
 	var removed leafset.Set
 	if *d != (Displaced{}) {
 		removed = leafset.Removed(from, im.Intended)

@@ -78,10 +78,18 @@ func (r *attempter) accountForPush() {
 func (r *attempter) noteUnsent() {
 	a := &r.attempt
 	l := &r.ledger
-	if a.purpose != forChange || l.PendingWrites.Empty() {
+	if l.PendingWrites.Empty() {
 		return
 	}
-	l.leaveUnsent(a.covered.Intersect(l.PendingWrites).Unlike(r.open.dispatchedBefore))
+	if a.purpose == forChange {
+		l.leaveUnsent(a.covered.Intersect(l.PendingWrites).Unlike(r.open.dispatchedBefore))
+	}
+	// What they were to overwrite is still there. The push that does overwrite it will save it again.
+	intact := l.theirs(takenOver(l.neverSent(a.writes), leafset.Of(r.known.config)), r.dispatched, r.settings.Secrets.WriteOnlyIn)
+	l.Displaced.Values = l.Displaced.Values.Minus(l.Displaced.Values.Like(intact.Tree()).Filter(isValue))
+	if a.purpose == forChange {
+		r.open.Intact = r.open.Saved.Values.Like(intact.Tree()).Filter(isValue)
+	}
 }
 
 // entriesMade returns the entries around some leaves that the device has, and lacked before the push.
