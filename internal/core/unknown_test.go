@@ -208,3 +208,30 @@ func TestARepairDoesNotSendACommitThatExpiresDuringItsRead(t *testing.T) {
 		stored eth0.mtu => 1400
 	`)
 }
+
+func TestAPruneThatHasWaitedKeepsItsPlaceAmongTheChanges(t *testing.T) {
+	const (
+		write  = "set --continue-on-error --id=w eth0.description=mine => ..."
+		prune  = `set --continue-on-error --id=p --prune !/interfaces/interface[name=eth0]/config={"description":"mine"} => apply-warning...`
+		empty  = `set --continue-on-error --id=p --prune !/interfaces/interface[name=eth0]/config={"enabled":true} => apply-warning...`
+		revert = "revert w --continue-on-error => ..."
+		back   = "restart\ndevice\nsleep 1m"
+	)
+	for name, c := range map[string]struct {
+		steps []string
+		want  string
+	}{
+		"what a revert is to put back is there already": {[]string{write, awayNow, prune, revert, "console eth0.description=theirs", back}, "theirs"},
+		"an earlier write is reverted unsent":           {[]string{awayNow, write, prune, revert, back}, "theirs"},
+		"an earlier write is reverted when sent":        {[]string{awayNow, write, prune, back, revert}, "theirs"},
+		"an earlier write is deleted unsent":            {[]string{awayNow, write, prune, "set --continue-on-error -eth0.description => ...", back}, "none"},
+		"a later write is reverted unsent":              {[]string{awayNow, empty, write, revert, back}, "none"},
+		"a later write is reverted when sent":           {[]string{awayNow, empty, write, back, revert}, "none"},
+		"a later write and the prune are reverted":      {[]string{awayNow, empty, write, back, revert, "revert p => ok"}, "theirs"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			onDevice(t, "perfect", joined("console eth0.description=theirs", "counts => ...", joined(c.steps...),
+				"counts => ...converged=true", "stored eth0.description => "+c.want))
+		})
+	}
+}

@@ -200,7 +200,7 @@ func (c *contents) saveDevice(b *batch, device reconcile.Stored) {
 			b.drop(restoreOrdersKey)
 		}
 	}
-	samePrune := func(x, y reconcile.Prune) bool { return x.Seq == y.Seq }
+	samePrune := func(x, y reconcile.Prune) bool { return x.Seq == y.Seq && x.Spared == y.Spared }
 	if prunes := device.Ledger.Prunes; !slices.EqualFunc(prunes, c.prunes, samePrune) {
 		c.prunes = prunes
 		b.put(prunesKey, encodePrunes(prunes))

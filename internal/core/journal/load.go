@@ -260,7 +260,9 @@ func (j *Journal) loadValues(ctx context.Context, l *loading) error {
 		l.Device.Habits = habits.decode(j.root)
 	}
 	l.Device.Ledger.Orders = decodeOrders(j.root, orders)
-	l.Device.Ledger.Prunes = decodePrunes(j.root, prunes)
+	if errPrunes == nil {
+		l.Device.Ledger.Prunes, errPrunes = decodePrunes(j.root, prunes)
+	}
 
 	j.has.elections = l.Elections
 	j.has.habits = l.Device.Habits

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/core/reconcile"
 	"github.com/opstate/opstate/internal/core/status"
 	"github.com/opstate/opstate/internal/core/txn"
@@ -102,8 +103,9 @@ func decodeOrders(root *schema.Node, stored []storedOrder) reconcile.Orders {
 }
 
 type storedPrune struct {
-	Seq   uint64   `json:"seq"`
-	Scope []string `json:"scope"`
+	Seq    uint64   `json:"seq"`
+	Scope  []string `json:"scope"`
+	Spared string   `json:"spared,omitempty"` // as edits
 }
 
 func encodePrunes(prunes []reconcile.Prune) []byte {
@@ -113,6 +115,7 @@ func encodePrunes(prunes []reconcile.Prune) []byte {
 	stored := make([]storedPrune, len(prunes))
 	for i, prune := range prunes {
 		stored[i].Seq = prune.Seq
+		stored[i].Spared = string(edittext.Encode(tree.Diff(nil, prune.Spared.Tree())))
 		for _, p := range prune.Scope {
 			stored[i].Scope = append(stored[i].Scope, pathText(p))
 		}
@@ -120,10 +123,15 @@ func encodePrunes(prunes []reconcile.Prune) []byte {
 	return marshal(stored)
 }
 
-func decodePrunes(root *schema.Node, stored []storedPrune) []reconcile.Prune {
+func decodePrunes(root *schema.Node, stored []storedPrune) ([]reconcile.Prune, error) {
 	var prunes []reconcile.Prune
 	for _, s := range stored {
-		prunes = append(prunes, reconcile.Prune{Seq: s.Seq, Scope: parsePaths(root, s.Scope...)})
+		edits, err := edittext.Reader{Root: root, Misfit: leaveOut}.Sections([]byte(s.Spared))
+		if err != nil {
+			return nil, err
+		}
+		spared := leafset.Of(tree.Patch(nil, edits[""]...))
+		prunes = append(prunes, reconcile.Prune{Seq: s.Seq, Scope: parsePaths(root, s.Scope...), Spared: spared})
 	}
-	return prunes
+	return prunes, nil
 }

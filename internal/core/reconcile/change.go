@@ -119,9 +119,6 @@ func (r *Reconciler) Begin(im Impact) {
 	r.open = openChange{isOpen: true, impact: &im, dispatchedBefore: from, ledgerBefore: *l, withdrawnBefore: r.known.withdrawn}
 	r.dispatched = im.Intended
 
-	if im.Undoes[1] != 0 {
-		l.Prunes = slices.DeleteFunc(slices.Clone(l.Prunes), func(p Prune) bool { return im.Undoes[0] <= p.Seq && p.Seq <= im.Undoes[1] })
-	}
 	back := r.toPutBack(from, im)
 	restore := back.Values
 	r.noteDeviceEntries(from, im.Intended, restore)
@@ -135,6 +132,7 @@ func (r *Reconciler) Begin(im Impact) {
 	l.restore(restore)
 
 	removed := l.retarget(from, im.Intended, r.known.config)
+	l.revisePrunes(im.Undoes, removed, restore)
 	r.doubtIgnored(removed)
 	// A delete that has failed before is tried again by a change that names it.
 	retried := l.PendingDeletes.Under(im.Cleared).Minus(leafset.Of(im.Intended))
@@ -170,7 +168,7 @@ func (r *Reconciler) Begin(im Impact) {
 	a.unarranged = ordersOf(ordersOf(due).lacking(wrongBefore))
 	l.Orders = l.Orders.with(due, status.Verdict{})
 	if im.Prune && len(im.Cleared) > 0 {
-		a.prunes = []Prune{{im.Seq, im.Cleared}}
+		a.prunes = []Prune{{Seq: im.Seq, Scope: im.Cleared}}
 		l.Prunes = append(slices.Clip(l.Prunes), a.prunes...)
 	}
 	r.open.Touched = im.Covered.Union(withdrawals)

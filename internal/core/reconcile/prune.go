@@ -13,6 +13,26 @@ import (
 type Prune struct {
 	Seq   uint64
 	Scope []tree.Path
+	// Spared has the leaves whose values are not its to remove, though it has waited: those that
+	// earlier writes had yet to overwrite when it was made, and those that an undo has put back since (G7).
+	Spared leafset.Set
+}
+
+// revisePrunes has the waiting prunes follow a change that removes some leaves from dispatched and restores others.
+func (l *Ledger) revisePrunes(undoes [2]uint64, removed, restored leafset.Set) {
+	var prunes []Prune
+	for _, p := range l.Prunes {
+		switch {
+		case undoes[1] == 0:
+			// Unlike an undo, a delete does not ask for what was there before.
+			p.Spared = p.Spared.Minus(removed)
+		case undoes[0] <= p.Seq && p.Seq <= undoes[1]:
+			continue
+		}
+		p.Spared = p.Spared.Union(restored.Under(p.Scope))
+		prunes = append(prunes, p)
+	}
+	l.Prunes = prunes
 }
 
 // prune makes others' configuration under the attempt's prunes the gateway's to remove.
@@ -34,24 +54,36 @@ func (r *planner) prune() {
 			continue
 		}
 		// A prune that has waited leaves what is to be put back by now: a later change has asked for that (G7).
-		var unrestored leafset.Set
+		var unrestored, overwritten leafset.Set
 		if a.purpose == forChange {
 			unrestored = r.unrestoredUnder(prune.Scope)
+		} else {
+			overwritten = r.claimBehindLaterWrites(prune)
 		}
 		// The device's entries that are written in become the gateway's, and an undo has to leave them.
 		written := leafset.Of(r.dispatched).Under(prune.Scope)
 		claimed := l.DeviceEntries.Minus(l.DeviceEntries.Outside(prune.Scope))
-		theirs := r.claimForPrune(prune.Scope, unrestored)
+		theirs := r.claimForPrune(prune, unrestored)
 		a.withdrawals = a.withdrawals.Union(theirs)
 		if a.purpose == forChange {
 			r.open.Saved.Values = r.open.Saved.Values.Union(theirs)
 			r.open.Saved.Claimed = r.open.Saved.Claimed.Union(claimed)
 			r.open.Touched = r.open.Touched.Union(theirs)
-		} else if saved := theirs.Union(claimed.Among(written)); !saved.Empty() {
+		} else if saved := theirs.Union(overwritten).Union(claimed.Among(written)); !saved.Empty() {
 			a.pruned[prune.Seq] = original.Data{Values: saved, Claimed: claimed}
 		}
 	}
 	r.compare()
+}
+
+// claimBehindLaterWrites takes for a prune the values of others that writes made after it are about to
+// overwrite, and returns them. They come back if the prune is undone, and not if one of those writes is (G7).
+func (r *account) claimBehindLaterWrites(prune Prune) leafset.Set {
+	l := &r.ledger
+	later := l.neverSent(l.PendingWrites.Under(prune.Scope)).Minus(prune.Spared).Outside(r.settings.Ignore)
+	theirs := l.theirs(later.ValuesIn(r.known.config), r.dispatched, r.settings.Secrets.WriteOnlyIn).Filter(isValue)
+	l.Superseded = l.Superseded.Union(theirs)
+	return theirs
 }
 
 // unrestoredUnder gives up putting others' values back under a prune, and returns them.
@@ -65,16 +97,26 @@ func (r *account) unrestoredUnder(scope []tree.Path) leafset.Set {
 // pruneUnread does the part of the open change's prune that needs no device, if the rest has to wait for one.
 func (r *planner) pruneUnread() {
 	a := &r.attempt
-	if a.purpose == forChange && len(a.prunes) > 0 && a.pruned == nil {
-		unrestored := r.unrestoredUnder(a.prunes[0].Scope)
-		r.ledger.PendingDeletes = r.ledger.PendingDeletes.Union(unrestored)
-		r.open.Saved.Values = r.open.Saved.Values.Union(unrestored)
+	l := &r.ledger
+	if a.purpose != forChange || len(a.prunes) == 0 || a.pruned != nil {
+		return
 	}
+	prune := a.prunes[0]
+	unrestored := r.unrestoredUnder(prune.Scope)
+	l.PendingDeletes = l.PendingDeletes.Union(unrestored)
+	r.open.Saved.Values = r.open.Saved.Values.Union(unrestored)
+
+	// It is the newest of those that wait.
+	prune.Spared = l.PendingWrites.Under(prune.Scope)
+	l.Prunes = append(slices.Clone(l.Prunes[:len(l.Prunes)-1]), prune)
 }
 
-func (r *account) claimForPrune(scope []tree.Path, unrestored leafset.Set) leafset.Set {
+// claimForPrune makes what a prune removes the gateway's, and returns it.
+func (r *account) claimForPrune(prune Prune, unrestored leafset.Set) leafset.Set {
 	l := &r.ledger
+	scope := prune.Scope
 	present := leafset.Of(r.known.config).Under(scope).Minus(leafset.Of(r.dispatched)).Minus(l.Restores)
+	present = present.Minus(takenOver(prune.Spared.Minus(leafset.Of(r.dispatched)), present))
 	if ignore := r.settings.Ignore; len(ignore) > 0 {
 		present = present.Filter(func(p tree.Path, _ schema.Value) bool { return !tree.Covered(ignore, p) })
 	}
