@@ -358,3 +358,15 @@ func TestARevertPutsBackOnlyWhatWasOverwritten(t *testing.T) {
 		})
 	}
 }
+
+func TestACaseThatASecondTryRemovesComesBackWithTheFirstsRevert(t *testing.T) {
+	onDevice(t, "perfect", joined("console /system/manual=noon", "counts => ...", awayNow, `
+		set --id=c --async /system/ptp=bad => accepted
+		device strict
+		await failed /system/ptp
+		device
+		set /system/ptp=bad => ok
+		revert c => ok
+		stored /system => {"manual":"noon"}
+	`))
+}

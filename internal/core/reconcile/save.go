@@ -35,7 +35,8 @@ func (r *planner) saveForChange(p push) {
 	c.effectiveBefore = r.known.effective
 	// An earlier change wrote these leaves too, and never reached them.
 	met := before.meet(before.neverSent(found).Minus(r.known.unknown))
-	d.Values = d.Values.Else(met).Union(theirs.Intersect(before.PendingWrites))
+	rivals := before.neverSent(r.attempt.covered).Rivals(theirs.Tree())
+	d.Values = d.Values.Else(met).Union(theirs.Intersect(before.PendingWrites)).Union(rivals)
 	r.forgetAbsentEntries()
 	r.claimEntries()
 }
