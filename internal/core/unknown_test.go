@@ -235,3 +235,17 @@ func TestAPruneThatHasWaitedKeepsItsPlaceAmongTheChanges(t *testing.T) {
 		})
 	}
 }
+
+func TestAnEphemeralEditThatARestartDropsIsNotOK(t *testing.T) {
+	for _, edit := range []string{"--prune -ephemeral:eth0.mtu", "ephemeral:eth0.description=bad"} {
+		onDevice(t, "streams-only-state strict", `
+			set --continue-on-error ephemeral:eth0.description=bad => FailedPrecondition ...
+			device get-is-slow
+			set --async --id=c `+edit+` => accepted
+			device
+			restart
+			sleep 1m
+			event c => apply-warning...
+		`)
+	}
+}

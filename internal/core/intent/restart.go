@@ -67,7 +67,9 @@ func (in *Intent) Restart() *Change {
 			continue
 		}
 		in.Amend(i, func(c *Change) {
-			if tree.Between(tree.Unlike, c.After.Ephemeral, c.Before.Ephemeral) != nil {
+			// Also an edit that alters nothing asks for something, as a prune or a second try does (G1).
+			isAsked := len(c.Ephemeral) > 0 && !c.IsTrusted()
+			if isAsked || tree.Between(tree.Unlike, c.After.Ephemeral, c.Before.Ephemeral) != nil {
 				c.Record.Warning = "a restart has withdrawn its ephemeral edits"
 			}
 			if r := c.Record; r.Operation == change.OpCopy && r.Destination == datastore.Running && c.Before.Ephemeral != nil {
