@@ -250,15 +250,3 @@ func entryOf(p tree.Path) tree.Path {
 	}
 	return p
 }
-
-// MaskedWrite returns a leaf that c writes to running and the overlay hides, or nil.
-func (c *Change) MaskedWrite() tree.Path {
-	if c.After.Ephemeral == nil {
-		return nil
-	}
-	written := named(c.Running, c.After.Running).Union(leafset.Removed(c.Before.Running, c.After.Running))
-	return written.Filter(func(p tree.Path, _ schema.Value) bool {
-		s := p.Last().Schema
-		return !s.Identifies && !s.Same(leafset.ValueAt(c.After.Running, p), leafset.ValueAt(c.After.Intended, p))
-	}).First()
-}

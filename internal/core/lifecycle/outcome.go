@@ -133,8 +133,5 @@ func (s *pipeline) warning() string {
 	case p.Unrestorable != nil:
 		return unrestorable(p)
 	}
-	if path := c.MaskedWrite(); path != nil {
-		return path.String() + " is masked by the ephemeral overlay"
-	}
-	return c.Record.Warning
+	return cmp.Or(c.Masked(), c.Record.Warning)
 }
