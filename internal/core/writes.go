@@ -196,6 +196,6 @@ func (t *Target) Revert(_ context.Context, syncID string, o change.Options) (cha
 		if err != nil {
 			return nil, fault.New(fault.Precondition, "change %s can no longer be reverted: %v", syncID, err)
 		}
-		return t.state.Intent.Revert(r, body)
+		return t.state.Intent.Revert(r, body, t.state.Log.Completed)
 	}), nil)
 }

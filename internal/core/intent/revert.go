@@ -25,7 +25,7 @@ type Delta struct {
 }
 
 // Revert returns the change that undoes a complete one and keeps what later ones did, if the two do not meet.
-func (in *Intent) Revert(r *change.Record, b Body) (*Change, error) {
+func (in *Intent) Revert(r *change.Record, b Body, completed []*change.Record) (*Change, error) {
 	c := newChange(change.OpRevert, r.Destination)
 	c.Record.Destination = r.Destination
 	c.Record.Undoes = [2]uint64{r.Seq, r.Seq}
@@ -36,9 +36,37 @@ func (in *Intent) Revert(r *change.Record, b Body) (*Change, error) {
 				At(conflict.String()).WithFix("revert the later change first, or set the value that you want")
 		}
 	}
+	// Its values are there, but once it is undone they are those of a later change, which has saved what it found.
+	if undo := in.undoOf(r, completed); undo != nil && slices.ContainsFunc(slices.Concat(b.Running.Did, b.Ephemeral.Did), tree.Edit.Writes) {
+		return nil, fault.New(fault.Precondition, "change %s has been undone already, by %s", r.SyncID, undo.SyncID).
+			WithFix("revert the later change that wrote the same values")
+	}
 	c.Running = b.Running.undoing(in.Running)
 	c.Ephemeral = b.Ephemeral.undoing(in.Ephemeral)
 	return c, nil
+}
+
+// undoOf returns the change that has undone r and still stands, or nil.
+func (in *Intent) undoOf(r *change.Record, completed []*change.Record) *change.Record {
+	all := slices.Clip(completed)
+	for _, c := range in.Queue {
+		all = append(all, c.Record)
+	}
+	var standing []*change.Record
+	undoOf := func(undone *change.Record) *change.Record {
+		for _, undo := range standing {
+			if undo.Undoes[0] <= undone.Seq && undone.Seq <= undo.Undoes[1] {
+				return undo
+			}
+		}
+		return nil
+	}
+	for _, later := range slices.Backward(all) {
+		if later.Undoes[1] != 0 && !later.RolledBack && undoOf(later) == nil {
+			standing = append(standing, later)
+		}
+	}
+	return undoOf(r)
 }
 
 // conflict returns a path at which taking d back would undo what has been done to now since, or nil.
