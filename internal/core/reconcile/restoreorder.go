@@ -23,7 +23,8 @@ func (r *planner) besideLaterChanges(found original.Orders) original.Orders {
 		// An entry that comes back, and whose old place is against intended, gives way. The others need not move for it.
 		misplaced := overtaken(o.Keys, intended)
 		givesWay := func(key tree.Key) bool {
-			return slices.Contains(misplaced, key) && !r.open.dispatchedBefore.Contains(o.Path.Entry(key))
+			entry := o.Path.Entry(key)
+			return slices.Contains(misplaced, key) && !r.open.dispatchedBefore.Contains(entry) && !r.LastConfig().Contains(entry)
 		}
 		last := slices.DeleteFunc(slices.Clone(misplaced), func(key tree.Key) bool { return !givesWay(key) })
 		orders[i].Keys = arrangedAround(append(slices.DeleteFunc(slices.Clone(o.Keys), givesWay), last...), intended, givesWay)
