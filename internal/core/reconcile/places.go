@@ -83,6 +83,7 @@ func (r *planner) places(leaves leafset.Set) []tree.Path {
 	lists := slices.Concat(r.attempt.lists, r.ledger.Orders.all(), r.ledger.OrdersToRestore.Lists())
 	finder := placeFinder{lists: r.comparison.orders.misplaced.with(lists, Order{}.Verdict)}
 	finder.hearsay = r.known.hearsay
+	finder.readsEntries = r.known.effect.awaiting
 	finder.node(nil, leaves.Tree(), r.known.config, r.dispatched)
 	return finder.paths
 }
@@ -91,11 +92,15 @@ type placeFinder struct {
 	placeSet
 	lists   Orders // whose order matters
 	hearsay leafset.Set
+	// readsEntries is for a device that may be about to show its first mirror. From then on
+	// an entry is in effect only by a mirror of its own, which a read of a part would miss.
+	readsEntries bool
 }
 
 func (f *placeFinder) node(p tree.Path, leaves, config, dispatched *tree.Node) {
 	// An entry that comes or goes is read whole, for what others may have in it.
-	if leaves.IsEntryOrPresence() && (config == nil || dispatched == nil || leaves.HasOnlyKeys() || f.hasComeByHearsay(p)) {
+	comesOrGoes := config == nil || dispatched == nil
+	if leaves.IsEntryOrPresence() && (comesOrGoes || f.readsEntries || leaves.HasOnlyKeys() || f.hasComeByHearsay(p)) {
 		f.add(p)
 		return
 	}
