@@ -106,6 +106,8 @@ func (r *Reconciler) undo(before *tree.Node, written, removed leafset.Set) {
 	// Any other goes back to what the device had, which is not what was intended.
 	restore, unrestorable := r.restorable(was.Minus(rewrite))
 	r.open.Unrestorable = unrestorable
+	// Where that cannot be put back, the intended value is better than none (G6).
+	rewrite = rewrite.Union(intended.Intersect(was.Minus(restore)).Minus(l.PendingWrites).Filter(isValue))
 	ours := restore.Like(l.Sent.Tree())
 
 	// A value that was sent earlier may be there still.
