@@ -206,6 +206,8 @@ func (t *target) finish(c *change, r record) {
 
 func (t *target) replayFrom(first *change) {
 	for _, c := range t.model.timeline[first.index:] {
+		// A replay knows of the rules that someone has made since the change was accepted.
+		c.mayKeepPlaces = c.mayKeepPlaces || t.rights.hasHadForeignRule()
 		t.model.evaluate(c)
 		t.grant(c)
 	}
