@@ -270,7 +270,7 @@ func treeEdit(e edit) tree.Edit {
 	case path.AtValue():
 		return tree.Edit{Op: tree.Merge, Path: path, Value: schema.Text(e.value)}
 	}
-	merge := tree.Edit{Op: tree.Merge, Path: path, Node: tree.NewEditor().New(path.Last().Schema)}
+	merge := tree.Edit{Op: tree.Merge, Path: path, Node: tree.NewEditor().NewEntry(path.Last().Schema, path.Last().Key)}
 	if e.op == firstOp {
 		merge.Insert.Where = tree.First
 	}
