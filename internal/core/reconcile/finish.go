@@ -84,12 +84,23 @@ func (r *attempter) noteUnsent() {
 	if a.purpose == forChange {
 		l.leaveUnsent(a.covered.Intersect(l.PendingWrites).Unlike(r.open.dispatchedBefore))
 	}
-	// What they were to overwrite is still there. The push that does overwrite it will save it again.
-	intact := l.theirs(takenOver(l.neverSent(a.writes), leafset.Of(r.known.config)), r.dispatched, r.settings.Secrets.WriteOnlyIn)
-	l.Displaced.Values = l.Displaced.Values.Minus(l.Displaced.Values.Like(intact.Tree()).Filter(isValue))
+	// What they were to overwrite needs no putting back. The push that does overwrite it will save it again.
+	intact := r.stillBehind(l.neverSent(a.writes)).Tree()
+	l.Displaced.Values = l.Displaced.Values.Minus(l.Displaced.Values.Like(intact).Filter(isValue))
 	if a.purpose == forChange {
-		r.open.Intact = r.open.Saved.Values.Like(intact.Tree()).Filter(isValue)
+		r.open.Intact = r.open.Saved.Values.Like(intact).Filter(isValue)
 	}
+}
+
+// stillBehind returns the values of others that some unsent writes would overwrite, and that the device is known to have.
+func (r *account) stillBehind(writes leafset.Set) leafset.Set {
+	k := &r.known
+	if !k.link.Up {
+		return leafset.Set{}
+	}
+	// An earlier value that is on its way may yet land there.
+	present := takenOver(writes, leafset.Of(k.config)).Minus(k.unknown).Minus(r.ledger.Sent)
+	return r.ledger.theirs(present, r.dispatched, r.settings.Secrets.WriteOnlyIn)
 }
 
 // entriesMade returns the entries around some leaves that the device has, and lacked before the push.
