@@ -92,6 +92,9 @@ func (e Entries) Outside(patterns []tree.Path) Entries {
 
 // Union returns the entries of both sets.
 func (e Entries) Union(other Entries) Entries {
+	if other.marks == nil {
+		return e
+	}
 	rule := tree.Rule{Inputs: 2, Marks: true, Whole: tree.Overlay.Whole, Leaf: func(_ tree.Path, in *tree.Leaves) tree.Leaf {
 		if IsMark(in[1]) {
 			return in[1]

@@ -29,6 +29,9 @@ func (d Data) Empty() bool { return d == Data{} }
 
 // Else returns d, and what a later change found where d has nothing. It is the earliest that comes back.
 func (d Data) Else(later Data) Data {
+	if later.Empty() {
+		return d
+	}
 	return Data{
 		Values:  d.Values.Else(later.Values),
 		Orders:  d.Orders.Else(later.Orders),

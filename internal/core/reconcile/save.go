@@ -34,9 +34,12 @@ func (r *planner) saveForChange(p push) {
 	c.configBefore = config
 	c.effectiveBefore = r.known.effective
 	// An earlier change wrote these leaves too, and never reached them.
-	met := before.meet(before.neverSent(found).Minus(r.known.unknown))
-	rivals := before.neverSent(r.attempt.covered).Rivals(theirs.Tree())
-	d.Values = d.Values.Else(met).Union(theirs.Intersect(before.PendingWrites)).Union(rivals)
+	d.Values = d.Values.Union(theirs.Intersect(before.PendingWrites))
+	if !before.Unsent.Empty() {
+		met := before.meet(before.neverSent(found).Minus(r.known.unknown))
+		rivals := before.neverSent(r.attempt.covered).Rivals(theirs.Tree())
+		d.Values = d.Values.Else(met).Union(rivals)
+	}
 	r.forgetAbsentEntries()
 	r.claimEntries()
 }
