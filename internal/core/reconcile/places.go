@@ -42,7 +42,9 @@ func (r *planner) placesBefore() []tree.Path {
 // unknownInScope returns what the attempt will touch and is not known.
 func (r *planner) unknownInScope() leafset.Set {
 	a := &r.attempt
-	return r.known.unknown.Intersect(a.scope().Union(a.adopted).Union(r.firstEntries(a.lists)))
+	unknown := r.known.unknown
+	// An entry that is written by itself counts whole, which a union with a delete in it would hide.
+	return unknown.Intersect(a.scope().Union(a.adopted).Union(r.firstEntries(a.lists))).Union(unknown.Intersect(a.writes))
 }
 
 // placesUnder returns paths without wildcards that cover some patterns.
