@@ -158,6 +158,10 @@ func (r *attempter) acknowledge() {
 	a := &r.attempt
 	taken := func(sent leafset.Set) leafset.Set { return sent.Minus(a.verdicts.Leaves(sent)) }
 	deleted := taken(a.sent.deletes)
+	if r.settings.Traits.Exact && !a.verdicts.Empty() {
+		// A card that leaves during the push takes its configuration along, and the report shows that.
+		deleted = deleted.Union(withCause(a.verdicts, status.NoHardware).Leaves(a.sent.deletes))
+	}
 	r.known.acknowledge(taken(a.sent.writes), deleted, taken(a.sent.restores).Intersect(r.ledger.Restores))
 	// Nothing more will ever be known of a write-only leaf.
 	r.ledger.forget(r.settings.Secrets.WriteOnlyIn(deleted))
