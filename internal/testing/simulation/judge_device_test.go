@@ -125,9 +125,19 @@ func (t *target) judgeTheirsGone(n *node, old string, x excuses) {
 	isWritten := (r.overwrite[n.path].isOpen() && !after.has(rival)) || r.overwrite[rival].isOpen()
 	isRepair := !isWritten && !r.prune[n.path].isOpen()
 	canComeBack := n.path != passwordPath && n.kind != vendorNode && !x.inDoubt[n.path] && !isRepair
-	if by := t.model.lastToTouch(n.path); by != nil && canComeBack {
+	if by := t.model.lastToTouch(n.path); by != nil && canComeBack && !t.isRepairAheadOfQueue(n.path, by) {
 		r.displaced[n.path] = displacement{old, by}
 	}
+}
+
+// isRepairAheadOfQueue reports whether the rights at a path and at its rival are only those of changes
+// that have yet to begin. last, the last change there, was applied, so it is a repair that has written.
+func (t *target) isRepairAheadOfQueue(path string, last *change) bool {
+	r := &t.rights
+	rival := rivalOf(path)
+	isOlder := func(given *right) bool { return given.isOpen() && given.since <= last.completed }
+	hasOwnRight := slices.ContainsFunc([]*right{r.overwrite[path], r.overwrite[rival], r.prune[path]}, isOlder)
+	return t.device.drift == "repair" && last.result == okResult && !t.model.isIdle() && !hasOwnRight
 }
 
 // lastToTouch returns the last change that touches path and has begun, or nil.
