@@ -249,3 +249,20 @@ func TestAnEphemeralEditThatARestartDropsIsNotOK(t *testing.T) {
 		`)
 	}
 }
+
+func TestAPruneThatCannotBeReadYetLeavesWhatARevertPutsBackMeanwhile(t *testing.T) {
+	onDevice(t, "no-stream-of-system", joined(`
+		set --id=c eth0.mtu=9000 => ok`, awayNow, `
+		set --continue-on-error --prune -/system !/interfaces/interface[name=eth0]/config={"mtu":9000} => apply-warning...
+		device get-fails
+		await applied eth0.mtu
+		sleep 1m
+		revert c => ok
+		blockers => [prune ...
+		restart
+		device
+		sleep 2m
+		blockers => none
+		stored eth0.mtu => 1500
+	`))
+}
