@@ -51,6 +51,7 @@ func (r *planner) prune() {
 		l.Prunes = slices.DeleteFunc(slices.Clone(l.Prunes), func(other Prune) bool { return other.Seq == prune.Seq })
 		if unread >= 0 {
 			a.explain(a.unread[:1], leafset.Set{}, verdictUnreadable)
+			r.pruneRestores(prune.Scope)
 			continue
 		}
 		// A prune that has waited leaves what is to be put back by now: a later change has asked for that (G7).
@@ -94,7 +95,14 @@ func (r *account) unrestoredUnder(scope []tree.Path) leafset.Set {
 	return unrestored
 }
 
-// pruneUnread does the part of the open change's prune that needs no device, if the rest has to wait for one.
+// pruneRestores does the part of the open change's prune that needs no read: what was to be put back under it no longer is.
+func (r *planner) pruneRestores(scope []tree.Path) {
+	unrestored := r.unrestoredUnder(scope)
+	r.ledger.PendingDeletes = r.ledger.PendingDeletes.Union(unrestored)
+	r.open.Saved.Values = r.open.Saved.Values.Union(unrestored)
+}
+
+// pruneUnread leaves the open change's prune to wait, if the device has been away for it.
 func (r *planner) pruneUnread() {
 	a := &r.attempt
 	l := &r.ledger
@@ -102,9 +110,7 @@ func (r *planner) pruneUnread() {
 		return
 	}
 	prune := a.prunes[0]
-	unrestored := r.unrestoredUnder(prune.Scope)
-	l.PendingDeletes = l.PendingDeletes.Union(unrestored)
-	r.open.Saved.Values = r.open.Saved.Values.Union(unrestored)
+	r.pruneRestores(prune.Scope)
 
 	// It is the newest of those that wait.
 	prune.Spared = l.PendingWrites.Under(prune.Scope)
