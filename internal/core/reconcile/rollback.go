@@ -103,6 +103,8 @@ func (r *Reconciler) undo(before *tree.Node, written, removed leafset.Set) {
 	// A leaf that was applied is simply written again. That includes those that the device does not show.
 	intended := moved.ValuesIn(r.dispatched)
 	rewrite := intended.Like(before).Union(intended.Like(l.Sent.Tree()).Minus(l.PendingWrites))
+	// So is one that was sent and never shown, since the removal may have taken it off.
+	rewrite = rewrite.Union(intended.Intersect(removed).Like(l.Sent.Tree()).Minus(was).Filter(isValue))
 	// Any other goes back to what the device had, which is not what was intended.
 	restore, unrestorable := r.restorable(was.Minus(rewrite))
 	r.open.Unrestorable = unrestorable
