@@ -50,21 +50,16 @@ func TestStoredSpellingsBecomeOne(t *testing.T) {
 	wantValue(t, a, "running:/bgp", saved)
 
 	wantText(t, cli(t, p.Addrs.GNMI, 0, "log", "--target", "a"), "upper", "edited")
+	wantText(t, cli(t, p.Addrs.GNMI, 1, "revert", "--target", "a", "lower"), "two spellings")
 	cli(t, p.Addrs.GNMI, 0, "revert", "--target", "a", "edited")
 	wantValue(t, a, "applied:"+peer("2001:db8::2")+"/as", "2")
 }
 
 func TestADevicesEntryIsAddressedAsItSpellsIt(t *testing.T) {
-	// This device compares addresses as text.
-	text, err := os.ReadFile(peersYANG + "/peers.yang")
-	must(t, err)
-	plain := t.TempDir()
-	writeFile(t, plain, "peers.yang", strings.NewReplacer("inet:ipv6-address", "string", "import ietf-inet-types { prefix inet; }", "").Replace(string(text)))
-	device := gatewaytest.Serve(t, "--yang", plain)
+	device := textComparingDevice(t)
 	device.MustSet(peer("2001:DB8::A"), `{"as": 1, "via": ["FE80::1"]}`)
 
-	config := fmt.Sprintf("targets: {box: {driver: gnmi, address: %q, insecure: true}}", device.Addrs.GNMI)
-	p := gatewaytest.Serve(t, "--yang", peersYANG, "--config", writeFile(t, t.TempDir(), "opstate.yaml", config))
+	p := inFrontOf(t, device, "")
 	p.Await("system:"+peer("2001:db8:0::a")+"/via", `["fe80::1"]`)
 	p.MustSet(peer("2001:db8::a"), `{"address": "2001:0db8::a", "note": "ours"}`, peer("2001:DB8::B")+"/as", "2")
 	wantValue(t, device.Client, "running:/bgp",
@@ -72,6 +67,45 @@ func TestADevicesEntryIsAddressedAsItSpellsIt(t *testing.T) {
 
 	cli(t, p.Addrs.GNMI, 0, "set", "--prune", "--delete", peer("2001:db8::a"))
 	wantValue(t, device.Client, "running:/bgp", `{"peers:peer":[{"address":"2001:db8::b","as":2}]}`)
+}
+
+func textComparingDevice(t *testing.T) *gatewaytest.Process {
+	text, err := os.ReadFile(peersYANG + "/peers.yang")
+	must(t, err)
+	plain := t.TempDir()
+	writeFile(t, plain, "peers.yang", strings.NewReplacer("inet:ipv6-address", "string", "import ietf-inet-types { prefix inet; }", "").Replace(string(text)))
+	return gatewaytest.Serve(t, "--yang", plain)
+}
+
+func inFrontOf(t *testing.T, device *gatewaytest.Process, keys string) *gatewaytest.Process {
+	config := fmt.Sprintf("targets: {box: {driver: gnmi, address: %q, insecure: true%s}}", device.Addrs.GNMI, keys)
+	return gatewaytest.Serve(t, "--yang", peersYANG, "--config", writeFile(t, t.TempDir(), "opstate.yaml", config))
+}
+
+func TestAnEntryThatIsNotFollowedIsFoundInItsOwnSpelling(t *testing.T) {
+	device := textComparingDevice(t)
+	device.MustSet(peer("2001:DB8::A")+"/as", "1")
+	p := inFrontOf(t, device, ", subscribe: [/bgp/best], constraints: device")
+	p.Await("opstate:/summary/reachable", "true")
+	p.MustSet(peer("2001:db8::a")+"/note", `"ours"`)
+	p.MustSet("/bgp/best", `"2001:db8::a"`)
+	wantValue(t, device.Client, "running:/bgp", `{"peers:best":"2001:DB8::A","peers:peer":[{"address":"2001:DB8::A","as":1,"note":"ours"}]}`)
+}
+
+func TestNothingIsWrittenWhereADeviceHasTwoSpellingsOfOneKey(t *testing.T) {
+	device := textComparingDevice(t)
+	device.MustSet(peer("2001:DB8::A")+"/as", "1", peer("2001:db8::a")+"/as", "2")
+	before := valueOf(t, device.Client, "running:/bgp")
+	p := inFrontOf(t, device, "")
+	p.Await("system:"+peer("2001:db8::a")+"/as", "1")
+	wantStatus(t, p.Set(peer("2001:db8::a")+"/as", "3"), codes.Aborted, peer("2001:DB8::A"), peer("2001:db8::a"), "remove one")
+	wantText(t, cli(t, p.Addrs.GNMI, 1, "set", "--prune", "--delete", peer("2001:db8::a")), "remove one")
+	wantValue(t, device.Client, "running:/bgp", before)
+
+	cli(t, device.Addrs.GNMI, 0, "set", "--delete", peer("2001:DB8::A"))
+	p.Await("system:"+peer("2001:db8::a")+"/as", "2")
+	p.MustSet(peer("2001:db8::a")+"/as", "3")
+	wantValue(t, device.Client, "running:/bgp", `{"peers:peer":[{"address":"2001:db8::a","as":3}]}`)
 }
 
 func TestModelsCheckTellsBeforeAnUpgradeAndWritesNothing(t *testing.T) {
@@ -97,7 +131,9 @@ func TestModelsCheckTellsBeforeAnUpgradeAndWritesNothing(t *testing.T) {
 	before := filesIn(t, p.Data)
 	wantText(t, check(0, "--data", p.Data), "fits")
 	wantText(t, check(2, "--data", t.TempDir()), "no store")
-	wantText(t, check(0, "--data", p.Data, "--config", writeFile(t, t.TempDir(), "opstate.yaml", twoSimulators)), "sim1", "not checked")
+	wantText(t, check(2, "--data", p.Data, "--config", writeFile(t, t.TempDir(), "opstate.yaml", twoSimulators)), "sim1", "nothing was checked")
+	const unloadable = "targets: {sim1: {driver: sim}, new: {driver: sim, yang: [nowhere]}}"
+	wantText(t, check(2, "--data", p.Data, "--config", writeFile(t, t.TempDir(), "opstate.yaml", unloadable)), "target new", "nowhere")
 
 	model(`leaf size { type uint8; must ". < 10"; } leaf pin { type uint8; }`)
 	for _, store := range [][]string{{"--data", p.Data}, {"--backup", backup}} {

@@ -17,7 +17,12 @@ import (
 var modelFlags = []string{"config", "yang", "module", "exclude-module", "disable-feature", "strict-yang"}
 
 func modelsCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "models", Short: "Browse YANG models, and check the store against them, offline"}
+	cmd := &cobra.Command{
+		Use: "models", Short: "Browse YANG models, and check the store against them, offline",
+		// A mistyped check must not pass in a script.
+		Args: cobra.NoArgs, Annotations: cli.Question,
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
 	cmd.AddCommand(modelsTreeCommand(), modelsWarningsCommand(), modelsCheckCommand())
 	return cmd
 }

@@ -3,7 +3,10 @@ package main
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"os"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -96,16 +99,25 @@ func checkStore(cmd *cobra.Command, stored store.Store, targets map[string]gatew
 		return err
 	}
 	c := storeCheck{cmd: cmd, sets: map[string]*models.Set{}}
-	var notes []string
-	for _, name := range names {
-		t, isConfigured := targets[name]
-		if !isConfigured {
-			notes = append(notes, fmt.Sprintf("%s is in the store and not among the targets, so it was not checked", name))
-		} else if err := c.add(name, t, stored.Space(name)); err != nil {
-			return fmt.Errorf("target %s: %w", name, err)
+	var failures []error
+	// A target with nothing stored has models all the same, which a start would load.
+	for _, name := range slices.Sorted(maps.Keys(targets)) {
+		if err := c.add(name, targets[name], stored.Space(name)); err != nil {
+			failures = append(failures, fmt.Errorf("target %s: %w", name, err))
 		}
 	}
-	checked := len(names) - len(notes)
+	if failures != nil {
+		return errors.Join(failures...)
+	}
+	notes := c.notes
+	unknown := slices.DeleteFunc(slices.Clone(names), func(name string) bool { _, isConfigured := targets[name]; return isConfigured })
+	checked := len(names) - len(unknown)
+	if checked == 0 && len(names) > 0 {
+		return fmt.Errorf("none of the store's targets is configured, so nothing was checked; it has %s", strings.Join(names[:min(len(names), 10)], ", "))
+	}
+	for _, name := range unknown {
+		notes = append(notes, name+" is in the store and not among the targets, so it was not checked")
+	}
 	if c.hasOrphans {
 		notes = append(notes, "Data that is not described stops the start. Delete it under the earlier models or release, or start with --drop-orphans.")
 	}
@@ -120,7 +132,7 @@ type storeCheck struct {
 	cmd  *cobra.Command
 	sets map[string]*models.Set // by the key of their Choice
 
-	findings                []string
+	findings, notes         []string
 	hasOrphans, hasBreaches bool
 }
 
@@ -143,6 +155,9 @@ func (c *storeCheck) add(name string, t gateway.Target, space store.Space) (err 
 	for _, line := range misfits.Orphans {
 		c.hasOrphans = true
 		c.findings = append(c.findings, name+": not described: "+line)
+	}
+	for _, line := range misfits.Changes {
+		c.notes = append(c.notes, name+": note: "+line)
 	}
 	for _, line := range misfits.Breaches {
 		c.hasBreaches = true

@@ -3,9 +3,11 @@ package journal
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/opstate/opstate/internal/core/change"
+	"github.com/opstate/opstate/internal/core/intent"
 	"github.com/opstate/opstate/internal/core/leafset"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -48,4 +50,44 @@ func (j *Journal) recallFormat1Values(ctx context.Context, l *loading) error {
 		}
 	}
 	return nil
+}
+
+// mergedEntries are those that were several in format 1, whose keys were spellings of one.
+type mergedEntries struct {
+	// Until is the number of the last change that took them for several.
+	Until uint64   `json:"until"`
+	Paths []string `json:"paths"`
+}
+
+func (j *Journal) loadMerged(ctx context.Context, l *loading) (err error) {
+	if len(l.merged) == 0 {
+		_, err = getJSON(ctx, j, mergedKey, &j.merged)
+		return err
+	}
+	for _, p := range l.merged {
+		j.merged.Paths = append(j.merged.Paths, pathText(p))
+	}
+	for _, r := range l.Completed {
+		j.merged.Until = r.Seq
+	}
+	for _, c := range l.Unfinished {
+		j.merged.Until = c.Record.Seq
+	}
+	return nil
+}
+
+// BodyToRevert is Body for a change whose data has to fit as it was written.
+func (j *Journal) BodyToRevert(ctx context.Context, seq uint64) (intent.Body, error) {
+	body, err := j.Body(ctx, seq, nil)
+	if err != nil || seq > j.merged.Until {
+		return body, err
+	}
+	wrote := tree.Patch(nil, slices.Concat(body.Running.Did, body.Ephemeral.Did)...)
+	for _, p := range parsePaths(j.root, j.merged.Paths...) {
+		if wrote.Contains(p) {
+			// Its undoing would take the other spelling's data with it.
+			return body, fmt.Errorf("it wrote in %s while that was two entries, in two spellings", p)
+		}
+	}
+	return body, nil
 }

@@ -40,6 +40,7 @@ const (
 	ordersKey        = "orders"         // the lists that are out of order
 	prunesKey        = "prunes"         // the prunes that wait for the device
 	restoreOrdersKey = "restore-orders" // the orders that lists are to get back
+	mergedKey        = "merged"         // the entries that were several in format 1
 	formatKey        = "format"         // the version of all this, which format 1 lacks
 )
 
@@ -52,9 +53,10 @@ func seqKey(prefix string, seq uint64) string {
 
 // A Journal keeps one target. It is not safe for concurrent use.
 type Journal struct {
-	space store.Space
-	root  *schema.Node
-	has   contents
+	space  store.Space
+	root   *schema.Node
+	has    contents
+	merged mergedEntries
 }
 
 // contents is what the store holds. Save works on a copy, which it keeps if the write succeeds.
@@ -108,7 +110,7 @@ func (b *batch) diff(from, to *tree.Node) edittext.Text {
 
 // storable is the types that are stored as JSON. None of them can fail to marshal.
 type storable interface {
-	storedRecord | *change.Attempt | storedCommit | map[string]change.Election | storedHabits | []storedOrder | []storedPrune
+	storedRecord | *change.Attempt | storedCommit | map[string]change.Election | storedHabits | []storedOrder | []storedPrune | mergedEntries
 }
 
 func marshal[T storable](v T) []byte {
@@ -146,6 +148,9 @@ func (j *Journal) Save(ctx context.Context, image lifecycle.Image, lazy bool) (e
 		if !next.stamped {
 			next.stamped = true
 			b.put(formatKey, []byte(format))
+			if j.merged.Paths != nil {
+				b.put(mergedKey, marshal(j.merged))
+			}
 		}
 		if err := j.space.Write(ctx, store.Batch{Pairs: b.pairs, Lazy: lazy}); err != nil {
 			return err

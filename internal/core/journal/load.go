@@ -29,6 +29,8 @@ type Loaded struct {
 	// Orphans is the data that the schema no longer has a place for.
 	// It has been left out, and the next Save discards it.
 	Orphans []Orphan
+	// LostHostBits is the prefixes of format 1 that have lost those, as they came into their one form.
+	LostHostBits []Orphan
 }
 
 // An Orphan is stored data that does not fit the schema.
@@ -45,6 +47,7 @@ type loading struct {
 	Loaded
 	// replays has each tree of data as it is stored, by its place in treeKinds.
 	replays [len(treeKinds)]*edittext.Replay
+	merged  []tree.Path
 }
 
 func (l *loading) addOrphans(where string, orphans []edittext.Orphan) {
@@ -58,7 +61,7 @@ func Open(ctx context.Context, space store.Space, root *schema.Node) (*Journal, 
 	j := &Journal{space: space, root: root}
 	var l loading
 	for _, load := range []func(context.Context, *loading) error{
-		j.loadFormat, j.loadTrees, j.loadChanges, j.loadEvents, j.loadValues, j.loadOrdersToRestore, j.loadCommit, j.recallFormat1Values,
+		j.loadFormat, j.loadTrees, j.loadChanges, j.loadEvents, j.loadValues, j.loadOrdersToRestore, j.loadCommit, j.recallFormat1Values, j.loadMerged,
 	} {
 		if err := load(ctx, &l); err != nil {
 			return nil, Loaded{}, err
@@ -161,14 +164,18 @@ func (j *Journal) scanTree(ctx context.Context, name string, visit func(lines []
 }
 
 func (j *Journal) loadData(ctx context.Context, l *loading, i int, name string) (storedTree, error) {
-	replay := edittext.NewReplay(j.root)
+	replay := edittext.NewReplay(j.root, l.Format1)
 	l.replays[i] = replay
 	s, err := j.scanTree(ctx, name, replay.Add)
-	root, orphans := replay.Result()
-	s.root = root
+	result := replay.Result()
+	s.root = result.Root
 	s.stale = replay.DiffersFromStored()
 	if treeKinds[i].isIntent {
-		l.addOrphans(treeKinds[i].name, orphans)
+		l.addOrphans(treeKinds[i].name, result.Orphans)
+		for _, o := range result.LostHostBits {
+			l.LostHostBits = append(l.LostHostBits, Orphan{treeKinds[i].name, o})
+		}
+		l.merged = append(l.merged, result.Merged...)
 	}
 	return s, err
 }
@@ -304,13 +311,13 @@ func (j *Journal) loadCommit(ctx context.Context, l *loading) error {
 		root **tree.Node
 	}{{runningTree, &p.Running}, {ephemeralTree, &p.Ephemeral}} {
 		replay := l.replays[undone.i]
-		_, named := replay.Result()
+		named := replay.Result().Orphans
 		if err := replay.Add(edittext.Section(rest, treeKinds[undone.i].name)); err != nil {
 			return fmt.Errorf("reading the pending commit from the store: %w", err)
 		}
-		root, orphans := replay.Result()
-		*undone.root = root
-		l.addOrphans("before the pending commit", slices.DeleteFunc(orphans, func(o edittext.Orphan) bool { return slices.Contains(named, o) }))
+		result := replay.Result()
+		*undone.root = result.Root
+		l.addOrphans("before the pending commit", slices.DeleteFunc(result.Orphans, func(o edittext.Orphan) bool { return slices.Contains(named, o) }))
 		if replay.DiffersFromStored() || j.has.trees[undone.i].stale {
 			// It is stored as a difference from the datastore, so the two are written again together.
 			j.has.commit = nil

@@ -12,8 +12,8 @@ import (
 // A storedPath is a path in the spelling that it was stored in, read against a schema that may have changed since.
 type storedPath struct {
 	path tree.Path
-	// isRespelt says that something is not in canonical form.
-	isRespelt bool
+	// isRespelt says that something is not in canonical form, which is a misfit without mayRespell.
+	isRespelt, mayRespell bool
 	// replaces is the path as text, if it has one: whatever was stored there before an edit is gone after it.
 	replaces string
 	// misfit says why the schema has no place for it.
@@ -25,7 +25,8 @@ type storedPath struct {
 	isRekeyed bool
 }
 
-func readPath(root *schema.Node, text string) (r storedPath) {
+func readPath(root *schema.Node, text string, mayRespell bool) (r storedPath) {
+	r.mayRespell = mayRespell
 	for parent, module := root, ""; text != ""; parent = r.path.Last().Schema {
 		end := 1 + strings.IndexAny(text[1:]+"/", "/=(")
 		name := text[1:end]
@@ -81,7 +82,7 @@ func (r *storedPath) checkKey(names string, isLast bool) {
 		case err != nil:
 			r.misfit = fault.New(fault.Invalid, "%s", fault.From(err).Problem)
 		case v.String() == text:
-		case v.Kind.CanBeRespelt():
+		case v.Kind.CanBeRespelt() && r.mayRespell:
 			r.isRespelt = true
 		default:
 			r.misfit = fault.New(fault.Invalid, "its key would now be read as %q", v)

@@ -24,7 +24,7 @@ type Reader struct {
 func (r Reader) Sections(data []byte) (map[string][]tree.Edit, error) {
 	all := map[string][]tree.Edit{}
 	for name, text := range lines(data) {
-		l := readLine(r.Root, text)
+		l := readLine(r.Root, text, true)
 		if l.isDamaged() {
 			return nil, l.misfit
 		}
@@ -46,7 +46,7 @@ func (r Reader) Sections(data []byte) (map[string][]tree.Edit, error) {
 
 // Path reads what AppendPath has written.
 func (r Reader) Path(text string) (tree.Path, *fault.Error) {
-	read := readPath(r.Root, text)
+	read := readPath(r.Root, text, true)
 	if read.misfit != nil {
 		return nil, read.misfit
 	}
@@ -101,7 +101,7 @@ func (l *line) canonical() tree.Edit {
 	return l.Edit
 }
 
-func readLine(root *schema.Node, text []byte) (l line) {
+func readLine(root *schema.Node, text []byte, mayRespell bool) (l line) {
 	fields := bytes.Split(text, []byte("\t"))
 	op := slices.Index(opNames, string(fields[0]))
 	if op < 0 || (len(fields) != 3 && len(fields) != 5) {
@@ -109,7 +109,7 @@ func readLine(root *schema.Node, text []byte) (l line) {
 		return l
 	}
 	l.Op = tree.Op(op)
-	l.storedPath = readPath(root, string(fields[1]))
+	l.storedPath = readPath(root, string(fields[1]), mayRespell)
 	l.Path = l.path
 	switch value := fields[2]; {
 	case l.misfit != nil:
@@ -148,9 +148,11 @@ func (l *line) readOrder(text string) {
 }
 
 func (l *line) readValue(root *schema.Node, value []byte) {
-	data, err := jsonwire.Decode(root, l.Path, value, jsonwire.Options{
-		Stored: true, Skip: l.skip, SkippedEntries: l.skipEntries, Respelt: func() { l.isRespelt = true },
-	})
+	options := jsonwire.Options{Stored: true, Skip: l.skip, SkippedEntries: l.skipEntries}
+	if l.mayRespell {
+		options.Respelt = func() { l.isRespelt = true }
+	}
+	data, err := jsonwire.Decode(root, l.Path, value, options)
 	if err != nil {
 		l.misfit = fault.From(err).At(l.Path.String())
 		l.replaces = l.Path.String()
@@ -162,7 +164,10 @@ func (l *line) readValue(root *schema.Node, value []byte) {
 	if len(l.Path) == 0 || !l.Path.Last().Keyed {
 		return
 	}
-	if key, missing := tree.KeyOf(l.Node); missing != nil || key != l.Path.Last().Key {
+	if string(value) == "{}" {
+		// Format 1 stored so an entry that was only said to exist.
+		l.Node = tree.NewEditor().Empty(l.Path.Last())
+	} else if key, missing := tree.KeyOf(l.Node); missing != nil || key != l.Path.Last().Key {
 		l.rekeyed(l.Path, true)
 	}
 }

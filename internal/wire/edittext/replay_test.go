@@ -15,7 +15,8 @@ import (
 
 func compile(t *testing.T, nodes string) *schema.Node {
 	t.Helper()
-	s, err := schema.Compile(`module m { yang-version 1.1; namespace "urn:m"; prefix m; container c { leaf keep { type string; } ` + nodes + ` } }`)
+	s, err := schema.Compile(`module ietf-inet-types { namespace "urn:i"; prefix i; typedef ipv4-prefix { type string; } }`,
+		`module m { yang-version 1.1; namespace "urn:m"; prefix m; import ietf-inet-types { prefix i; } container c { leaf keep { type string; } `+nodes+` } }`)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -56,7 +57,7 @@ func TestStoredDataFitsOtherModelsOrIsNamed(t *testing.T) {
 		was, now      string
 		versions      []string
 		want, orphans string
-		needsKeyNames bool
+		needsFormat2  bool
 	}{
 		"a wider type":             {was: narrow, now: `leaf n { type uint64; }`, versions: []string{`"n":1`, `"n":2`}, want: `"n":"2"`},
 		"no earlier value returns": {was: wide, now: narrow, versions: []string{`"n":5`, `"n":200`}, orphans: "/c/n"},
@@ -99,22 +100,23 @@ func TestStoredDataFitsOtherModelsOrIsNamed(t *testing.T) {
 		"a lost list was emptied":                    {was: rules("a"), versions: []string{`"r":[{"a":"1"},{"a":"2"}]`, `"r":[{"a":"2"},{"a":"3"}]`, ``}},
 		"a lost list was thinned":                    {was: rules("a"), versions: []string{`"r":[{"a":"1"},{"a":"2"}]`, `"r":[{"a":"2"}]`}, orphans: "/c/r"},
 		"a list that is a container now was emptied": {was: rules("a"), now: `container r;`, versions: []string{`"r":[{"a":"1"},{"a":"2"}]`, ``}},
+		"text is a prefix now":                       {was: `leaf n { type string; }`, now: `leaf n { type i:ipv4-prefix; }`, needsFormat2: true, versions: []string{`"n":"10.1.2.3/8"`}, orphans: "/c/n"},
 		"keys that trade places": {
-			was: rules("a b"), now: rules("b a"), needsKeyNames: true,
+			was: rules("a b"), now: rules("b a"), needsFormat2: true,
 			versions: []string{`"r":[{"a":"1","b":"2"},{"a":"2","b":"1"}]`, `"r":[{"a":"1","b":"2","x":1},{"a":"2","b":"1"}]`}, orphans: "/c/r",
 		},
 	} {
 		for format, diffs := range stored(t, compile(t, c.was), c.versions) {
-			if format == "1" && c.needsKeyNames {
+			if format == "1" && c.needsFormat2 {
 				continue
 			}
-			r := edittext.NewReplay(compile(t, c.now))
+			r := edittext.NewReplay(compile(t, c.now), format == "1")
 			for _, diff := range diffs {
 				if err := r.Add(diff); err != nil {
 					t.Fatal(err)
 				}
 			}
-			root, orphans := r.Result()
+			root, orphans := r.Result().Root, r.Result().Orphans
 			var paths []string
 			for _, o := range orphans {
 				paths = append(paths, o.Path)
@@ -150,13 +152,13 @@ func TestHistoryNeitherHidesNorInventsAnOrphan(t *testing.T) {
 		now := compile(t, nodes)
 		isRekeyed := strings.Contains(nodes, "key") && !strings.Contains(nodes, `key "a";`)
 		replay := func(diffs [][]byte) (string, int) {
-			r := edittext.NewReplay(now)
+			r := edittext.NewReplay(now, true)
 			for _, diff := range diffs {
 				if err := r.Add(diff); err != nil {
 					t.Fatal(err)
 				}
 			}
-			root, orphans := r.Result()
+			root, orphans := r.Result().Root, r.Result().Orphans
 			return string(jsonwire.Append(nil, root, jsonwire.Format{})), len(orphans)
 		}
 		seeded.Check(t, func(rt *rapid.T) {
@@ -173,5 +175,23 @@ func TestHistoryNeitherHidesNorInventsAnOrphan(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestAnEntryThatWasStoredWithoutItsKeysIsKept(t *testing.T) {
+	root := compile(t, rules("a"))
+	ed, err := jsonwire.Decode(root, nil, []byte(`{"c":{"r":[{"a":"1"}]}}`), jsonwire.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	c := root.Child("c")
+	entry := tree.Path{{Schema: c}, {Schema: c.Child("r"), Key: "1", Keyed: true}}
+	text := edittext.AppendBrief(nil, tree.Edit{Op: tree.Merge, Path: entry, Node: tree.NewEditor().New(c.Child("r"))}, nil)
+	sections, err := edittext.Reader{Root: root}.Sections(text)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got, err := tree.Apply(nil, sections[""]...); err != nil || tree.Distance(got, ed.Node) != 0 {
+		t.Errorf("%q gives another tree (%v)", text, err)
 	}
 }

@@ -50,7 +50,7 @@ func writeThrough(root *schema.Node, op tree.Op, p tree.Path, val *gnmi.TypedVal
 	switch {
 	case p.AtValue() && !plain.AtValue(): // it only says that an entry or a presence container exists
 		_, err := Decode(root, p, val, o)
-		return tree.Edit{Op: tree.Merge, Path: plain, Node: tree.NewEditor().New(plain.Last().Schema)}, err
+		return tree.Edit{Op: tree.Merge, Path: plain, Node: tree.NewEditor().Empty(plain.Last())}, err
 	case !p.AtValue() && plain.AtValue() && !bytes.HasPrefix(bytes.TrimSpace(data), []byte("{")):
 		return tree.Edit{}, fault.New(fault.Invalid, "in this origin it is not a leaf").WithFix("write its %s", schema.CfgIntended).At(p.String())
 	}

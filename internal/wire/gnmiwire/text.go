@@ -11,6 +11,10 @@ import (
 func ParsePatterns(root *schema.Node, paths ...string) ([]tree.Path, error) {
 	var all []tree.Path
 	for _, path := range paths {
+		if path == "" {
+			// As from a shell variable that is not set.
+			return nil, fault.New(fault.Invalid, "a path is empty").WithFix("write / for the root")
+		}
 		full, err := translate.ParsePath(path)
 		if err != nil {
 			return nil, fault.New(fault.Invalid, "%v", err)

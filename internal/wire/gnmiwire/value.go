@@ -90,7 +90,7 @@ func Decode(root *schema.Node, p tree.Path, val *gnmi.TypedValue, o jsonwire.Opt
 		// The request's size has been checked.
 		l := limits.Default()
 		l.Depth = cmp.Or(o.MaxDepth, l.Depth)
-		return xmlwire.DecodeFile(root, p, []byte(text), l, xmlwire.Options{State: o.State}, "merge")
+		return xmlwire.DecodeFile(root, p, []byte(text), l, xmlwire.Options{State: o.State}, xmlwire.ToWrite)
 	}
 	v, err := decodeScalars(p, val, o.State)
 	if err != nil {
@@ -116,7 +116,7 @@ func decodeScalars(p tree.Path, val *gnmi.TypedValue, state bool) (schema.Value,
 		return schema.Value{}, fault.New(fault.Invalid, "the update has no value").WithFix("give one in val; to remove a node, delete it")
 	case *gnmi.TypedValue_AsciiVal, *gnmi.TypedValue_AnyVal, *gnmi.TypedValue_ProtoBytes:
 		return schema.Value{}, fault.New(fault.Unsupported, "ascii_val, any_val and proto_bytes are not supported").
-			WithFix("use JSON, JSON_IETF or a scalar")
+			WithFix("use JSON, JSON_IETF or a scalar; XML is read only for a container or an entry")
 	case *gnmi.TypedValue_LeaflistVal:
 		if !p.AtValue() || p.Last().Schema.Kind != schema.LeafList {
 			return schema.Value{}, fault.New(fault.Invalid, "it is not a leaf-list, so it takes no leaflist_val")
@@ -131,12 +131,12 @@ func decodeScalars(p tree.Path, val *gnmi.TypedValue, state bool) (schema.Value,
 		return schema.Value{}, jsonwire.ReadOnly(s)
 	}
 	if s.Kind == schema.Leaf {
-		return scalar(s, val)
+		return scalar(s, val, state)
 	}
 	items := make([]schema.Value, len(elements))
 	for i, element := range elements {
 		var err *fault.Error
-		if items[i], err = scalar(s, element); err != nil {
+		if items[i], err = scalar(s, element, state); err != nil {
 			return schema.Value{}, err
 		}
 	}
@@ -144,7 +144,7 @@ func decodeScalars(p tree.Path, val *gnmi.TypedValue, state bool) (schema.Value,
 }
 
 //nolint:staticcheck // gNMI deprecates float_val and decimal_val, and clients still send them
-func scalar(s *schema.Node, val *gnmi.TypedValue) (schema.Value, *fault.Error) {
+func scalar(s *schema.Node, val *gnmi.TypedValue, isReported bool) (schema.Value, *fault.Error) {
 	var in schema.Input
 	switch v := val.GetValue().(type) {
 	case *gnmi.TypedValue_StringVal:
@@ -173,7 +173,11 @@ func scalar(s *schema.Node, val *gnmi.TypedValue) (schema.Value, *fault.Error) {
 	default:
 		return schema.Value{}, fault.New(fault.Invalid, "each element of a leaflist_val must be a scalar")
 	}
-	v, err := s.Accept(in)
+	accept := s.Accept
+	if isReported {
+		accept = s.AcceptReported
+	}
+	v, err := accept(in)
 	if err != nil {
 		return v, fault.From(err)
 	}

@@ -33,6 +33,8 @@ type Options struct {
 	SkippedEntries func(list *fault.Error, n int)
 	// Respelt, if set, keeps strings as they are written. It is called for each that is not in canonical form.
 	Respelt func()
+	// Reported also reads the shapes and the prefixes that devices use in place of RFC 7951's.
+	Reported bool
 	// Stored reads what Format.Stored has written, perhaps for other models. Nothing is then read leniently.
 	Stored bool
 	// Time is given to every leaf.
@@ -99,7 +101,7 @@ func (d *decoder) document(root *schema.Node) (member, *fault.Error) {
 	}
 	s := step.Schema
 	switch {
-	case d.Wrapped, s.Kind == schema.List && !step.Keyed && !d.Stored && d.peek() == '{':
+	case d.Wrapped, s.Kind == schema.List && !step.Keyed && !d.Stored && !d.Reported && d.peek() == '{':
 		return d.wrapped(step)
 	case step.Keyed:
 		return d.topEntry(step)
@@ -131,7 +133,7 @@ func (d *decoder) wrapped(step tree.Step) (m member, err *fault.Error) {
 			continue
 		case !found && s.HoldsValue() && d.isIntended(name):
 			m, err = d.plainValue(s)
-		case found || (name != want && name != cmp.Or(s.Name, "data")):
+		case found || (name != want && name != cmp.Or(s.Name, "data") && (!d.Reported || s.Parent == nil || s.Parent.ChildByPrefix(name) != s)):
 			return m, misfit
 		case step.Keyed:
 			m, err = d.onlyEntry(step)
@@ -235,6 +237,9 @@ func isEmpty(n *tree.Node) bool {
 }
 
 func (d *decoder) object(s *schema.Node) (*tree.Node, *fault.Error) {
+	if d.Reported && d.peek() == '[' {
+		return d.objectInParts(s)
+	}
 	if d.peek() != '{' {
 		return nil, d.misfit("an object")
 	}
@@ -256,6 +261,9 @@ func (d *decoder) object(s *schema.Node) (*tree.Node, *fault.Error) {
 func (d *decoder) member(parent *schema.Node, first int) *fault.Error {
 	name := d.name()
 	s := parent.Child(d.recent.of(name))
+	if s == nil && d.Reported {
+		s = parent.ChildByPrefix(string(name))
+	}
 	if s == nil {
 		if bytes.HasPrefix(name, []byte("@")) {
 			return d.annotations()
@@ -305,7 +313,8 @@ func (d *decoder) build(s *schema.Node, members []member) *tree.Node {
 }
 
 func (d *decoder) list(s *schema.Node) (*tree.Node, *fault.Error) {
-	if d.peek() != '[' {
+	isObject := d.Reported && d.peek() == '{'
+	if d.peek() != '[' && !isObject {
 		return nil, d.misfit("an array of entries")
 	}
 	if len(d.trail) == 0 {
@@ -313,12 +322,15 @@ func (d *decoder) list(s *schema.Node) (*tree.Node, *fault.Error) {
 		d.top = d.top.Parent()
 		d.trail = append(d.trail, place{})
 	}
+	if isObject {
+		return d.listAsObject(s)
+	}
 	list := d.editor.NewList(s)
 	for more := d.open(']'); more; more = d.more(']') {
 		d.peek()
 		d.trail[len(d.trail)-1] = place{Step: tree.Step{Schema: s}, entryAt: d.pos}
 		var err *fault.Error
-		if list, err = d.entry(list); d.fatal(err) {
+		if list, err = d.entry(list, ""); d.fatal(err) {
 			return nil, err
 		} else if err != nil {
 			d.loseEntry(s)
@@ -330,7 +342,8 @@ func (d *decoder) list(s *schema.Node) (*tree.Node, *fault.Error) {
 	return list, nil
 }
 
-func (d *decoder) entry(list *tree.Node) (*tree.Node, *fault.Error) {
+// entry adds an entry to a list. name is that of its member, if the list is a map.
+func (d *decoder) entry(list *tree.Node, name string) (*tree.Node, *fault.Error) {
 	s := list.Schema()
 	entry, err := d.object(s)
 	if err != nil {
@@ -338,7 +351,7 @@ func (d *decoder) entry(list *tree.Node) (*tree.Node, *fault.Error) {
 	}
 	key, missing := tree.KeyOf(entry)
 	if missing != nil {
-		entry = d.withImpliedKeys(entry)
+		entry = d.withKeysIn(name, d.withImpliedKeys(entry))
 		key, missing = tree.KeyOf(entry)
 	}
 	switch {

@@ -29,11 +29,14 @@ func (d *decoder) scalar(s *schema.Node) (schema.Value, *fault.Error) {
 		return schema.Value{}, d.misfit("a single value")
 	}
 	v, err := s.Accept(in)
+	if err != nil && d.Reported {
+		v, err = s.AcceptReported(in)
+	}
 	if err != nil {
 		return v, d.locate(fault.From(err))
 	}
 	if d.Stored {
-		if err := checkUnchanged(s, in, v); err != nil {
+		if err := d.checkUnchanged(s, in, v); err != nil {
 			return schema.Value{}, d.locate(err)
 		}
 	}
@@ -108,8 +111,10 @@ func (d *decoder) anydata() (schema.Value, *fault.Error) {
 // annotations reads the value of a member whose name begins with @: an object, or for a leaf-list an array of them.
 func (d *decoder) annotations() (err *fault.Error) {
 	switch c := d.peek(); {
-	case d.State || (c != '{' && c != '['):
+	case d.State || c == 'n':
 		d.skip()
+	case c != '{' && c != '[':
+		return d.misfit("an object of annotations")
 	case c == '[':
 		for more := d.open(']'); more; more = d.more(']') {
 			err = cmp.Or(err, d.annotations())

@@ -38,13 +38,13 @@ func readStoredAnydata(text string) schema.Value {
 
 // checkUnchanged refuses a stored value that its leaf's type reads as another than it was.
 // A type may be widened, as from a number to a larger one, or to a string.
-func checkUnchanged(s *schema.Node, in schema.Input, v schema.Value) *fault.Error {
+func (d *decoder) checkUnchanged(s *schema.Node, in schema.Input, v schema.Value) *fault.Error {
 	isSame := true
 	switch in.Form {
 	case schema.FormBool:
 		isSame = v.Kind == schema.Bool
 	case schema.FormString, schema.FormNumber:
-		isSame = v.Kind.CanBeRespelt() || v.Kind == schema.Bits || v.String() == in.Text || v.String() == in.Text+".0"
+		isSame = (v.Kind.CanBeRespelt() && d.Respelt != nil) || v.Kind == schema.Bits || v.String() == in.Text || v.String() == in.Text+".0"
 	default:
 	}
 	if isSame {

@@ -25,7 +25,7 @@ func labSchema(t *testing.T) *schema.Schema {
 }
 
 func readFile(s *schema.Schema, text string) (tree.Edit, error) {
-	return xmlwire.DecodeFile(s.Root, nil, []byte(text), limits.Default(), xmlwire.Options{}, "merge")
+	return xmlwire.DecodeFile(s.Root, nil, []byte(text), limits.Default(), xmlwire.Options{}, xmlwire.ToWrite)
 }
 
 func box(content string) string { return `<box xmlns="urn:lab">` + content + `</box>` }
@@ -42,6 +42,34 @@ func TestAFileIsReadInOrOutOfItsEnvelope(t *testing.T) {
 		ed, err := readFile(s, text)
 		if got := string(jsonwire.Append(nil, ed.Node, jsonwire.Format{})); err != nil || got != `{"motd":"b","box":{"name":"a"}}` {
 			t.Errorf("%s: got %s, %v", text, got, err)
+		}
+	}
+}
+
+func TestAnEditThatAsksForMoreThanAMergeIsRefused(t *testing.T) {
+	for _, text := range []string{"<target><candidate/></target>", "<test-option>test-only</test-option>", "<default-operation>none</default-operation>"} {
+		if _, err := readFile(labSchema(t), "<edit-config>"+text+"<config>"+box("")+"</config></edit-config>]]>]]>"); err == nil || !strings.Contains(err.Error(), "holds only data") {
+			t.Errorf("%s: got %v", text, err)
+		}
+	}
+	if _, err := readFile(labSchema(t), "<rpc-reply/>"); err == nil {
+		t.Error("an empty reply passes for an empty configuration")
+	}
+}
+
+func TestAnEditOfAnAttributeAltersAnyxml(t *testing.T) {
+	s := labSchema(t)
+	var root *tree.Node
+	for _, script := range []string{`<a>1</a>`, `<a inactive="yes">1</a>`, `<a>1</a>`} {
+		want := box("<script>" + script + "</script>")
+		ed, err := readFile(s, want)
+		if err != nil {
+			t.Fatal(err)
+		}
+		next, _ := tree.Apply(root, ed)
+		root = tree.Patch(root, tree.Diff(root, next)...)
+		if got := string(xmlwire.Append(nil, root, xmlwire.Format{})); got != want {
+			t.Errorf("got %s, want %s", got, want)
 		}
 	}
 }

@@ -58,6 +58,9 @@ type Set struct {
 // Load returns the chosen models: with no folder, the built-in one.
 func Load(c Choice, o Options) (*Set, error) {
 	s, err := compile(c, o)
+	if failure, isInModels := errors.AsType[*schema.LoadError](err); isInModels && c.Strict {
+		return nil, errors.Join(err, Warnings(failure.Warnings).asErrors())
+	}
 	if err != nil {
 		return nil, err
 	}

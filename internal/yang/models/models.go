@@ -10,6 +10,9 @@ import (
 	"github.com/opstate/opstate/internal/yang/schema"
 )
 
+// ChassisModule is the name of the built-in model.
+const ChassisModule = "opstate-chassis"
+
 //go:embed opstate-chassis.yang
 var chassisSource string
 

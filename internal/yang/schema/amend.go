@@ -46,9 +46,14 @@ func (c *compiler) deviate(root *draft, deviation stmt) error {
 		return nil
 	}
 	for s := range deviation.all("deviate") {
+		if err := c.checkDeviate(s); err != nil {
+			c.drop(OnDeviation, err)
+			continue
+		}
 		switch s.Argument {
 		case "not-supported":
 			d.absent = true
+			c.removedBy[d] = s
 		case "add":
 			d.overlay(s, func(keyword string) bool {
 				return !repeats(keyword) && (keyword != "default" || d.keyword != "leaf-list")
@@ -62,6 +67,35 @@ func (c *compiler) deviate(root *draft, deviation stmt) error {
 		}
 	}
 	return nil
+}
+
+// checkDeviate returns why a node could not be built with what a deviate gives it.
+func (c *compiler) checkDeviate(s stmt) (err error) {
+	for p := range s.children() {
+		switch {
+		case p.Keyword == "type":
+			_, err = c.typeOf(p)
+		case p.Keyword == "min-elements", p.Keyword == "max-elements" && p.Argument != "unbounded":
+			_, err = count(p)
+		}
+		if err != nil {
+			break
+		}
+	}
+	return err
+}
+
+// keepKeys undoes the deviations that take a key from a list.
+func (c *compiler) keepKeys(list *draft) {
+	for word := range strings.FieldsSeq(list.prop("key").text()) {
+		_, name := splitName(word)
+		for _, d := range list.children {
+			if by := c.removedBy[d]; by.exists() && d.def.Argument == name && d.module == list.module {
+				d.absent = false
+				c.drop(OnDeviation, by.errorf("list %s cannot do without its key %s", list.def.Argument, name))
+			}
+		}
+	}
 }
 
 func (c *compiler) withdraw(d *draft, s stmt) {

@@ -51,13 +51,22 @@ func (c *compiler) buildAll(f family, drafts []*draft, in setting) {
 		case d.absent:
 			c.noteAbsent(f.parent, d)
 		case d.keyword == "case":
-			c.fail(d.def.errorf("case %s is not in a choice", d.def.Argument))
+			c.cannotBuild(d, d.def.errorf("case %s is not in a choice", d.def.Argument))
 		case d.keyword == "choice":
 			c.buildChoice(f, d, c.within(in, d))
 		default:
 			c.buildNode(f, d, c.within(in, d))
 		}
 		d.children = nil
+	}
+}
+
+// cannotBuild notes why a node has no place. That is a flaw of the augment, if one has brought it.
+func (c *compiler) cannotBuild(d *draft, err error) {
+	if d.isAugmented {
+		c.drop(OnAugment, err)
+	} else {
+		c.fail(err)
 	}
 }
 
@@ -151,6 +160,7 @@ func (c *compiler) buildNode(f family, d *draft, in setting) {
 		return
 	}
 	// The drafts beneath are gone once they are built.
+	c.keepKeys(d)
 	unique := c.uniqueLeaves(d)
 	c.buildChildren(n, d)
 	n.addSelf()
@@ -164,7 +174,7 @@ func (c *compiler) buildNode(f family, d *draft, in setting) {
 func (c *compiler) join(f family, n *Node, d *draft) bool {
 	holder := f.named[n.Name]
 	if holder != nil && f.parent.ChildIn(n.Module, n.Name) != nil {
-		c.fail(d.def.errorf("%s is defined twice", f.parent.ChildIn(n.Module, n.Name)))
+		c.cannotBuild(d, d.def.errorf("%s is defined twice", f.parent.ChildIn(n.Module, n.Name)))
 		return false
 	}
 	f.parent.adopt(n)

@@ -19,6 +19,20 @@ func (n *Node) Child(name string) *Node {
 	return n.ChildIn(n.Schema().ModuleByName(module), name)
 }
 
+// ChildByPrefix is Child that also takes a module's own prefix for its name, as some devices write it.
+func (n *Node) ChildByPrefix(name string) *Node {
+	if child := n.Child(name); child != nil {
+		return child
+	}
+	prefix, name := splitName(name)
+	for _, child := range n.Children {
+		if child.Name == name && child.Module.Prefix == prefix {
+			return child
+		}
+	}
+	return nil
+}
+
 // ChildIn returns the child that has the name in that module, or nil.
 func (n *Node) ChildIn(module *Module, name string) *Node {
 	for _, child := range n.Children {
@@ -93,7 +107,7 @@ func shadow(earlier, later *Node) *Node {
 
 // claim ranks same-named siblings. On a tie the earlier one has the bare name.
 func (n *Node) claim() (rank int) {
-	if n.Module.isOpenConfig() {
+	if n.Module.IsOpenConfig() {
 		rank += 2
 	}
 	if n.Module == n.Parent.Module {
@@ -102,4 +116,5 @@ func (n *Node) claim() (rank int) {
 	return rank
 }
 
-func (m *Module) isOpenConfig() bool { return strings.HasPrefix(m.Name, "openconfig-") }
+// IsOpenConfig reports whether the module is one of OpenConfig's own.
+func (m *Module) IsOpenConfig() bool { return strings.HasPrefix(m.Name, "openconfig-") }

@@ -27,6 +27,7 @@ type compiler struct {
 	drafts     int
 	unresolved []unresolved
 	absent     map[childName]bool // what features and deviations took away
+	removedBy  map[*draft]stmt    // the deviate of each
 }
 
 type childName struct {
@@ -36,18 +37,19 @@ type childName struct {
 
 func compile(files []*file, opts Options, found *findings) (*Schema, error) {
 	c := &compiler{
-		findings: found,
-		schema:   &Schema{byNamespace: map[string]*Module{}, identities: map[string]*IdentityDef{}, docs: map[*Node]Doc{}},
-		units:    map[*Module]*unit{},
-		excluded: map[*Module]bool{},
-		hasData:  map[*Module]bool{},
-		disabled: map[string]bool{},
-		features: map[*syntax.Statement]bool{},
-		types:    map[*syntax.Statement]*Type{},
-		named:    map[typeName]*Type{},
-		patterns: map[patternText]readPattern{},
-		visiting: map[*syntax.Statement]bool{},
-		absent:   map[childName]bool{},
+		findings:  found,
+		schema:    &Schema{byNamespace: map[string]*Module{}, identities: map[string]*IdentityDef{}, docs: map[*Node]Doc{}},
+		units:     map[*Module]*unit{},
+		excluded:  map[*Module]bool{},
+		hasData:   map[*Module]bool{},
+		disabled:  map[string]bool{},
+		features:  map[*syntax.Statement]bool{},
+		types:     map[*syntax.Statement]*Type{},
+		named:     map[typeName]*Type{},
+		patterns:  map[patternText]readPattern{},
+		visiting:  map[*syntax.Statement]bool{},
+		removedBy: map[*draft]stmt{},
+		absent:    map[childName]bool{},
 	}
 	l := newLibrary(files, found)
 	defer l.release()
@@ -89,6 +91,9 @@ func (c *compiler) readNeeded(l *library, opts Options) {
 	for i, f := range files {
 		c.fail(errs[i]...)
 		c.fail(f.unit.define(f, "typedef", "grouping")...)
+		if errs[i] == nil {
+			c.warnOfMisplaced(f.top)
+		}
 		l.warnOfRivals(f)
 	}
 }

@@ -255,7 +255,6 @@ func TestFaultyModelsNameFileAndLine(t *testing.T) {
 		`identity a { base b; } identity b { base a; }`:                  "in terms of itself",
 		`feature a { if-feature a; }`:                                    "in terms of itself",
 		`feature a; leaf x { if-feature "a and"; type string; }`:         "malformed",
-		`leaf x { type uint8 { length 1; } }`:                            "does not apply",
 		`leaf x { type decimal64; }`:                                     "fraction-digits",
 		`leaf x { type enumeration { enum a; enum a; } }`:                "defined twice",
 		`list l { leaf x { type string; } }`:                             "needs a key",

@@ -20,10 +20,11 @@ type draft struct {
 	def     stmt
 	keyword string
 	origin
-	children []*draft // see childrenOf
-	props    []stmt   // the substatements that describe it, as refined and deviated
-	whens    []*When  // of the uses and augments that brought it
-	node     *Node    // once built
+	children    []*draft // see childrenOf
+	props       []stmt   // the substatements that describe it, as refined and deviated
+	whens       []*When  // of the uses and augments that brought it
+	node        *Node    // once built
+	isAugmented bool     // an augment has brought it
 
 	isExpanded bool
 	// absent is set by an if-feature or a deviation. Paths still lead through such a node.
@@ -277,6 +278,9 @@ func (c *compiler) augment(target *draft, s stmt, from origin) {
 	c.childrenOf(target)
 	var added draft
 	c.expand(&added, s, from)
+	for _, d := range added.children {
+		d.isAugmented = true
+	}
 	c.graft(target, added.children, s, from.module)
 	target.wrapCases()
 }

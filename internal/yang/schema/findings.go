@@ -31,8 +31,23 @@ const (
 	OnOther     FlawKind = "other"
 )
 
+func kindOf(keyword string) FlawKind {
+	switch kind := FlawKind(keyword); kind {
+	case OnMust, OnWhen, OnPattern, OnRange, OnDefault:
+		return kind
+	case "length":
+		return OnRange
+	default:
+		return OnOther
+	}
+}
+
 // A LoadError is all the reasons why some models cannot be loaded, one a line.
-type LoadError struct{ Causes []string }
+type LoadError struct {
+	Causes []string
+	// Warnings are those that the load had come to.
+	Warnings []Warning
+}
 
 func (e *LoadError) Error() string {
 	if len(e.Causes) == 1 {
@@ -101,7 +116,7 @@ func (f *findings) err() error {
 	if causes = append(causes, f.errs...); causes == nil {
 		return nil
 	}
-	return &LoadError{causes}
+	return &LoadError{causes, f.warnings}
 }
 
 // shownImporters is how many further importers of a missing module an error names.

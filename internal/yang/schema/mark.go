@@ -77,13 +77,16 @@ func (n *Node) looksSecret() bool {
 	if n.Type == nil {
 		return false
 	}
+	// A leafref with such a name only says which secret is meant.
+	return n.Type.secret || (n.hasSecretName() && n.Type.Base != TypeLeafref && slices.ContainsFunc(n.Type.concrete, func(t *Type) bool {
+		return t.Base == TypeString || t.Base == TypeBinary
+	}))
+}
+
+func (n *Node) hasSecretName() bool {
 	name := strings.TrimSuffix(n.Name, "-hashed")
-	named := slices.ContainsFunc(secretNames, func(ending string) bool {
+	return slices.ContainsFunc(secretNames, func(ending string) bool {
 		rest, ok := strings.CutSuffix(name, ending)
 		return ok && (rest == "" || strings.HasSuffix(rest, "-"))
 	})
-	// A leafref with such a name only says which secret is meant.
-	return n.Type.secret || (named && n.Type.Base != TypeLeafref && slices.ContainsFunc(n.Type.concrete, func(t *Type) bool {
-		return t.Base == TypeString || t.Base == TypeBinary
-	}))
 }

@@ -188,6 +188,9 @@ func (n *Node) Same(a, b Value) bool {
 	return a == b || (n.Kind == LeafList && !n.UserOrdered && sameItems(a, b)) || (n.Kind == Anydata && sameAnydata(a, b))
 }
 
+// Identical is Same that also minds the XML of anydata, which no device gives back. It is the test of whether an edit alters a value.
+func (n *Node) Identical(a, b Value) bool { return a == b || (n.Kind != Anydata && n.Same(a, b)) }
+
 // FirstKeySource returns a leaf that names an entry of the list in its config container, or nil.
 func (n *Node) FirstKeySource() *Node {
 	for _, key := range n.Keys {

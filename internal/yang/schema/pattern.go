@@ -61,6 +61,10 @@ func (c *compiler) addPattern(t *Type, s, typ stmt) {
 	if read.hasPerlEscape {
 		c.warn(OnPattern, s.errorf(`pattern %s has a \x escape, which XML Schema lacks; it is read as a character's code`, quote(s.Argument)))
 	}
+	if modifier := s.first("modifier"); modifier.exists() && modifier.Argument != "invert-match" {
+		c.drop(OnPattern, s.errorf("pattern %s has the modifier %q, and only invert-match is one", quote(s.Argument), modifier.Argument))
+		return
+	}
 	p := *read.pattern
 	p.Inverted = s.first("modifier").text() == "invert-match"
 	p.Complaint = s.complaint()
@@ -96,7 +100,7 @@ func (f *file) writesPOSIX() bool {
 			return true
 		}
 	}
-	return f.unit.module.isOpenConfig()
+	return f.unit.module.IsOpenConfig()
 }
 
 const (

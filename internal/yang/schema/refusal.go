@@ -31,7 +31,8 @@ func (n *Node) Concealed() bool {
 		return n.Plain.Concealed()
 	}
 	_, isConcealed := n.Schema().concealed.Load(n)
-	return n.Secret || isConcealed || (n.Parent != nil && n.Parent.Concealed())
+	// Under earlier models a leaf with such a name may have been a secret, whatever its type is now.
+	return n.Secret || isConcealed || (n.HoldsValue() && !n.Identifies && n.hasSecretName()) || (n.Parent != nil && n.Parent.Concealed())
 }
 
 // refusal explains why Accept found no type for an input.

@@ -102,6 +102,10 @@ func (c *compiler) builtin(base Base, s stmt) (*Type, error) {
 		t.Range = &Bounds{Spans: []Span{fullRanges[base]}}
 	}
 	essential := s.first(essentials[base])
+	if base == TypeLeafref && !essential.exists() {
+		c.warn(OnLeafref, s.errorf("a leafref needs a path; the leaf takes any string"))
+		return &Type{Name: s.Argument, Base: TypeString}, nil
+	}
 	if essentials[base] != "" && !essential.exists() {
 		return nil, s.errorf("type %s needs a %q statement", base, essentials[base])
 	}
@@ -150,7 +154,8 @@ func (c *compiler) restrict(t *Type, s stmt) error {
 	for sub := range s.children() {
 		suits, ok := restrictable[sub.Keyword]
 		if (ok && !slices.Contains(suits, t.Base)) || (sub.Keyword == "range" && !t.Base.numeric()) {
-			return sub.errorf("%s does not apply to type %s", sub.Keyword, t.Base)
+			c.drop(kindOf(sub.Keyword), sub.errorf("%s does not apply to type %s", sub.Keyword, t.Base))
+			continue
 		}
 		switch sub.Keyword {
 		case "range":

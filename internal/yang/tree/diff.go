@@ -44,7 +44,7 @@ func ChangedLeaves(a, b *Node) iter.Seq[LeafChange] {
 				c.New = y[0].leaf()
 				y = y[1:]
 			}
-			if c.Schema = parent.At(pos); !c.Schema.Same(c.Old.Value, c.New.Value) && !yield(c) {
+			if c.Schema = parent.At(pos); !c.Schema.Identical(c.Old.Value, c.New.Value) && !yield(c) {
 				return
 			}
 		}

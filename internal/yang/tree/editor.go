@@ -29,6 +29,14 @@ func (e Editor) NewList(s *schema.Node) *Node { return &Node{schema: s, editor: 
 // NewEntry returns an entry that holds its keys.
 func (e Editor) NewEntry(s *schema.Node, key Key) *Node { return e.withKeys(e.New(s), key) }
 
+// Empty returns the node at a step that has nothing but its keys, if any.
+func (e Editor) Empty(step Step) *Node {
+	if step.Keyed {
+		return e.NewEntry(step.Schema, step.Key)
+	}
+	return e.New(step.Schema)
+}
+
 func (e Editor) withKeys(entry *Node, key Key) *Node {
 	for i, s := range entry.schema.Keys {
 		if !entry.Leaf(s).Exists() && entry.schema.Plain == nil {
@@ -84,7 +92,7 @@ func (e Editor) SetLeaf(n *Node, s *schema.Node, leaf Leaf) *Node {
 // as it is, with its time.
 func (e Editor) SetValue(n *Node, s *schema.Node, v schema.Value, time int64) *Node {
 	old := n.Leaf(s)
-	if s.Same(old.Value, v) {
+	if s.Identical(old.Value, v) {
 		return n
 	}
 	return e.SetLeaf(n, s, Leaf{v, time, old.Version + 1})

@@ -9,8 +9,8 @@ import (
 // A Respeller brings data that was read as it was written into canonical form.
 // Entries that turn out to have one key are merged. Either function may be nil.
 type Respeller struct {
-	// Entry is told of each entry: its canonical path, and its key as written.
-	Entry func(p Path, written Key)
+	// Entry is told of each entry: its canonical path, and its key as written. It says whether to keep it.
+	Entry func(p Path, written Key) bool
 	// Conflict is told of a list's entries that have one key, and that disagree at a path in
 	// them. The one that is spelt canonically, or else the first, keeps what it has there.
 	Conflict func(list Path, kept, other Key, at Path)
@@ -96,8 +96,9 @@ func (r Respeller) list(p Path, list *Node) *Node {
 	for written, entry := range list.Entries() {
 		key := CanonicalKey(list.schema, written)
 		at := p.Entry(key)
-		if r.Entry != nil {
-			r.Entry(at, written)
+		if r.Entry != nil && !r.Entry(at, written) {
+			isChanged = true
+			continue
 		}
 		respelt := r.Node(at, entry)
 		isChanged = isChanged || key != written || respelt != entry

@@ -97,7 +97,7 @@ func (c *compiler) compile(kind schema.FlawKind, e *schema.Expr) *xpath.Expr {
 	}
 	mended := *e
 	mended.Text = cmp.Or(errata[strings.Join(strings.Fields(e.Text), "")], e.Text)
-	x, err := xpath.CompileModel(&mended)
+	x, err := xpath.CompileModel(&mended, c.root)
 	if err != nil {
 		x = xpath.True
 		// A grouping that several modules use is compiled for each.

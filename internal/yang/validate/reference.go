@@ -33,7 +33,8 @@ func (c *compiler) references(s *schema.Node) {
 			refs[i] = c.reference(s, t.Leafref)
 		}
 	}
-	r := &rule{subject: s, judge: func(sc *scene, it *xpath.Item) *fault.Error {
+	// An entry whose key differs from the leaf that repeats it has two names, which no device can settle.
+	r := &rule{subject: s, isStructural: s.KeySource != nil, judge: func(sc *scene, it *xpath.Item) *fault.Error {
 		// Where a member lacks its instance, those after it are tried on the same text (RFC 7950, section 9.12.4).
 		isPastOwn := false
 		for i, t := range members {

@@ -89,17 +89,14 @@ func (c context) keyTexts(key *schema.Node, want expr) (texts []string, known bo
 	}
 	switch v := want.eval(c); v.kind {
 	case nodeSet:
-		return c.ev.canonicals(v.items), true
+		return withForms(key, c.ev.canonicals(v.items)), true
 	case number:
 		const exact = 1 << 53 // beyond it, several integers are one number
 		return []string{formatNumber(v.num)}, math.Abs(v.num) < exact &&
 			!slices.ContainsFunc(key.Type.Concrete(), func(t *schema.Type) bool { return t.Base > schema.TypeUint64 })
 	case text:
 		if !slices.ContainsFunc(key.Type.Concrete(), func(t *schema.Type) bool { return t.Base == schema.TypeIdentityref }) {
-			if key.Type.HasForm() {
-				return []string{v.str, key.Canonical(schema.Text(v.str)).Str}, true
-			}
-			return []string{v.str}, true
+			return withForms(key, []string{v.str}), true
 		}
 		if id := c.x.identity(key, v.str); id != nil {
 			return []string{id.Qualified, v.str}, true
@@ -107,6 +104,16 @@ func (c context) keyTexts(key *schema.Node, want expr) (texts []string, known bo
 	default:
 	}
 	return nil, false
+}
+
+// withForms adds to some texts what a key would make of them.
+func withForms(key *schema.Node, texts []string) []string {
+	if key.Type.HasForm() {
+		for _, text := range texts {
+			texts = append(texts, key.Canonical(schema.Text(text)).Str)
+		}
+	}
+	return texts
 }
 
 func (ev *Evaluator) canonicals(items []*Item) []string {

@@ -200,6 +200,11 @@ func (p *parser) call(name string) expr {
 	case c.takesNodes:
 		p.needNodes(c.args[0], name+"()")
 	}
+	if len(c.args) == 2 {
+		if literal, isConstant := c.args[1].(*constant); isConstant {
+			p.x.literals = append(p.x.literals, argument{name, literal.value.str})
+		}
+	}
 	return c
 }
 

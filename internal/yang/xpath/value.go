@@ -177,12 +177,19 @@ func (c context) equal(a, b value) bool {
 	case b.kind == text:
 		return c.hasText(a.items[0], b.str)
 	}
-	return c.ev.canonical(a.items[0]) == c.ev.canonical(b.items[0])
+	x := a.items[0]
+	y := b.items[0]
+	return c.ev.canonical(x) == c.ev.canonical(y) || spells(y.Value, x) || spells(x.Value, y)
+}
+
+// spells reports whether v is a string that another leaf's type would read as that leaf's value.
+func spells(v schema.Value, it *Item) bool {
+	return v.Kind == schema.String && it.Value.Kind == schema.String && it.Schema.Type.HasForm() && it.Schema.Canonical(v) == it.Value
 }
 
 func (c context) hasText(it *Item, s string) bool {
 	if it.Value.Kind != schema.Identity {
-		return c.ev.canonical(it) == s || (it.Value.Kind == schema.String && it.Schema.Type.HasForm() && it.Schema.Canonical(schema.Text(s)) == it.Value)
+		return c.ev.canonical(it) == s || spells(schema.Text(s), it)
 	}
 	_, have := splitName(it.Value.Str)
 	if _, want := splitName(s); have != want {

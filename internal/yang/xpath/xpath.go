@@ -21,7 +21,11 @@ type Expr struct {
 	model *schema.Expr
 	// prefixes are those that the expression's literals use, as for identities.
 	prefixes map[*schema.Module]string
+	// literals are the constants that are the second argument of a function.
+	literals []argument
 }
+
+type argument struct{ function, text string }
 
 // True is the expression that always holds.
 var True = &Expr{root: &constant{ofBoolean(true)}}
@@ -37,12 +41,34 @@ func Compile(text string, resolve func(prefix string) *schema.Module) (*Expr, er
 }
 
 // CompileModel compiles a must or a when.
-func CompileModel(e *schema.Expr) (*Expr, error) {
+func CompileModel(e *schema.Expr, root *schema.Node) (*Expr, error) {
 	x := &Expr{resolve: e.Resolve, model: e}
-	if err := parse(x, e.Text); err != nil {
+	err := parse(x, e.Text)
+	if err == nil {
+		err = x.checkLiterals(root)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("%s: in the XPath expression %q: %w", e.Where(), strings.Join(strings.Fields(e.Text), " "), err)
 	}
 	return x, nil
+}
+
+// checkLiterals refuses a function that could never be true.
+func (x *Expr) checkLiterals(root *schema.Node) error {
+	defer func() { x.literals = nil }()
+	for _, arg := range x.literals {
+		switch arg.function {
+		case "re-match":
+			if _, err := schema.NewPattern(arg.text); err != nil {
+				return fmt.Errorf("the pattern %q is not valid: %w", arg.text, err)
+			}
+		case "derived-from", "derived-from-or-self":
+			if x.identity(root, arg.text) == nil {
+				return fmt.Errorf("there is no identity %q", arg.text)
+			}
+		}
+	}
+	return nil
 }
 
 // Select returns, in document order, the nodes that x selects in data as it

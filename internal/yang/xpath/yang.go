@@ -165,7 +165,7 @@ func (ev *Evaluator) referredChildren(items []*Item, parent *Item, s schema.Step
 
 // wanted returns the values on the right side of a leafref's predicate.
 func (ev *Evaluator) wanted(it *Item, p *schema.Predicate) []string {
-	return ev.canonicals(ev.Descend(it.Above(max(0, it.Depth-p.Up)), p.Down))
+	return withForms(p.Key, ev.canonicals(ev.Descend(it.Above(max(0, it.Depth-p.Up)), p.Down)))
 }
 
 // Descend returns the items that are reached from one by a chain of children.
