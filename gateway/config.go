@@ -69,6 +69,9 @@ type Target struct {
 	PollInterval time.Duration // for what the Driver does not stream; by default 1 s
 	Subscribe    []string      // paths to follow; by default each top-level node of the model
 	Unmirrored   []string      // paths that are applied once read back, though the model has a state mirror
+	Sample       []string      // paths to sample, even where the device takes ON_CHANGE
+	UnsetAs      []string      // values that mean "not set", beside a leaf's default and the empty string
+	AppliedFrom  string        // "auto" (the default): mirrors, else the configuration read back; or "state": the same leaf under Get STATE
 
 	Drift     string   // "report" (the default), "repair" or "adopt"
 	Ignore    []string // paths that never drift and are never pruned

@@ -211,6 +211,12 @@ func (g *Gateway) Reload(ctx context.Context, f Fleet) error {
 		return errClosed
 	}
 	old := g.roster
+	for _, m := range old.targets {
+		// Whoever reloads may have mended an account.
+		if driver, ok := m.Driver.(interface{ RetryLogin() }); ok {
+			driver.RetryLogin()
+		}
+	}
 	next, err := g.plan(f)
 	if err == nil {
 		err = g.switchTo(ctx, next)

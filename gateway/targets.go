@@ -10,9 +10,8 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 	"unicode"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/opstate/opstate/internal/core"
 	"github.com/opstate/opstate/internal/core/change"
@@ -58,6 +57,8 @@ func (g *Gateway) plan(f Fleet) (roster, error) {
 		loaded[m.Models.key()] = m.models
 	}
 	next := roster{targets: map[string]*member{}, defaultName: f.Default}
+	var failures targetErrors
+	isUnloadable := map[string]bool{}
 	for _, name := range slices.Sorted(maps.Keys(f.Targets)) {
 		t := f.Targets[name]
 		key := f.Targets[name].Models.key()
@@ -65,18 +66,51 @@ func (g *Gateway) plan(f Fleet) (roster, error) {
 			next.targets[name] = old
 			continue
 		}
+		if isUnloadable[key] {
+			continue
+		}
 		err := checkTargetName(name)
 		if err == nil && loaded[key] == nil {
 			loaded[key], err = t.Models.load(g.log)
+			isUnloadable[key] = err != nil
 		}
 		if err == nil {
 			next.targets[name], err = newMember(t, loaded[key], g.log.With("target", name))
 		}
 		if err != nil {
-			return roster{}, fmt.Errorf("target %q: %w", name, err)
+			failures.add(name, err)
 		}
 	}
-	return next, nil
+	return next, failures.err()
+}
+
+// maxTargetsListed bounds the errors of one start.
+const maxTargetsListed = 10
+
+// targetErrors gathers what is wrong with each target, so that one start tells of all.
+type targetErrors struct {
+	errs []error
+	said map[string]bool
+}
+
+// add leaves out what has been said of another target, as it is of shared models or keys.
+func (e *targetErrors) add(name string, err error) {
+	if e.said == nil {
+		e.said = map[string]bool{}
+	}
+	if !e.said[err.Error()] {
+		e.said[err.Error()] = true
+		e.errs = append(e.errs, fmt.Errorf("target %q: %w", name, err))
+	}
+}
+
+func (e *targetErrors) err() error { return joinSome(e.errs) }
+
+func joinSome(errs []error) error {
+	if more := len(errs) - maxTargetsListed; more > 0 {
+		errs = append(errs[:maxTargetsListed], fmt.Errorf("and so for %d more targets", more))
+	}
+	return errors.Join(errs...)
 }
 
 func checkTargetName(name string) error {
@@ -99,6 +133,9 @@ func newMember(t Target, set *models.Set, log *slog.Logger) (*member, error) {
 	drift, ok := policies[cmp.Or(t.Drift, "report")]
 	if !ok {
 		return nil, fmt.Errorf("drift: %q is not one of report, repair, adopt", t.Drift)
+	}
+	if !slices.Contains([]string{"", "auto", "state"}, t.AppliedFrom) {
+		return nil, fmt.Errorf("applied-from: %q is not one of auto, state", t.AppliedFrom)
 	}
 	m := &member{Target: t, models: set, drift: drift}
 	for _, path := range t.Ignore {
@@ -130,7 +167,7 @@ func (g *Gateway) settings(name string, m *member, election uint64) (s core.Sett
 	s = core.Settings{
 		Name: name, Schema: m.models.Schema, Model: m.constraints, Log: g.log,
 		ApplyTimeout: m.ApplyTimeout, MaxQueued: g.limits.Queue,
-		Drift: m.drift, Ignore: m.ignore, WriteOnly: m.writeOnly, Unmirrored: m.unmirrored,
+		Drift: m.drift, Ignore: m.ignore, WriteOnly: m.writeOnly, Unmirrored: m.unmirrored, UnsetAs: m.UnsetAs,
 		HistoryWindow: m.HistoryWindow, HistoryRevisions: m.HistoryRevisions,
 		DropOrphans: g.config.DropOrphans,
 		Finished:    func(r *change.Record) { g.finished(name, r) },
@@ -140,8 +177,9 @@ func (g *Gateway) settings(name string, m *member, election uint64) (s core.Sett
 		return s, nil
 	}
 	s.Device, err = adapter.New(m.Driver, s.Schema, adapter.Settings{
-		Name: name, Subscribe: m.Subscribe,
-		SettleTime: m.SettleTime, PollInterval: m.PollInterval, Election: election, Log: g.log.With("target", name),
+		Name: name, Subscribe: m.Subscribe, Sample: m.Sample, AppliedFromState: m.AppliedFrom == "state",
+		ApplyTimeout: cmp.Or(m.ApplyTimeout, core.DefaultApplyTimeout),
+		SettleTime:   m.SettleTime, PollInterval: m.PollInterval, Election: election, Log: g.log.With("target", name),
 	})
 	if err == nil && g.metrics != nil {
 		g.metrics.devices.Store(name, s.Device)
@@ -197,11 +235,13 @@ func (r roster) missingFrom(next roster) []string {
 
 // open opens targets, or opens them again, all at once.
 func (g *Gateway) open(ctx context.Context, r roster, names []string) error {
-	var group errgroup.Group
-	for _, name := range names {
-		group.Go(func() error { return g.openOne(ctx, name, r.targets[name]) })
+	var group sync.WaitGroup
+	errs := make([]error, len(names))
+	for i, name := range slices.Sorted(slices.Values(names)) {
+		group.Go(func() { errs[i] = g.openOne(ctx, name, r.targets[name]) })
 	}
-	return group.Wait()
+	group.Wait()
+	return joinSome(slices.DeleteFunc(errs, func(err error) bool { return err == nil }))
 }
 
 func (g *Gateway) openOne(ctx context.Context, name string, m *member) error {

@@ -73,3 +73,17 @@ type Arbiter interface {
 type Refusal struct{ Reason string }
 
 func (r *Refusal) Error() string { return r.Reason }
+
+// Busy is a Refusal for now: the device is throttling its clients, or someone else holds a lock.
+// Nothing was done, and the gateway tries again, within the apply timeout.
+type Busy struct{ Refusal }
+
+// Unwrap returns the Refusal.
+func (b *Busy) Unwrap() error { return &b.Refusal }
+
+// Aborted is a Refusal that may not last, as from a device that is still starting. It refuses
+// a client's change. What the gateway sends of its own accord, it sends again later.
+type Aborted struct{ Refusal }
+
+// Unwrap returns the Refusal.
+func (a *Aborted) Unwrap() error { return &a.Refusal }

@@ -20,7 +20,7 @@ import (
 
 // serverCommands are those that run and look after a gateway.
 func serverCommands() []*cobra.Command {
-	return []*cobra.Command{serveCommand(), userCommand(), backupCommand(), restoreCommand(), purgeCommand(), modelsCommand()}
+	return []*cobra.Command{serveCommand(), userCommand(), backupCommand(), restoreCommand(), purgeCommand(), modelsCommand(), probeCommand(), profilesCommand()}
 }
 
 func serveCommand() *cobra.Command {

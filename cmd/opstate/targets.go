@@ -15,7 +15,8 @@ import (
 // targetSettings are one entry of the file's targets.
 type targetSettings struct {
 	own     gateway.Target // only what the entry itself gives
-	options gnmi.Options   // those that own.Driver was made with
+	profile string
+	options gnmi.Options // those that own.Driver was made with
 }
 
 func (file configFile) readTarget(name, entry *yaml.Node) (t targetSettings, err error) {
@@ -33,6 +34,9 @@ func (file configFile) readTarget(name, entry *yaml.Node) (t targetSettings, err
 		}
 	}
 	if err := fields.Read(entry); err != nil {
+		return t, err
+	}
+	if err := t.addProfile(entry, fields); err != nil {
 		return t, err
 	}
 
@@ -72,6 +76,29 @@ func (file configFile) deviceFields(t *targetSettings) yamlfile.Fields {
 		"poll-interval": yamlfile.One(duration(&t.own.PollInterval).Set),
 		"subscribe":     yamlfile.Strings(&t.own.Subscribe),
 		"unmirrored":    yamlfile.Strings(&t.own.Unmirrored),
+
+		"profile":              yamlfile.One(oneOf(&t.profile, profileNames()...).Set),
+		"origin":               yamlfile.String(&o.Origin),
+		"path-modules":         yamlfile.String(&o.PathModules),
+		"set-encoding":         yamlfile.String(&o.SetEncoding),
+		"get-encoding":         yamlfile.String(&o.GetEncoding),
+		"subscribe-encoding":   yamlfile.String(&o.SubscribeEncoding),
+		"get-types":            yamlfile.Many(func(name string) error { o.GetTypes += name + ","; return nil }),
+		"max-calls-per-minute": yamlfile.One(limit(&o.MaxCallsPerMinute)),
+		"max-concurrent-calls": yamlfile.One(limit(&o.MaxConcurrentCalls)),
+		"sample":               yamlfile.Strings(&t.own.Sample),
+		"unset-as":             yamlfile.Strings(&t.own.UnsetAs),
+		"applied-from":         yamlfile.One(oneOf(&t.own.AppliedFrom, "auto", "state").Set),
+	}
+}
+
+// limit reads a count, or 0 to lift a profile's limit.
+func limit(to *int) func(string) error {
+	return func(text string) error {
+		if text == "0" {
+			return nil
+		}
+		return count(to).Set(text)
 	}
 }
 

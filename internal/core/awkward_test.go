@@ -25,8 +25,10 @@ func TestAReadBeforeAWriteIsMadeOnlyWhereTheDataIsUnknown(t *testing.T) {
 			gets => `+oneRead+`
 			set eth0.mtu=1400 => ok
 			gets => none
-			sleep 1m
-			gets => none
+
+			# No stream tells of an empty presence container, and this model has one.
+			sleep 15s
+			gets => [CONFIG /interfaces]
 
 			# The stream may lag behind, so another's value that only it has told of is read.
 			console eth0.enabled=false

@@ -16,6 +16,8 @@ import (
 type Misfits struct {
 	// Orphans stop the target from opening. Breaches do not: a change answers only for the faults that it brings.
 	Orphans, Breaches []string
+	// Changes are what a start would make of values of format 1, where that may not be what was meant.
+	Changes []string
 }
 
 // Check judges what a space holds by some models, and writes nothing.
@@ -26,6 +28,7 @@ func Check(ctx context.Context, space store.Space, s *schema.Schema, model *vali
 		return m, err
 	}
 	m.Orphans = orphanLines(loaded.Orphans)
+	m.Changes = orphanLines(loaded.LostHostBits)
 	judge := func(name datastore.Name, config *tree.Node) {
 		if config == nil {
 			return

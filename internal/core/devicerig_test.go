@@ -34,6 +34,7 @@ import (
 //	stream PATH=JSON the device streams that, true or not
 //	observe PATH=JSON the device has that derived state
 //	subscribe PATH   the target's subscribe setting
+//	keys KEY=VALUE   its sample, unset-as or applied-from
 //	stored PATH      what the device really has
 //	sets, gets       the requests that it has had since the last such command
 //	await STATUS PATH lets time pass until the leaf has that status
@@ -63,45 +64,61 @@ func onDevice(t *testing.T, kind, script string) {
 type quirks = gnmitest.Quirks
 
 var quirksByName = map[string]func(*quirks){
-	"perfect":             func(*quirks) {},
-	"forgets":             func(q *quirks) { q.Forgets = true },
-	"stalls":              func(q *quirks) { q.Stalls = true },
-	"eth1-unplugged":      func(q *quirks) { q.Unplugged = []string{expand("eth1")} },
-	"eth0-permanent":      func(q *quirks) { q.Permanent = []string{expand("eth0")} },
-	"clamps":              func(q *quirks) { q.Alters = clampMTU },
-	"hashes":              func(q *quirks) { q.Alters = hashPassword },
-	"strict":              func(q *quirks) { q.Refuses = refuseBadValues },
-	"rambles":             func(q *quirks) { q.Refuses = refuseAtLength },
-	"weakens":             func(q *quirks) { q.Alters = shortenKey },
-	"takes-part":          func(q *quirks) { q.TakesPart = true },
-	"loses-reply":         func(q *quirks) { q.LosesReply = true },
-	"no-mirrors":          func(q *quirks) { q.NoMirrors = true },
-	"hides-community":     func(q *quirks) { q.Hides = append(q.Hides, "/system/config/community", "/system/state/community") },
-	"hides-filter":        func(q *quirks) { q.Hides = append(q.Hides, "/filter") },
-	"hides-tokens":        func(q *quirks) { q.Hides = append(q.Hides, "/filter/rule/token", "/filter/rule/peer/token") },
-	"no-mirror-of-text":   func(q *quirks) { q.Hides = append(q.Hides, "/interfaces/interface/state/description") },
-	"only-mirror-of-text": func(q *quirks) { q.Hides = append(q.Hides, "/interfaces/interface/config/description") },
-	"lacks-routes":        func(q *quirks) { q.Lacks = "routes" },
-	"no-stream-of-system": func(q *quirks) { q.NoStreamOf = []string{"/system"} },
-	"no-stream-of-text":   func(q *quirks) { q.NoStreamOf = []string{"/interfaces/interface/config/description"} },
-	"sampled":             func(q *quirks) { q.NoOnChange = true },
-	"polled":              func(q *quirks) { q.NoSubscribe = true },
-	"streams-only-state":  func(q *quirks) { q.StreamsOnlyState = true },
-	"stream-paused":       func(q *quirks) { q.StreamPaused = true },
-	"fills-defaults":      func(q *quirks) { q.FillsDefaults = true },
-	"omits-defaults":      func(q *quirks) { q.OmitsDefaults = true },
-	"subtrees":            func(q *quirks) { q.Subtrees = true },
-	"only-json-ietf":      func(q *quirks) { q.Encodings = []gnmi.Encoding{gnmi.Encoding_JSON_IETF} },
-	"only-json":           func(q *quirks) { q.Encodings = []gnmi.Encoding{gnmi.Encoding_JSON} },
-	"only-proto":          func(q *quirks) { q.Encodings = []gnmi.Encoding{gnmi.Encoding_PROTO} },
-	"gets-only-all":       func(q *quirks) { q.NoGetTypes = true },
-	"gets-only-config":    func(q *quirks) { q.GetsOnlyConfig = true },
-	"gets-only-tops":      func(q *quirks) { q.GetsOnlyTops = true },
-	"get-fails":           func(q *quirks) { q.GetFails = true },
-	"get-is-slow":         func(q *quirks) { q.GetDelay = 2 * time.Second },
-	"get-times-out":       func(q *quirks) { q.GetDelay = time.Hour },
-	"down":                func(q *quirks) { q.Down = true },
-	"hangs":               func(q *quirks) { q.Hangs = true },
+	"perfect":               func(*quirks) {},
+	"forgets":               func(q *quirks) { q.Forgets = true },
+	"stalls":                func(q *quirks) { q.Stalls = true },
+	"eth1-unplugged":        func(q *quirks) { q.Unplugged = []string{expand("eth1")} },
+	"eth0-permanent":        func(q *quirks) { q.Permanent = []string{expand("eth0")} },
+	"clamps":                func(q *quirks) { q.Alters = clampMTU },
+	"hashes":                func(q *quirks) { q.Alters = hashPassword },
+	"strict":                func(q *quirks) { q.Refuses = refuseBadValues },
+	"rambles":               func(q *quirks) { q.Refuses = refuseAtLength },
+	"weakens":               func(q *quirks) { q.Alters = shortenKey },
+	"takes-part":            func(q *quirks) { q.TakesPart = true },
+	"loses-reply":           func(q *quirks) { q.LosesReply = true },
+	"no-mirrors":            func(q *quirks) { q.NoMirrors = true },
+	"hides-community":       func(q *quirks) { q.Hides = append(q.Hides, "/system/config/community", "/system/state/community") },
+	"hides-filter":          func(q *quirks) { q.Hides = append(q.Hides, "/filter") },
+	"hides-tokens":          func(q *quirks) { q.Hides = append(q.Hides, "/filter/rule/token", "/filter/rule/peer/token") },
+	"no-mirror-of-text":     func(q *quirks) { q.Hides = append(q.Hides, "/interfaces/interface/state/description") },
+	"only-mirror-of-text":   func(q *quirks) { q.Hides = append(q.Hides, "/interfaces/interface/config/description") },
+	"lacks-routes":          func(q *quirks) { q.Lacks = "routes" },
+	"no-stream-of-system":   func(q *quirks) { q.NoStreamOf = []string{"/system"} },
+	"no-stream-of-text":     func(q *quirks) { q.NoStreamOf = []string{"/interfaces/interface/config/description"} },
+	"no-stream-of-lldp":     func(q *quirks) { q.NoStreamOf = []string{"/interfaces/interface/lldp"} },
+	"sampled":               func(q *quirks) { q.NoOnChange = true },
+	"polled":                func(q *quirks) { q.NoSubscribe = true },
+	"streams-only-state":    func(q *quirks) { q.StreamsOnlyState = true },
+	"stream-paused":         func(q *quirks) { q.StreamPaused = true },
+	"fills-defaults":        func(q *quirks) { q.FillsDefaults = true },
+	"omits-defaults":        func(q *quirks) { q.OmitsDefaults = true },
+	"subtrees":              func(q *quirks) { q.Subtrees = true },
+	"only-json-ietf":        func(q *quirks) { q.Encodings = []gnmi.Encoding{gnmi.Encoding_JSON_IETF} },
+	"only-json":             func(q *quirks) { q.Encodings = []gnmi.Encoding{gnmi.Encoding_JSON} },
+	"only-proto":            func(q *quirks) { q.Encodings = []gnmi.Encoding{gnmi.Encoding_PROTO} },
+	"gets-only-all":         func(q *quirks) { q.NoGetTypes = true },
+	"gets-only-config":      func(q *quirks) { q.GetsOnlyConfig = true },
+	"gets-only-tops":        func(q *quirks) { q.GetsOnlyTops = true },
+	"get-fails":             func(q *quirks) { q.GetFails = true },
+	"get-is-slow":           func(q *quirks) { q.GetDelay = 2 * time.Second },
+	"get-times-out":         func(q *quirks) { q.GetDelay = time.Hour },
+	"shows-unset":           func(q *quirks) { q.ShowsUnset = true },
+	"state-has-config":      func(q *quirks) { q.StateHasConfig = true },
+	"no-change-of-counters": func(q *quirks) { q.NoChangeOf = []string{"/interfaces/interface/state/counters"} },
+	"no-sync":               func(q *quirks) { q.NoSync = true },
+	"typed-leaves":          func(q *quirks) { q.TypedLeaves = true },
+	"json-values":           func(q *quirks) { q.JSONValues = true },
+	"wrapped":               func(q *quirks) { q.Wrapped = true },
+	"gets-only-json":        func(q *quirks) { q.GetEncodings = []gnmi.Encoding{gnmi.Encoding_JSON} },
+	"streams-only-json":     func(q *quirks) { q.StreamEncodings = []gnmi.Encoding{gnmi.Encoding_JSON} },
+	"silent-on-encoding":    func(q *quirks) { q.SilentOnEncoding = true },
+	"throttles":             func(q *quirks) { q.CallsPerMinute = 1 },
+	"locked": func(q *quirks) {
+		q.SetsFail = status.Error(codes.FailedPrecondition, "the candidate is locked by another session")
+	},
+	"starting": func(q *quirks) { q.SetsFail = status.Error(codes.Aborted, "still starting") },
+	"down":     func(q *quirks) { q.Down = true },
+	"hangs":    func(q *quirks) { q.Hangs = true },
 }
 
 func clampMTU(p tree.Path, v schema.Value) schema.Value {
@@ -144,21 +161,22 @@ type devicePlayer struct {
 	box       *gnmitest.Device
 	kind      []string
 	subscribe []string
+	keys      map[string]string
 
 	setsShown, getsShown int
 	took                 time.Duration
 }
 
 func (p *devicePlayer) newAdapter() device.Device {
-	driver, err := gnmidriver.New(gnmidriver.Options{Address: p.box.Address, Insecure: true})
+	driver, err := gnmidriver.New(gnmidriver.Options{Address: p.box.Address, Insecure: true, PathModules: "none"})
 	if err != nil {
 		p.Fatal(err)
 	}
 	driver.DialWith(p.box.Dial)
 	d, err := adapter.New(driver, p.settings.Schema, adapter.Settings{
-		Subscribe: p.subscribe,
-		Log:       slog.New(slog.DiscardHandler),
-		Jitter:    func(time.Duration) time.Duration { return 0 },
+		Subscribe: p.subscribe, Sample: strings.Fields(p.keys["sample"]), AppliedFromState: p.keys["applied-from"] == "state", ApplyTimeout: time.Minute,
+		Log:    slog.New(slog.DiscardHandler),
+		Jitter: func(time.Duration) time.Duration { return 0 },
 	})
 	if err != nil {
 		p.Fatal(err)
@@ -194,6 +212,10 @@ func (p *devicePlayer) step(step scenario.Step) (string, error) {
 		p.stream(args)
 	case "subscribe":
 		p.subscribe = args
+	case "keys":
+		key, value, _ := strings.Cut(args[0], "=")
+		p.keys = map[string]string{key: value}
+		p.settings.UnsetAs = strings.Fields(p.keys["unset-as"])
 	case "stored":
 		return cmp.Or(p.box.Config(expand(args[0])), "none"), nil
 	case "sets":

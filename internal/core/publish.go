@@ -19,7 +19,11 @@ func (s sink) Panel(controls, hardware *tree.Node) { s.feed.PublishPanel(control
 
 func (r *runner) report(report device.Report) {
 	// A device that is there from the start is no news.
-	if was := r.state.Device.Link(); (was.Known && was.Up != report.Up) || (!was.Known && !report.Up) {
+	was := r.state.Device.Link()
+	if was.Up || !was.Known {
+		r.downSince = time.Now()
+	}
+	if (was.Known && was.Up != report.Up) || (!was.Known && !report.Up) {
 		r.settings.Log.Info("link changed", "reachable", report.Up, "reason", report.Reason)
 	}
 	if report.Up {
@@ -45,7 +49,7 @@ func (r *runner) publish() {
 		blockers.Prunes = append(blockers.Prunes, feed.Prune{Seq: prune.Seq, Scope: prune.Scope})
 	}
 	r.feed.Publish(feed.Configuration{
-		Reachable: view.Link.Up, Reason: view.Link.Reason, Reported: r.reported,
+		Reachable: view.Link.Up, Reason: view.Link.Reason, Reported: r.reported, DownSince: r.downSince,
 		Running: in.Running, Ephemeral: in.Ephemeral, Intended: in.Intended, Startup: in.Startup,
 		Candidate: in.Candidate(&s.Device),
 		Effective: view.Effective, Applied: view.Sides.Applied, System: view.System,

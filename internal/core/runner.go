@@ -52,10 +52,11 @@ type runner struct {
 	// turns has, for each write that waits behind another, a channel to close when it is first.
 	turns map[admission.Ticket]chan struct{}
 
-	timer    *time.Timer
-	wakeAt   time.Time
-	saveAt   time.Time // when to try the store again, if it is behind
-	reported int64     // when the device last told of its configuration
+	timer     *time.Timer
+	wakeAt    time.Time
+	saveAt    time.Time // when to try the store again, if it is behind
+	reported  int64     // when the device last told of its configuration
+	downSince time.Time // when the link was last lost, or first found down
 }
 
 func startRunner(ctx context.Context, s Settings, state lifecycle.State, j *journal.Journal, f *feed.Feed) (*runner, error) {

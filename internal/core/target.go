@@ -60,6 +60,7 @@ type Settings struct {
 	Ignore       []tree.Path // patterns that never drift, and are never pruned or adopted
 	WriteOnly    []tree.Path // patterns that the device does not give back, beside the schema's
 	Unmirrored   []tree.Path // patterns that are applied when read back, though the model has a mirror
+	UnsetAs      []string    // further values by which the device shows that a leaf is not set
 
 	HistoryWindow    time.Duration
 	HistoryRevisions int
@@ -107,6 +108,9 @@ func Open(ctx context.Context, s Settings) (*Target, error) {
 	if err != nil {
 		return nil, fmt.Errorf("target %s: %w", s.Name, err)
 	}
+	for part := range slices.Chunk(orphanLines(loaded.LostHostBits), maxOrphansListed) {
+		s.Log.Warn("stored prefixes lose their host bits", "paths", part)
+	}
 	t := &Target{
 		Feed:   feed.New(s.Name, cmp.Or(s.HistoryWindow, DefaultHistoryWindow), cmp.Or(s.HistoryRevisions, DefaultHistoryRevisions)),
 		Policy: secrets.Policy{WriteOnlyPaths: s.WriteOnly},
@@ -114,7 +118,7 @@ func Open(ctx context.Context, s Settings) (*Target, error) {
 	state := lifecycle.Start(lifecycle.Settings{
 		Settings: reconcile.Settings{
 			Target: s.Name, Model: s.Model, Traits: s.Device.Traits(), Secrets: t.Policy,
-			Drift: s.Drift, Ignore: s.Ignore, Unmirrored: s.Unmirrored,
+			Drift: s.Drift, Ignore: s.Ignore, Unmirrored: s.Unmirrored, Unset: s.UnsetAs,
 		},
 		MaxQueued:   cmp.Or(s.MaxQueued, DefaultMaxQueued),
 		BootStartup: s.BootStartup, KeepEphemeral: s.KeepEphemeral,

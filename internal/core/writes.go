@@ -192,7 +192,7 @@ func (t *Target) Revert(_ context.Context, syncID string, o change.Options) (cha
 		if err := t.save(false); err != nil {
 			return nil, err
 		}
-		body, err := t.journal.Body(t.ctx, r.Seq, nil)
+		body, err := t.journal.BodyToRevert(t.ctx, r.Seq)
 		if err != nil {
 			return nil, fault.New(fault.Precondition, "change %s can no longer be reverted: %v", syncID, err)
 		}

@@ -45,6 +45,8 @@ type Traits struct {
 	// Exact says that reports are never behind the device, and that their Mirrors
 	// hold all that is in effect. Such a device is never asked to Read.
 	Exact bool
+	// MirrorsAll says that Mirrors has every leaf that is in effect, and not only those with a state leaf in the model.
+	MirrorsAll bool
 	// MovesEntries says that it takes Reorder edits.
 	MovesEntries bool
 	// SettleTime is how long it may take to report what it has accepted.
@@ -67,6 +69,8 @@ type Push struct {
 	Edits []tree.Edit
 	// Stop says to leave the rest untried after the first refusal.
 	Stop bool
+	// IsResend says that no client waits for it: the device lacks it, or has drifted, or is being restored.
+	IsResend bool
 	// Intended, if set, asks for nothing: a device may only use its nodes in
 	// place of equal ones of its own.
 	Intended *tree.Node
@@ -106,6 +110,8 @@ type Report struct {
 	Config *tree.Node
 	// Mirrors has the values that the device says are in effect, at their config paths.
 	Mirrors *tree.Node
+	// MayLackMirrors says that the device has yet to give all its mirrors.
+	MayLackMirrors bool
 	// Builtin is what the hardware has whatever is written, such as its ports.
 	Builtin *tree.Node
 	// Learned is the part of Mirrors that came from a protocol such as DHCP.
@@ -131,6 +137,8 @@ type Report struct {
 	Verdicts []Verdict
 	// Arrived says that hardware came, so that what waits is worth sending again.
 	Arrived bool
+	// Ready says that the device may take by now what it has refused in a resend.
+	Ready bool
 }
 
 // Everywhere is the paths of a device that is Complete or Followed throughout.

@@ -1,8 +1,8 @@
 // Package gnmi is the driver for devices that speak gNMI.
 //
-// It holds one connection and one streaming subscription to a device, and
-// finds out what the device can do: its encodings, and for each path whether
-// it streams changes, gives samples, or has to be polled.
+// It holds one connection to a device, and finds out what the device can do:
+// its encodings, its types of Get, and for each path whether it streams
+// changes, gives samples, or has to be polled. It remembers what worked.
 package gnmi
 
 import (
@@ -11,11 +11,14 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	pb "github.com/openconfig/gnmi/proto/gnmi"
 
+	"github.com/opstate/opstate/internal/device/dialect"
+	"github.com/opstate/opstate/internal/device/gnmiconn"
 	"github.com/opstate/opstate/southbound"
 )
 
@@ -39,6 +42,45 @@ type Options struct {
 	// Timeout is how long a device may leave the driver without an answer
 	// before it counts as lost; by default 10 s. It does not limit a Set.
 	Timeout time.Duration
+
+	// Origin is sent with every path. "module" stands for the module of the path's first node.
+	Origin string
+	// PathModules says which elements of a path name their module: "first", "all", "none", or by
+	// default "auto", which is the first unless it is OpenConfig's or the built-in model's.
+	PathModules string
+
+	// The driver finds these out, unless they are given.
+	SetEncoding       string // "typed", "json", "json-ietf" or "json-ietf-wrapped"
+	GetEncoding       string // "json", "json-ietf" or "proto"
+	SubscribeEncoding string // likewise
+	GetTypes          string // some of "all", "config" and "state", with commas between them
+
+	// The driver stays within these, of which 0 is no limit. A subscription counts as a call for as long as it lasts.
+	MaxCallsPerMinute, MaxConcurrentCalls int
+}
+
+// keys are the Options that have to be parsed.
+type keys struct {
+	naming                        dialect.Naming
+	getEncodings, streamEncodings []pb.Encoding
+	getTypes                      []pb.GetRequest_DataType
+}
+
+func (o Options) keys() (k keys, err error) {
+	k.naming = dialect.Naming{Origin: o.Origin, Modules: o.PathModules}
+	if k.getEncodings, err = dialect.ParseEncodings(o.GetEncoding); err != nil {
+		return k, fmt.Errorf("get-encoding: %w", err)
+	}
+	if k.streamEncodings, err = dialect.ParseEncodings(o.SubscribeEncoding); err != nil {
+		return k, fmt.Errorf("subscribe-encoding: %w", err)
+	}
+	if k.getTypes, err = dialect.ParseGetTypes(o.GetTypes); err != nil {
+		return k, fmt.Errorf("get-types: %w", err)
+	}
+	if k.getTypes != nil && !slices.Contains(k.getTypes, pb.GetRequest_ALL) && !slices.Contains(k.getTypes, pb.GetRequest_CONFIG) {
+		return k, errors.New("get-types: without all or config, the configuration cannot be read; add one of them")
+	}
+	return k, cmp.Or(k.naming.Check(), dialect.SetForm(o.SetEncoding).Check())
 }
 
 // TLS names PEM files. Without a CA, the system's are trusted. Like the
@@ -52,7 +94,10 @@ type TLS struct {
 // Driver is a southbound.Driver, Watcher, Encoder and Arbiter.
 type Driver struct {
 	options    Options
-	dialer     dialer // nil for TCP
+	keys       keys
+	dial       func(ctx context.Context, address string) (net.Conn, error) // nil for TCP
+	device     *gnmiconn.Device
+	memory     memory
 	electionID atomic.Uint64
 	session    atomic.Pointer[session] // nil outside Watch
 }
@@ -76,10 +121,16 @@ func New(o Options) (*Driver, error) {
 		return nil, errors.New("a password needs a username")
 	case o.SampleInterval < 0 || o.Timeout < 0:
 		return nil, errors.New("poll-interval and timeout cannot be negative")
+	case o.MaxCallsPerMinute < 0 || o.MaxConcurrentCalls < 0:
+		return nil, errors.New("max-calls-per-minute and max-concurrent-calls cannot be negative")
+	}
+	k, err := o.keys()
+	if err != nil {
+		return nil, err
 	}
 	o.SampleInterval = cmp.Or(o.SampleInterval, time.Second)
-	o.Timeout = cmp.Or(o.Timeout, 10*time.Second)
-	return &Driver{options: o}, nil
+	o.Timeout = cmp.Or(o.Timeout, gnmiconn.DefaultTimeout)
+	return &Driver{options: o, keys: k, device: gnmiconn.NewDevice(o.MaxCallsPerMinute, o.MaxConcurrentCalls)}, nil
 }
 
 // Elect makes the Sets of later connections carry id in gNMI's extension for
@@ -90,16 +141,24 @@ func (d *Driver) Elect(id uint64) { d.electionID.Store(id) }
 // DialWith has the driver open its connections with dial, such as through a
 // tunnel, in place of plain TCP. Call it before the driver is in use.
 func (d *Driver) DialWith(dial func(ctx context.Context, address string) (net.Conn, error)) {
-	d.dialer = dial
+	d.dial = dial
 }
+
+// RetryLogin ends the 15 minutes that the driver waits after three rejected logins. A gateway calls it when it is reloaded.
+func (d *Driver) RetryLogin() { d.device.RetryLogin() }
 
 // Watch connects and subscribes.
 func (d *Driver) Watch(ctx context.Context, paths []*pb.Path, o southbound.Observer) error {
-	s, err := dial(d.options, d.dialer)
+	options := &d.options
+	conn, err := d.device.Dial(gnmiconn.Options{
+		Address: options.Address, Insecure: options.Insecure, TLS: gnmiconn.TLS(options.TLS), Dial: d.dial,
+		Username: options.Username, PasswordFile: options.PasswordFile, PasswordEnv: options.PasswordEnv,
+	})
 	if err != nil {
 		return err
 	}
-	defer s.conn.Close()
+	defer conn.Close()
+	s := &session{Driver: d, conn: conn}
 	if err := s.greet(ctx, d.electionID.Load()); err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -39,7 +40,7 @@ func readRule(entry *tree.Node, model *schema.Schema) (rule, *fault.Error) {
 		return rule{}, fault.New(fault.Invalid, "a rule needs a path and an action").
 			WithFix("write both in one Set; the action is hold or fail")
 	}
-	patterns, err := gnmiwire.ParsePatterns(model.Root, path.Str)
+	patterns, err := gnmiwire.ParsePatterns(model.Root, cmp.Or(path.Str, "/"))
 	if err != nil {
 		return rule{}, fault.New(fault.Invalid, "the rule's path is not one of the target's model: %v", err)
 	}

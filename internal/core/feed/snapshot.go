@@ -3,6 +3,7 @@ package feed
 import (
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/datastore"
@@ -30,8 +31,9 @@ type Snapshot struct {
 // Configuration is all of a snapshot that telemetry leaves as it is.
 type Configuration struct {
 	Reachable bool
-	Reason    string // why it is not reachable
-	Reported  int64  // when the device last told of its configuration, or 0
+	Reason    string    // why it is not reachable
+	DownSince time.Time // since when, if it is not and has said so
+	Reported  int64     // when the device last told of its configuration, or 0
 
 	Running, Ephemeral, Intended, Candidate, Startup *tree.Node
 	// Effective is the configuration in effect: Applied and, bar what that overrides, System.

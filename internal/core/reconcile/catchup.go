@@ -57,14 +57,14 @@ func (r *account) lostToDefaults(lacking leafset.Set) leafset.Set {
 	}
 	differing := r.comparison.gap.Minus(l.PendingWrites).Minus(k.unknown)
 	atDefault := differing.Minus(l.Verdicts.Leaves(differing)).Filter(func(p tree.Path, _ schema.Value) bool {
-		return isValue(p, schema.Value{}) && isDefault(p, k.config.LeafAt(p))
+		return isValue(p, schema.Value{}) && r.settings.Unset.isShown(p, k.config.LeafAt(p))
 	})
 	if atDefault.Empty() {
 		return atDefault
 	}
 	lost := lacking.Minus(l.PendingWrites)
 	kept := leafset.Of(r.dispatched).Like(k.config).Filter(func(p tree.Path, v schema.Value) bool {
-		return isValue(p, v) && !isUnset(p.Last().Schema, v)
+		return isValue(p, v) && !r.settings.Unset.has(p.Last().Schema, v)
 	})
 	if lost.Minus(l.Verdicts.Leaves(lost)).Empty() && !kept.Empty() {
 		// Nothing else is missing, so someone has set these.
@@ -82,6 +82,13 @@ func (r *Reconciler) sendPending(now time.Time, upcoming Upcoming) (wake time.Ti
 		a.cause = causeHardwareArrived
 		b.retryAt = time.Time{}
 		b.arrived = false
+	}
+	if b.isReady {
+		// With no verdict, they are sent again, as after a reconnection.
+		b.isReady = false
+		l.Verdicts = l.Verdicts.Minus(withCause(l.Verdicts, status.Refused).Within(r.comparison.pending))
+		l.Orders = l.Orders.with(l.Orders.where(func(v status.Verdict) bool { return v.Cause == status.Refused }), status.Verdict{})
+		b.retryAt = time.Time{}
 	}
 	if upcoming.Interrupted.Empty() {
 		a.lists = l.Orders.unjudged()

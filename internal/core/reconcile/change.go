@@ -184,7 +184,7 @@ func (r *account) doubtIgnored(removed leafset.Set) {
 		if leafset.IsStructural(p) || r.settings.Secrets.IsWriteOnly(p) {
 			return false
 		}
-		return isTheirs(p, k.config.LeafAt(p), tree.Leaf{Value: sent}, l.Superseded.Tree().LeafAt(p))
+		return r.settings.Unset.isTheirs(p, k.config.LeafAt(p), tree.Leaf{Value: sent}, l.Superseded.Tree().LeafAt(p))
 	})
 	if k.link.Up && !ignored.Empty() {
 		l.Sent = l.Sent.Minus(ignored)

@@ -24,7 +24,7 @@ type comparison struct {
 }
 
 func newComparison(s *Settings) comparison {
-	return comparison{resolver: newResolver(s.Secrets.IsWriteOnly), drift: newDriftWatch(s)}
+	return comparison{resolver: newResolver(s.Secrets.IsWriteOnly, s.Unset), drift: newDriftWatch(s)}
 }
 
 // compare brings the ledger and the comparison up to date with what is wanted and what is known.

@@ -45,6 +45,8 @@ type evidence struct {
 	exempt []tree.Path // the operator says that these have no mirror
 	// awaiting is set while an undecided device has the chance to show a mirror.
 	awaiting bool
+	// mirrorsAll is device.Traits.MirrorsAll. There is then nothing to learn.
+	mirrorsAll bool
 }
 
 // The inputs of the rules for config and effective.
@@ -54,16 +56,17 @@ const (
 	inMirrors
 )
 
-func newEffect(habits *Habits, exempt []tree.Path) effect {
+func newEffect(habits *Habits, exempt []tree.Path, mirrorsAll bool) effect {
 	if habits == nil {
 		habits = &Habits{}
 	}
-	return effect{evidence: evidence{habits: habits, exempt: exempt}}
+	return effect{evidence: evidence{habits: habits, exempt: exempt, mirrorsAll: mirrorsAll}}
 }
 
 // of returns what is configured, and what is in effect.
-func (f *effect) of(report device.Report, acknowledged leafset.Set, writeOnly []tree.Path) (config, effective *tree.Node) {
+func (f *effect) of(report device.Report, acknowledged leafset.Set, omitted *omissions, writeOnly []tree.Path) (config, effective *tree.Node) {
 	f.noteMirrors(report)
+	report.Config, report.Mirrors = omitted.fillIn(report.Config, report.Mirrors)
 	// A device need not show an entry that is write-only as a whole.
 	hidden := subtreesAt(writeOnly, acknowledged.Tree(), report.Config)
 	report.Config = f.hiddenMemo[0].Of(tree.Overlay, report.Config, hidden)
@@ -126,10 +129,12 @@ func (e evidence) leaf(p tree.Path, in *tree.Leaves) tree.Leaf {
 }
 
 func (e evidence) readBackProves(leaf *schema.Node) bool {
-	return leaf.Mirror == nil || e.habits.Unmirrored[leaf] || !e.expectsMirrors()
+	return !e.mirrorsAll && (leaf.Mirror == nil || e.habits.Unmirrored[leaf] || !e.expectsMirrors())
 }
 
-func (e evidence) expectsMirrors() bool { return len(e.habits.Mirrored) > 0 || e.awaiting }
+func (e evidence) expectsMirrors() bool {
+	return len(e.habits.Mirrored) > 0 || e.awaiting || e.mirrorsAll
+}
 
 // whole leaves out an entry that the device does not have in effect at all, as
 // when its card is missing, along with those of its leaves that have no mirror.
@@ -140,7 +145,7 @@ func (e evidence) whole(s *schema.Node, in tree.Inputs) (*tree.Node, bool) {
 	case in[inConfig] == nil:
 		return nil, in[inAcknowledged].IsEntryOrPresence()
 	default:
-		return nil, in[inConfig].IsEntryOrPresence() && e.habits.Mirrored[s.FirstKeySource()]
+		return nil, in[inConfig].IsEntryOrPresence() && (e.mirrorsAll || e.habits.Mirrored[s.FirstKeySource()])
 	}
 }
 
@@ -184,7 +189,7 @@ func (f *effect) meet(report device.Report, settled leafset.Set) {
 		return
 	}
 	f.decide()
-	if f.expectsMirrors() {
+	if f.expectsMirrors() && !report.MayLackMirrors {
 		f.learn(settled, func(tree.Path) bool { return true })
 	}
 }
@@ -219,6 +224,9 @@ func (f *effect) decide() {
 
 // learn concludes that the device has no mirror for those of some configured leaves that are proven, unless it has shown one.
 func (f *effect) learn(configured leafset.Set, proven func(tree.Path) bool) {
+	if f.mirrorsAll {
+		return
+	}
 	next := f.habits.clone()
 	for p := range configured.All() {
 		s := p.Last().Schema

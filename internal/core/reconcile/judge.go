@@ -79,7 +79,7 @@ func (r *attempter) thirdValue(p tree.Path, sent schema.Value) schema.Value {
 		v := shown.LeafAt(p).Value
 		had := leafset.Of(before.effective).Holds(p, v) || leafset.Of(before.config).Holds(p, v) || before.sent.Holds(p, v)
 		// A new entry shows its defaults before it shows what was written.
-		early := isUnset(s, v) && !before.effective.Contains(p)
+		early := r.settings.Unset.has(s, v) && !before.effective.Contains(p)
 		if v.Exists() && !s.Same(v, sent) && !had && !early {
 			return v
 		}

@@ -46,6 +46,7 @@ type knowledge struct {
 	withdrawn leafset.Set
 	// accepted has the pending writes that it took on this link.
 	accepted leafset.Set
+	omitted  omissions
 }
 
 // concealed stands, among the acknowledged values, for one that the device may have lost.
@@ -62,7 +63,7 @@ func conceal(values leafset.Set) leafset.Set {
 }
 
 func newKnowledge(s *Settings, habits *Habits) knowledge {
-	return knowledge{settings: s, effect: newEffect(habits, s.Unmirrored)}
+	return knowledge{settings: s, effect: newEffect(habits, s.Unmirrored, s.Traits.MirrorsAll)}
 }
 
 // connect takes in the first report of a link.
@@ -71,6 +72,7 @@ func (k *knowledge) connect(report device.Report, dispatched *tree.Node, l Ledge
 	k.justConnected = true
 	k.withdrawn = leafset.Set{}
 	k.accepted = leafset.Set{}
+	k.omitted = omissions{}
 	k.unconfirmed = leafset.Entries{}
 	if k.settings.Traits.Exact {
 		k.derive()
@@ -121,7 +123,7 @@ func (k *knowledge) derive() {
 		k.effective = k.report.Mirrors
 		return
 	}
-	k.config, k.effective = k.effect.of(k.report, k.acknowledged, k.settings.Secrets.WriteOnlyPaths)
+	k.config, k.effective = k.effect.of(k.report, k.acknowledged, &k.omitted, k.settings.Secrets.WriteOnlyPaths)
 }
 
 // doubt makes unknown those of some leaves that may have changed unseen.

@@ -65,6 +65,8 @@ type background struct {
 	returned bool
 	// arrived says that hardware has come.
 	arrived bool
+	// isReady says that the device may take by now what it has refused.
+	isReady bool
 
 	readBegan, restUntil, rereadAt time.Time
 	readPause                      time.Duration

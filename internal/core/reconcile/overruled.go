@@ -35,7 +35,7 @@ func (r *planner) behindNewerCases() leafset.Set {
 	k := &r.known
 	l := &r.ledger
 	restores := r.restoring().Minus(k.unknown)
-	rivals := restores.Rivals(k.config).Minus(k.unknown).Filter(func(p tree.Path, v schema.Value) bool { return !isUnset(p.Last().Schema, v) })
+	rivals := restores.Rivals(k.config).Minus(k.unknown).Filter(func(p tree.Path, v schema.Value) bool { return !r.settings.Unset.has(p.Last().Schema, v) })
 	return l.theirs(rivals, r.dispatched, r.settings.Secrets.WriteOnlyIn).Rivals(restores.Tree())
 }
 
@@ -46,7 +46,7 @@ func (r *planner) behindNewerDefaults() leafset.Set {
 	c := &r.open
 	applied := r.restoring().ValuesIn(c.dispatchedBefore).Minus(c.ledgerBefore.PendingWrites)
 	return applied.Unlike(k.config).Filter(func(p tree.Path, _ schema.Value) bool {
-		return !leafset.IsStructural(p) && !k.unknown.Has(p) && isDefault(p, k.config.LeafAt(p))
+		return !leafset.IsStructural(p) && !k.unknown.Has(p) && r.settings.Unset.isShown(p, k.config.LeafAt(p))
 	})
 }
 

@@ -53,7 +53,7 @@ func (r *planner) plan() push {
 		// A value that was sent may be there though the device has never shown it (G4).
 		Present: leafset.Of(k.config).Union(deletes.Intersect(l.Sent).Minus(leafset.Of(k.config))).Union(unknown).Tree(),
 		Kept:    [...]*tree.Node{r.dispatched, l.Restores.Tree(), l.DeviceEntries.Tree(), r.entriesNotToRemove(unknown)},
-		Excused: isUnset,
+		Excused: r.settings.Unset.has,
 	}
 	if !deletes.Empty() {
 		p.edits = removal.Edits(nil)

@@ -69,7 +69,7 @@ func (r *account) contestedDeletes() leafset.Set {
 		if !mayBeThere || leafset.IsStructural(p) || r.settings.Secrets.IsWriteOnly(p) {
 			return false
 		}
-		return isTheirs(p, k.config.LeafAt(p), l.Sent.Tree().LeafAt(p), l.Superseded.Tree().LeafAt(p))
+		return r.settings.Unset.isTheirs(p, k.config.LeafAt(p), l.Sent.Tree().LeafAt(p), l.Superseded.Tree().LeafAt(p))
 	})
 }
 

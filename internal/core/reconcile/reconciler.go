@@ -33,6 +33,7 @@ type Settings struct {
 	Drift      DriftPolicy
 	Ignore     []tree.Path // never drifts, and is never pruned or adopted
 	Unmirrored []tree.Path // applied when read back, though the model has a mirror
+	Unset      UnsetValues
 }
 
 // Stored is what a Reconciler needs to go on after a restart.
@@ -142,6 +143,7 @@ func (r *Reconciler) Report(report device.Report) {
 	if report.Arrived {
 		r.retryWaiting()
 	}
+	r.background.isReady = r.background.isReady || report.Ready
 	r.takeVerdicts(report.Verdicts)
 }
 

@@ -12,7 +12,7 @@ import (
 //
 // No rule concludes anything about a leaf that is unknown (G1).
 type resolver struct {
-	sentRule, disownedRule *tree.Rule
+	sentRule, disownedRule, withdrawnRule, restoresRule, deletesRule *tree.Rule
 
 	memo struct {
 		dispatched, writes, unsent, met, overtaken, accepted, omitted, sent            tree.Memo
@@ -20,8 +20,11 @@ type resolver struct {
 	}
 }
 
-func newResolver(isWriteOnly func(tree.Path) bool) resolver {
-	return resolver{sentRule: sentRule(isWriteOnly), disownedRule: disownedRule(isWriteOnly)}
+func newResolver(isWriteOnly func(tree.Path) bool, unset UnsetValues) resolver {
+	return resolver{
+		sentRule: sentRule(isWriteOnly), disownedRule: disownedRule(isWriteOnly, unset),
+		withdrawnRule: withdrawnRule(unset), restoresRule: restoresRule(unset), deletesRule: deletesRule(unset),
+	}
 }
 
 func sift(m *tree.Memo, rule *tree.Rule, set leafset.Set, others ...*tree.Node) leafset.Set {
@@ -59,7 +62,7 @@ func (v *resolver) resolveWithdrawals(l *Ledger, k *knowledge, dispatched *tree.
 	config := k.config
 	unknown := k.unknown.Tree()
 
-	done := leafset.Of(m.withdrawn.Of(withdrawnRule, k.withdrawn.Tree(), config, unknown, l.Restores.Tree()))
+	done := leafset.Of(m.withdrawn.Of(v.withdrawnRule, k.withdrawn.Tree(), config, unknown, l.Restores.Tree()))
 	k.withdrawn = k.withdrawn.Minus(done)
 	l.Sent = l.Sent.Minus(done)
 	l.Superseded = l.Superseded.Minus(done.Minus(l.Restores))
@@ -74,8 +77,8 @@ func (v *resolver) resolveWithdrawals(l *Ledger, k *knowledge, dispatched *tree.
 	disowned := m.disowned.Of(v.disownedRule, l.Sent.Tree(), withdrawing, config, unknown, l.Superseded.Tree())
 	l.Sent = l.Sent.Minus(leafset.Of(disowned))
 
-	l.Restores = sift(&m.restores, restoresRule, l.Restores, config, unknown, l.Sent.Tree(), l.Superseded.Tree())
-	l.PendingDeletes = sift(&m.deletes, deletesRule, l.PendingDeletes, config, unknown, l.Sent.Tree(), l.Superseded.Tree())
+	l.Restores = sift(&m.restores, v.restoresRule, l.Restores, config, unknown, l.Sent.Tree(), l.Superseded.Tree())
+	l.PendingDeletes = sift(&m.deletes, v.deletesRule, l.PendingDeletes, config, unknown, l.Sent.Tree(), l.Superseded.Tree())
 	mayCome := k.unknown.Union(l.Restores).Tree()
 	entries := m.entries.Sift(entriesRule, l.DeviceEntries.Tree(), config, mayCome, dispatched, l.PendingDeletes.Tree())
 	l.DeviceEntries = leafset.EntriesOf(entries)
@@ -130,20 +133,21 @@ var stayingRule = &tree.Rule{
 }
 
 // withdrawnRule finds the acknowledged deletes and restores that the device shows done.
-var withdrawnRule = &tree.Rule{
-	Inputs: 4, Within: 1,
-	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
-		withdrawn, config, unknown, restore := in[0], in[1], in[2], in[3]
-		if restore.Exists() {
-			return withdrawn.If(!unknown.Exists() && same(p, config, restore))
-		}
-		// Some devices show the default of a leaf that is not set.
-		return withdrawn.If(!unknown.Exists() && (!config.Exists() || isDefault(p, config)))
-	},
-	Keep: func(in tree.Inputs) bool {
-		config, unknown, restore := in[1], in[2], in[3]
-		return unknown == nil && (config != nil) == (restore != nil)
-	},
+func withdrawnRule(unset UnsetValues) *tree.Rule {
+	return &tree.Rule{
+		Inputs: 4, Within: 1,
+		Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+			withdrawn, config, unknown, restore := in[0], in[1], in[2], in[3]
+			if restore.Exists() {
+				return withdrawn.If(!unknown.Exists() && same(p, config, restore))
+			}
+			return withdrawn.If(!unknown.Exists() && (!config.Exists() || unset.isShown(p, config)))
+		},
+		Keep: func(in tree.Inputs) bool {
+			config, unknown, restore := in[1], in[2], in[3]
+			return unknown == nil && (config != nil) == (restore != nil)
+		},
+	}
 }
 
 // supersededRule keeps an earlier value while the device may hold it, or is to get it back.
@@ -162,7 +166,7 @@ var supersededRule = &tree.Rule{
 }
 
 // disownedRule finds the sent values, about to be withdrawn, where a read shows someone else's instead (G2, G4).
-func disownedRule(isWriteOnly func(tree.Path) bool) *tree.Rule {
+func disownedRule(isWriteOnly func(tree.Path) bool, unset UnsetValues) *tree.Rule {
 	return &tree.Rule{
 		Inputs: 5, Within: 1,
 		Whole: func(_ *schema.Node, in tree.Inputs) (*tree.Node, bool) { return nil, in[1] == nil },
@@ -172,56 +176,57 @@ func disownedRule(isWriteOnly func(tree.Path) bool) *tree.Rule {
 				return tree.Leaf{}
 			}
 			// The value to restore may only not have been overwritten yet.
-			return sent.If(isTheirs(p, config, sent, earlier) && !same(p, config, withdrawing))
+			return sent.If(unset.isTheirs(p, config, sent, earlier) && !same(p, config, withdrawing))
 		},
 		Keep: func(tree.Inputs) bool { return false },
 	}
 }
 
-// isTheirs reports whether config is a value that someone else has written. A default is nobody's.
-func isTheirs(p tree.Path, config, sent, earlier tree.Leaf) bool {
-	return config.Exists() && !isDefault(p, config) && !same(p, config, sent) && !same(p, config, earlier)
+// isTheirs reports whether config is a value that someone else has written.
+func (u UnsetValues) isTheirs(p tree.Path, config, sent, earlier tree.Leaf) bool {
+	return config.Exists() && !u.isShown(p, config) && !same(p, config, sent) && !same(p, config, earlier)
 }
 
 // restoresRule keeps a restore until the value is back, or someone else has written a newer one.
-var restoresRule = &tree.Rule{
-	Inputs: 5, Within: 1,
-	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
-		restore, config, unknown, sent, earlier := in[0], in[1], in[2], in[3], in[4]
-		if unknown.Exists() || sent.Exists() {
-			return restore
-		}
-		return restore.If(!same(p, restore, config) && !isTheirs(p, config, sent, earlier))
-	},
-	Keep: func(in tree.Inputs) bool {
-		config, unknown := in[1], in[2]
-		return config == nil || unknown != nil
-	},
+func restoresRule(unset UnsetValues) *tree.Rule {
+	return &tree.Rule{
+		Inputs: 5, Within: 1,
+		Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+			restore, config, unknown, sent, earlier := in[0], in[1], in[2], in[3], in[4]
+			if unknown.Exists() || sent.Exists() {
+				return restore
+			}
+			return restore.If(!same(p, restore, config) && !unset.isTheirs(p, config, sent, earlier))
+		},
+		Keep: func(in tree.Inputs) bool {
+			config, unknown := in[1], in[2]
+			return config == nil || unknown != nil
+		},
+	}
 }
 
 // deletesRule keeps a delete while something of the gateway's may be there.
-var deletesRule = &tree.Rule{
-	Inputs: 5, Within: 1,
-	Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
-		deleted, sent, earlier := in[0], in[3], in[4]
-		return deleted.If(leafset.IsStructural(p) || sent.Exists() || earlier.Exists())
-	},
-	Keep: func(in tree.Inputs) bool {
-		config, unknown, sent := in[1], in[2], in[3]
-		switch {
-		case unknown != nil:
-			return true
-		case config == nil:
-			return sent != nil
-		default:
-			// An entry stays for what others have written in it.
-			return !leafset.HoldsMore(config, nil, isUnset)
-		}
-	},
+func deletesRule(unset UnsetValues) *tree.Rule {
+	return &tree.Rule{
+		Inputs: 5, Within: 1,
+		Leaf: func(p tree.Path, in *tree.Leaves) tree.Leaf {
+			deleted, sent, earlier := in[0], in[3], in[4]
+			return deleted.If(leafset.IsStructural(p) || sent.Exists() || earlier.Exists())
+		},
+		Keep: func(in tree.Inputs) bool {
+			config, unknown, sent := in[1], in[2], in[3]
+			switch {
+			case unknown != nil:
+				return true
+			case config == nil:
+				return sent != nil
+			default:
+				// An entry stays for what others have written in it.
+				return !leafset.HoldsMore(config, nil, unset.has)
+			}
+		},
+	}
 }
-
-// isUnset excuses a default that a device spells out.
-func isUnset(s *schema.Node, v schema.Value) bool { return s.Same(v, s.Default) }
 
 // entriesRule keeps a device's entry in mind while it exists, or is unknown or being put back, and the gateway has anything in it.
 var entriesRule = &tree.Rule{

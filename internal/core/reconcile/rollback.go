@@ -134,7 +134,7 @@ func (r *account) withoutNewerValues(moved, written leafset.Set, before *tree.No
 		if leafset.IsStructural(p) || r.settings.Secrets.IsWriteOnly(p) {
 			return false
 		}
-		return !k.unknown.Has(p) && !isUnset(p.Last().Schema, v)
+		return !k.unknown.Has(p) && !r.settings.Unset.has(p.Last().Schema, v)
 	})
 	// The entries around them stay in, since the change may have made those.
 	return moved.Minus(newer).Union(moved.Filter(func(p tree.Path, _ schema.Value) bool {

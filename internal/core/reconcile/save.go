@@ -25,7 +25,7 @@ func (r *planner) saveForChange(p push) {
 	c := &r.open
 	before := &c.ledgerBefore
 	config := r.known.config
-	found := r.attempt.covered.Union(p.rivals).ValuesIn(config)
+	found := r.settings.Unset.worthSaving(r.attempt.covered.Union(p.rivals).ValuesIn(config))
 	theirs := before.theirs(found, c.dispatchedBefore, r.settings.Secrets.WriteOnlyIn)
 	unseen := r.unseenBehind(p.writes, before.Sent)
 	lost := r.partlyKnown(c.Saved.Values, p).Union(unseen)
@@ -49,7 +49,7 @@ func (r *planner) saveLate(p push) {
 	l := &r.ledger
 	d := &l.Displaced
 	theirs := func(leaves leafset.Set) leafset.Set {
-		return l.theirs(leaves.ValuesIn(r.known.config), r.dispatched, r.settings.Secrets.WriteOnlyIn)
+		return l.theirs(r.settings.Unset.worthSaving(leaves.ValuesIn(r.known.config)), r.dispatched, r.settings.Secrets.WriteOnlyIn)
 	}
 	d.Values = d.Values.Union(theirs(p.writes.Union(p.rivals.Minus(p.lapsed))))
 	d.Unseen = d.Unseen.Union(r.unseenBehind(p.writes, l.Sent))
@@ -94,7 +94,7 @@ func (r *planner) theirOrders(p push, dispatchedBefore *tree.Node) original.Orde
 	kept := p.leftOf(config)
 	// An entry that only loses leaves keeps its place.
 	isGone := func(entry tree.Path) bool {
-		isRuledOut := p.rivals.Has(entry) && !leafset.HoldsMore(config.At(entry), p.rivals.Tree().At(entry), isUnset)
+		isRuledOut := p.rivals.Has(entry) && !leafset.HoldsMore(config.At(entry), p.rivals.Tree().At(entry), r.settings.Unset.has)
 		return isRuledOut || (p.deletes.Has(entry) && !kept.Contains(entry))
 	}
 	lists := slices.Clone(p.reordered)
@@ -129,7 +129,7 @@ func (r *planner) thinned(values leafset.Set, p push) leafset.Set {
 	kept := p.leftOf(r.known.config)
 	return values.Filter(func(at tree.Path, _ schema.Value) bool {
 		entry := leafset.EntryOf(at)
-		return leafset.IsStructural(at) && leafset.HoldsMore(kept.At(entry), r.dispatched.At(entry), isUnset)
+		return leafset.IsStructural(at) && leafset.HoldsMore(kept.At(entry), r.dispatched.At(entry), r.settings.Unset.has)
 	})
 }
 

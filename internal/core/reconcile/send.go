@@ -46,7 +46,7 @@ func (r *attempter) send() Step {
 	return Step{
 		Push: &device.Push{
 			Edits: p.edits, Intended: r.dispatched,
-			Stop:   a.stop,
+			Stop: a.stop, IsResend: a.purpose != forChange,
 			Redact: func(text string) string { return secrets.Redact(text, p.writes.Union(p.restores).Union(p.rewritten)) },
 		},
 		ForChange:   a.purpose == forChange,
@@ -121,6 +121,7 @@ func (r *attempter) enter(p push) {
 	}
 
 	k.invalidate(p.writes.Union(p.deletes).Union(p.restores).Union(p.rewritten).Union(p.rivals).Union(r.firstEntries(a.lists)))
+	k.omitted.forget(p.writes.Union(p.deletes).Union(p.restores).Union(p.rivals))
 	k.noteSent(p.writes)
 	r.comparison.gatherPending(l)
 	if a.purpose == forChange {

@@ -71,8 +71,20 @@ func (r *attempter) readBackDone(now time.Time) {
 		a.readAt = a.deadline
 	}
 	if !a.failure.Exists() {
+		r.noteOmissions()
 		r.resolveEmptiedEntries()
 		a.seen = a.seen.Union(a.sent.writes.Intersect(r.ledger.PendingWrites).Like(r.known.config).Minus(r.known.unknown))
+	}
+}
+
+// noteOmissions takes in which of the defaults that were sent the device has accepted, and does not show.
+func (r *attempter) noteOmissions() {
+	a := &r.attempt
+	k := &r.known
+	accepted := a.sent.writes.Union(a.sent.restores)
+	readBack := accepted.Minus(a.verdicts.Leaves(accepted)).Minus(k.unknown).Outside(a.unread)
+	if k.omitted.note(readBack, k.report.Config, k.report.Mirrors) {
+		k.derive()
 	}
 }
 
@@ -88,7 +100,7 @@ func (r *attempter) resolveEmptiedEntries() {
 			continue
 		}
 		// An entry that never held more shows nothing by staying so.
-		if !leafset.HoldsMore(k.config.At(p), nil, isUnset) && leafset.HoldsMore(a.before.config.At(p), nil, isUnset) {
+		if !leafset.HoldsMore(k.config.At(p), nil, r.settings.Unset.has) && leafset.HoldsMore(a.before.config.At(p), nil, r.settings.Unset.has) {
 			emptied = append(emptied, p)
 		}
 	}

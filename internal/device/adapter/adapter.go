@@ -24,6 +24,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 
 	"github.com/opstate/opstate/internal/device"
+	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -43,25 +44,31 @@ const (
 
 // Settings are a target's own. Paths are gNMI path strings, and may have wildcards.
 type Settings struct {
-	Name         string        // the target's
-	Subscribe    []string      // by default, each top-level node of the model
-	SettleTime   time.Duration // by default DefaultSettleTime
-	Election     uint64        // for a southbound.Arbiter; 0 is none
-	PollInterval time.Duration // by default 1 s
-	Log          *slog.Logger  // by default, slog.Default()
+	Name      string   // the target's
+	Subscribe []string // by default, each top-level node of the model
+	Sample    []string // to sample, even where the device takes ON_CHANGE; one that the model lacks has no effect
+	// AppliedFromState says that a leaf is in effect when a Get of the type STATE has it.
+	AppliedFromState bool
+	ApplyTimeout     time.Duration // for which a read waits for a busy device
+	SettleTime       time.Duration // by default DefaultSettleTime
+	Election         uint64        // for a southbound.Arbiter; 0 is none
+	PollInterval     time.Duration // by default 1 s
+	Log              *slog.Logger  // by default, slog.Default()
 	// Jitter returns a duration below most, by default at random.
 	Jitter func(most time.Duration) time.Duration
 }
 
 // Device is a device.Device.
 type Device struct {
-	driver    southbound.Driver
-	root      *schema.Node
-	settings  Settings
-	watched   []*gnmi.Path
-	strays    strays
-	spellings spellings
-	link      atomic.Pointer[link] // the one that was last reported up, until it is reported down
+	driver        southbound.Driver
+	root          *schema.Node
+	settings      Settings
+	watched       []*gnmi.Path
+	sampled       []tree.Path
+	loggedSamples sync.Map // by the pattern's text
+	strays        strays
+	spellings     spellings
+	link          atomic.Pointer[link] // the one that was last reported up, until it is reported down
 
 	// mu guards the fields below. It is held from the look at a link's trees
 	// to the end of the Report, so that reports come in order.
@@ -82,8 +89,11 @@ func New(driver southbound.Driver, s *schema.Schema, settings Settings) (*Device
 	d := &Device{driver: driver, root: s.Root, settings: settings, strays: strays{log: settings.Log}}
 
 	var err error
-	if d.watched, err = watchedPaths(s.Root, settings.Subscribe); err != nil {
+	if d.watched, err = WatchedPaths(s.Root, settings.Subscribe); err != nil {
 		return nil, fmt.Errorf("subscribe: %w", err)
+	}
+	if d.sampled, err = sampledPatterns(s.Root, settings); err != nil {
+		return nil, fmt.Errorf("sample: %w", err)
 	}
 	if arbiter, ok := driver.(southbound.Arbiter); ok {
 		arbiter.Elect(settings.Election)
@@ -91,7 +101,8 @@ func New(driver southbound.Driver, s *schema.Schema, settings Settings) (*Device
 	return d, nil
 }
 
-func watchedPaths(root *schema.Node, texts []string) ([]*gnmi.Path, error) {
+// WatchedPaths returns the paths that some texts name, or with none, each top-level node.
+func WatchedPaths(root *schema.Node, texts []string) ([]*gnmi.Path, error) {
 	var paths []*gnmi.Path
 	for _, text := range texts {
 		path, err := translate.ParsePath(text)
@@ -111,8 +122,25 @@ func watchedPaths(root *schema.Node, texts []string) ([]*gnmi.Path, error) {
 	return paths, nil
 }
 
+func sampledPatterns(root *schema.Node, settings Settings) ([]tree.Path, error) {
+	var all []tree.Path
+	for _, text := range settings.Sample {
+		// A profile names paths of several models.
+		patterns, err := gnmiwire.ParsePatterns(root, text)
+		if fault.Is(err, fault.UnknownPath) {
+			settings.Log.Info("the model lacks a path to sample, so it has no effect", "path", text)
+		} else if err != nil {
+			return nil, err
+		}
+		all = append(all, patterns...)
+	}
+	return all, nil
+}
+
 // Traits says that the device may lag behind what it accepts, and cannot move an entry.
-func (d *Device) Traits() device.Traits { return device.Traits{SettleTime: d.settings.SettleTime} }
+func (d *Device) Traits() device.Traits {
+	return device.Traits{SettleTime: d.settings.SettleTime, MirrorsAll: d.settings.AppliedFromState}
+}
 
 // Skipped counts what the device has sent that the model has no place for.
 func (d *Device) Skipped() uint64 { return d.strays.count.Load() }
@@ -132,7 +160,7 @@ func (d *Device) Run(ctx context.Context, sink device.Sink) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(pause/2 + d.settings.Jitter(pause/2)):
+		case <-time.After(d.jittered(pause)):
 		}
 	}
 }
@@ -186,11 +214,6 @@ func (d *Device) call(ctx context.Context, call func() error) error {
 	case <-ctx.Done():
 	}
 	return context.Cause(ctx)
-}
-
-func isRefusal(err error) bool {
-	_, ok := errors.AsType[*southbound.Refusal](err)
-	return ok
 }
 
 func poke(c chan<- struct{}) {

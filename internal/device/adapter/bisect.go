@@ -3,6 +3,7 @@ package adapter
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
@@ -60,10 +61,9 @@ func entryOf(p tree.Path) tree.Path {
 	return p
 }
 
-// bisectRefusedSet goes on after a refusal, and reports the parts that stay refused. A gNMI device
+// run goes on after a refusal, and reports the parts that stay refused. A gNMI device
 // takes all of a Set or none, so one bad leaf would otherwise keep a whole configuration from it.
-func (l *link) bisectRefusedSet(parts []part, refusal error, redact func(string) string) error {
-	h := halving{link: l, left: maxBisectingSets}
+func (h *halving) run(parts []part, refusal error, redact func(string) string) error {
 	h.divide(parts, refusal)
 	// A leaf may have been refused for want of another that was taken after it.
 	if refused := h.refused; h.anyTaken {
@@ -79,17 +79,19 @@ func (l *link) bisectRefusedSet(parts []part, refusal error, redact func(string)
 	for i, r := range h.refused {
 		verdicts[i] = device.Verdict{Path: r.path, Reason: redact(r.why.Error())}
 	}
-	l.report(verdicts)
-	return context.Cause(l.ctx)
+	h.report(verdicts)
+	return context.Cause(h.ctx)
 }
 
 // A halving sends ever smaller parts of a refused Set.
 type halving struct {
 	*link
-	left     int
-	anyTaken bool
-	refused  []refusedPart
-	lost     error
+	until time.Time
+	// left is how many Sets may still be made, and beforeTaken how many of them while the device has taken none.
+	left, beforeTaken int
+	anyTaken          bool
+	refused           []refusedPart
+	lost              error
 }
 
 type refusedPart struct {
@@ -99,18 +101,23 @@ type refusedPart struct {
 
 // try sends parts of a Set that was refused for why.
 func (h *halving) try(parts []part, why error) {
-	if h.left == 0 || h.lost != nil {
+	if h.left == 0 || (h.beforeTaken <= 0 && !h.anyTaken) || h.lost != nil {
 		h.refuse(parts, why)
 		return
 	}
 	h.left--
+	h.beforeTaken--
 	var edits []tree.Edit
 	for _, p := range parts {
 		edits = append(edits, p.edits...)
 	}
-	switch err := h.request(func(gnmi.Encoding) []tree.Edit { return edits }); {
+	switch err := h.requestWhileBusy(h.until, func(gnmi.Encoding) []tree.Edit { return edits }); {
 	case err == nil:
 		h.anyTaken = true
+	case isBusy(err):
+		// The time is up.
+		h.left = 0
+		h.refuse(parts, err)
 	case isRefusal(err):
 		h.divide(parts, err)
 	default:

@@ -8,6 +8,7 @@ import (
 	"github.com/openconfig/gnmi/proto/gnmi"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/opstate/opstate/internal/device/hint"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
@@ -28,12 +29,20 @@ type area struct {
 	patterns []tree.Path
 	// See southbound.Gaps.
 	unwatched, sampled bool
+	// isUnsynced says that the stream has not marked the end of its first values.
+	isUnsynced bool
+	// hasPresence says that the model has presence containers here. No stream tells of an empty one.
+	hasPresence bool
+	// isPresent says that a read of the root has shown data here, and seemsAbsent that neither it nor the stream has.
+	isPresent, seemsAbsent bool
+	// hasMirrors says that a poll has given those.
+	hasMirrors bool
 
 	// answered says that a poll has given its configuration, and streamLeavesOut that one had more than the stream.
 	answered, streamLeavesOut bool
 }
 
-func newCoverage(root *schema.Node, watched []*gnmi.Path, gaps southbound.Gaps) (coverage, error) {
+func newCoverage(root *schema.Node, watched []*gnmi.Path, gaps southbound.Gaps, offer *hint.Offer) (coverage, error) {
 	among := func(paths []*gnmi.Path, path *gnmi.Path) bool {
 		return slices.ContainsFunc(paths, func(other *gnmi.Path) bool { return other == path || proto.Equal(other, path) })
 	}
@@ -49,6 +58,11 @@ func newCoverage(root *schema.Node, watched []*gnmi.Path, gaps southbound.Gaps) 
 			return c, fmt.Errorf("the driver asks for a poll of %v", err)
 		}
 		a := &area{path: path, patterns: patterns, unwatched: among(gaps.Unwatched, path), sampled: among(gaps.Sampled, path)}
+		if offer != nil {
+			a.isUnsynced = offer.IsUnsynced && !a.unwatched
+			a.isPresent = among(offer.Present, path)
+			a.hasPresence = slices.ContainsFunc(patterns, func(p tree.Path) bool { return len(p) == 0 || hasPresence(p.Last().Schema) })
+		}
 		c.areas = append(c.areas, a)
 		if a.unwatched || a.sampled {
 			c.withoutDeletes = append(c.withoutDeletes, patterns...)
@@ -57,16 +71,45 @@ func newCoverage(root *schema.Node, watched []*gnmi.Path, gaps southbound.Gaps) 
 	return c, nil
 }
 
+func hasPresence(s *schema.Node) bool {
+	return s.Config && (s.Presence || slices.ContainsFunc(s.Children, hasPresence))
+}
+
 // isStreamed reports whether the stream gives the area's configuration.
 func (a *area) isStreamed(in *intake) bool {
-	if a.unwatched || a.streamLeavesOut {
+	if a.unwatched || a.streamLeavesOut || (a.isUnsynced && !a.answered) {
 		return false
 	}
 	// A stream that has none here may leave it out, whatever it has elsewhere. Only a read can tell.
 	return !slices.ContainsFunc(a.patterns, func(p tree.Path) bool { return !in.streamsConfig(p) })
 }
 
-func (a *area) isFollowed(in *intake) bool { return !a.sampled && a.isStreamed(in) }
+// isFollowed reports whether the stream also tells of each change to it.
+func (c *coverage) isFollowed(a *area, in *intake) bool {
+	// A gap may be only part of a watched path.
+	hasGap := slices.ContainsFunc(c.withoutDeletes, func(gap tree.Path) bool { return tree.Covered(a.patterns, gap) })
+	return !a.sampled && !hasGap && a.isStreamed(in)
+}
+
+// onChange returns the areas that the device has taken an ON_CHANGE subscription for.
+func (c *coverage) onChange() []*area {
+	return slices.DeleteFunc(slices.Clone(c.areas), func(a *area) bool { return a.unwatched || a.sampled })
+}
+
+// sample notes that some patterns are sampled beside the stream. Mere state makes no gap.
+func (c *coverage) sample(patterns []tree.Path) {
+	for _, p := range patterns {
+		gap, hasMirrors := mirrorPath(p)
+		if (hasMirrors || p.Last().Schema.Config) && !tree.Covered(c.withoutDeletes, gap) {
+			c.withoutDeletes = append(c.withoutDeletes, gap)
+		}
+	}
+}
+
+// mayLackMirrors reports whether a stream that may be unfinished has to stand for a poll.
+func (c *coverage) mayLackMirrors() bool {
+	return slices.ContainsFunc(c.areas, func(a *area) bool { return a.isUnsynced && !a.hasMirrors })
+}
 
 // paths returns a Report's Complete, Followed and Checked.
 func (c *coverage) paths(in *intake) (complete, followed, checked []tree.Path) {
@@ -74,9 +117,7 @@ func (c *coverage) paths(in *intake) (complete, followed, checked []tree.Path) {
 		if a.answered || a.isStreamed(in) {
 			complete = append(complete, a.patterns...)
 		}
-		// A driver may name a gap that is only part of a watched path.
-		hasGap := slices.ContainsFunc(c.withoutDeletes, func(gap tree.Path) bool { return tree.Covered(a.patterns, gap) })
-		if !a.isFollowed(in) || hasGap {
+		if !c.isFollowed(a, in) {
 			continue
 		}
 		followed = append(followed, a.patterns...)
@@ -91,7 +132,7 @@ func (c *coverage) paths(in *intake) (complete, followed, checked []tree.Path) {
 func (c *coverage) expected(areNamed bool) []tree.Path {
 	var patterns []tree.Path
 	for _, a := range c.areas {
-		if areNamed || !a.unwatched {
+		if areNamed || (!a.unwatched && !a.seemsAbsent) {
 			patterns = append(patterns, a.patterns...)
 		}
 	}
@@ -140,16 +181,9 @@ func (e *partialEntries) take(root *schema.Node, a answer) {
 			p = p.Parent()
 		}
 		if len(p) > 0 && !p.Wild() && !e.tree.Contains(p) {
-			e.tree = editor.Graft(e.tree, p, emptyNode(editor, p.Last()))
+			e.tree = editor.Graft(e.tree, p, editor.Empty(p.Last()))
 		}
 	}
-}
-
-func emptyNode(e tree.Editor, step tree.Step) *tree.Node {
-	if step.Keyed {
-		return e.NewEntry(step.Schema, step.Key)
-	}
-	return e.New(step.Schema)
 }
 
 // nearestNodes returns the patterns of the longest part of a path that the model has, or failing that, otherwise.

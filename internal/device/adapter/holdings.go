@@ -17,6 +17,16 @@ func (h holdings) sameConfiguration(other holdings) bool {
 	return h.config == other.config && h.mirrors == other.mirrors
 }
 
+func (h holdings) hasNothingAt(patterns []tree.Path) bool {
+	isEmpty := true
+	for _, root := range [...]*tree.Node{h.config, h.mirrors, h.state} {
+		for _, pattern := range patterns {
+			root.Match(pattern, func(tree.Path, *tree.Node, tree.Leaf) { isEmpty = false })
+		}
+	}
+	return isEmpty
+}
+
 // mirrorPath returns where the mirrors at or under the device's path p are kept, if it has any.
 func mirrorPath(p tree.Path) (tree.Path, bool) {
 	if len(p) == 0 {
@@ -124,6 +134,8 @@ type answer struct {
 	inConfig, inMirrors, inState []tree.Path
 	// strays is the paths of the nodes in which it has more than the model has a place for.
 	strays map[string]bool
+	// twins is those that it has, by their paths.
+	twins map[string]twin
 	// unconfirmedMirrors is where a mirror can outlive its leaf unseen, since no delete is streamed or read.
 	unconfirmedMirrors []tree.Path
 }

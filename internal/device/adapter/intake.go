@@ -41,10 +41,14 @@ type intake struct {
 }
 
 func newIntake(d *Device, sink device.Sink) *intake {
-	return &intake{
+	in := &intake{
 		sink: sink, synced: make(chan southbound.Gaps, 1), changed: make(chan struct{}, 1),
 		sorter: d.newSorter(), reader: d.newWireReader(),
 	}
+	if d.settings.AppliedFromState {
+		in.sorter.reads = configAsHint
+	}
+	return in
 }
 
 func (in *intake) Synced(gaps southbound.Gaps) {
@@ -60,17 +64,43 @@ func (in *intake) Update(n *gnmi.Notification) {
 
 // UpdateWire is Update for a notification's bytes.
 func (in *intake) UpdateWire(b []byte) (err error) {
-	in.edit(func(now time.Time) {
-		if in.reader.Read(b) {
-			in.reader.file(&in.sorter, now)
-			return
-		}
-		var n gnmi.Notification
-		if err = proto.Unmarshal(b, &n); err == nil {
-			in.sorter.notification(&n, now)
-		}
-	})
+	in.edit(func(now time.Time) { err = in.fileWire(b, now) })
 	return err
+}
+
+func (in *intake) fileWire(b []byte, now time.Time) error {
+	if in.reader.Read(b) {
+		in.reader.file(&in.sorter, now)
+		return nil
+	}
+	var n gnmi.Notification
+	err := proto.Unmarshal(b, &n)
+	if err == nil {
+		in.sorter.notification(&n, now)
+	}
+	return err
+}
+
+// A stateObserver files a second stream in an intake, less its configuration. That would pass for a sign that the first stream has it.
+type stateObserver struct{ in *intake }
+
+func (o stateObserver) Synced(southbound.Gaps) {}
+
+func (o stateObserver) Update(n *gnmi.Notification) {
+	o.edit(func(now time.Time) { o.in.sorter.updates(n, now) })
+}
+
+func (o stateObserver) UpdateWire(b []byte) (err error) {
+	o.edit(func(now time.Time) { err = o.in.fileWire(b, now) })
+	return err
+}
+
+func (o stateObserver) edit(change func(now time.Time)) {
+	o.in.edit(func(now time.Time) {
+		o.in.sorter.dropsConfig = true
+		defer func() { o.in.sorter.dropsConfig = false }()
+		change(now)
+	})
 }
 
 // edit lets change work on the holdings, and passes on what it did.
@@ -150,6 +180,23 @@ func (in *intake) streamsConfig(pattern tree.Path) bool {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	return in.sorter.streamsConfig(pattern)
+}
+
+func (in *intake) hasNothingAt(patterns []tree.Path) bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.sorter.hasNothingAt(patterns) && !slices.ContainsFunc(patterns, in.sorter.hasHint)
+}
+
+// takeHint reports whether the stream has hinted at a change within some patterns since the last call.
+func (in *intake) takeHint(patterns []tree.Path) bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	hasHint := slices.ContainsFunc(patterns, in.sorter.hasHint)
+	for _, pattern := range patterns {
+		in.sorter.hints = removeAll(tree.NewEditor(), in.sorter.hints, pattern, isShell)
+	}
+	return hasHint
 }
 
 // dropMirrors forgets the mirrors of some leaves.

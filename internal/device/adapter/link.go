@@ -8,7 +8,11 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/openconfig/gnmi/proto/gnmi"
+
 	"github.com/opstate/opstate/internal/device"
+	"github.com/opstate/opstate/internal/device/hint"
+	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/tree"
 	"github.com/opstate/opstate/southbound"
 )
@@ -34,10 +38,14 @@ type link struct {
 	wasUp  bool
 	// sets counts the beginnings and the ends of pushes, so it is odd during one.
 	sets atomic.Uint64
+	// offer is set by the gNMI driver, before it is in sync.
+	offer   atomic.Pointer[hint.Offer]
+	resends resends
 
 	// Device.mu guards these.
 	coverage coverage
 	partial  partialEntries
+	isReady  bool // for the next report
 }
 
 func newLink(ctx context.Context, d *Device, sink device.Sink) *link {
@@ -58,6 +66,7 @@ func (l *link) run(known holdings) holdings {
 		known = holdings{} // let go of them while the link lasts
 		l.comeUp()
 		polling.Go(func() { l.cut(l.keepPolling(polls)) })
+		polling.Go(l.keepSampling)
 		l.reportChanges()
 	}
 	polling.Wait()
@@ -88,7 +97,13 @@ func (l *link) watch() <-chan struct{} {
 		close(ended)
 		return ended
 	}
-	result := l.d.launch(func() error { return watcher.Watch(l.ctx, slices.Clone(l.d.watched), l.intake) })
+	h := l.d.newHint()
+	h.Offer = func(offer hint.Offer) { l.offer.Store(&offer) }
+	h.Sampled = slices.DeleteFunc(slices.Clone(l.d.watched), func(path *gnmi.Path) bool {
+		patterns, _ := gnmiwire.Patterns(l.d.root, path) // New has checked it
+		return slices.ContainsFunc(patterns, func(p tree.Path) bool { return !tree.Covered(l.d.sampled, p) })
+	})
+	result := l.d.launch(func() error { return watcher.Watch(hint.With(l.ctx, h), slices.Clone(l.d.watched), l.intake) })
 	go func() {
 		defer close(ended)
 		err := <-result
@@ -152,6 +167,16 @@ func (l *link) report(verdicts []device.Verdict) {
 	l.send(l.intake.snapshot(), nil, verdicts)
 }
 
+// reportReady tells the sink that what was refused is worth sending again.
+func (l *link) reportReady() {
+	l.d.mu.Lock()
+	defer l.d.mu.Unlock()
+	l.isReady = true
+	l.send(l.intake.snapshot(), nil, nil)
+}
+
+func (l *link) hasPushedSince(sets uint64) bool { return sets%2 == 1 || sets != l.sets.Load() }
+
 // send reports h, if there is anything new to say. The caller holds Device.mu.
 func (l *link) send(h holdings, read []tree.Path, verdicts []device.Verdict) {
 	d := l.d
@@ -161,14 +186,17 @@ func (l *link) send(h holdings, read []tree.Path, verdicts []device.Verdict) {
 	r := device.Report{Up: true, Config: h.config, Mirrors: h.mirrors, Partial: l.partial.tree}
 	r.Complete, r.Followed, r.Checked = l.coverage.paths(l.intake)
 	r.Expected = l.coverage.expected(len(d.settings.Subscribe) > 0)
+	r.MayLackMirrors = l.coverage.mayLackMirrors()
 	last := d.last
 	sameTrees := r.Config == last.Config && r.Mirrors == last.Mirrors && r.Partial == last.Partial
 	sameCoverage := len(r.Complete) == len(last.Complete) && len(r.Followed) == len(last.Followed) && len(r.Checked) == len(last.Checked)
-	if last.Up && sameTrees && sameCoverage && len(read)+len(verdicts) == 0 {
+	if last.Up && sameTrees && sameCoverage && len(read)+len(verdicts) == 0 && !l.isReady {
 		return
 	}
 	d.last = r
 	r.Read = read
 	r.Verdicts = verdicts
+	r.Ready = l.isReady
+	l.isReady = false
 	d.sink.Report(r)
 }

@@ -2,15 +2,14 @@ package adapter
 
 import (
 	"context"
-	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
+	"github.com/opstate/opstate/internal/device/dialect"
 	"github.com/opstate/opstate/internal/yang/tree"
-	"github.com/opstate/opstate/southbound"
-	"github.com/opstate/opstate/translate"
 )
 
 const (
@@ -25,6 +24,7 @@ const (
 	whenPassedOver = 1  // for a change that the stream has not told of
 	whenSampled    = 3  // for what was deleted
 	whenStateOnly  = 10 // for the configuration that has no mirror
+	whenQuiet      = 10 // for one of all the areas in which the device has shown nothing
 	whenRefused    = 30 // most likely the device lacks that part of the model
 )
 
@@ -33,68 +33,39 @@ type poll struct {
 	*area
 	kind      gnmi.GetRequest_DataType
 	intervals int
-	due       time.Time
+	last, due time.Time
+	// isFirstOfArea marks the one poll that a quiet area gets.
+	isFirstOfArea bool
 	// checksStream says that it is made only while there are untold changes, which a read has shown and the stream has not.
 	checksStream bool
 	untold       *tree.Node
 }
 
-// firstPolls reads what the stream has not given, and returns the polls that are to go on.
-func (l *link) firstPolls(gaps southbound.Gaps) ([]*poll, error) {
-	covered, err := newCoverage(l.d.root, l.d.watched, gaps)
-	if err != nil {
-		return nil, err
-	}
-	l.d.mu.Lock()
-	l.coverage = covered
-	l.d.mu.Unlock()
-
-	var polls []*poll
-	refused := 0
-	for _, a := range covered.areas {
-		// Even a stream that has configuration is checked once against a read: it may leave some out.
-		p := &poll{area: a, kind: gnmi.GetRequest_CONFIG, intervals: whenStateOnly}
-		if a.unwatched {
-			p = &poll{area: a, kind: gnmi.GetRequest_ALL, intervals: whenUnwatched}
-		}
-		polls = append(polls, p)
-		if a.sampled {
-			due := time.Now().Add(whenSampled * l.d.settings.PollInterval)
-			polls = append(polls, &poll{area: a, kind: gnmi.GetRequest_ALL, intervals: whenSampled, due: due})
-		} else if !a.unwatched {
-			polls = append(polls, &poll{area: a, kind: gnmi.GetRequest_ALL, intervals: whenPassedOver, checksStream: true})
-		}
-		err := l.poll(p)
-		if err != nil && !isRefusal(err) {
-			return nil, err
-		}
-		if err == nil || !a.unwatched {
-			continue
-		}
-		if refused++; refused == len(l.d.watched) {
-			return nil, fmt.Errorf("the device neither streams nor gives any path; of %s it says: %v", translate.PathString(a.path), err)
-		}
-		if len(l.d.settings.Subscribe) > 0 {
-			l.d.settings.Log.Warn("the device neither streams nor gives a path", "path", translate.PathString(a.path), "reason", err)
-		}
-	}
-	return polls, nil
-}
-
 // keepPolling returns when the link is lost.
 func (l *link) keepPolling(polls []*poll) error {
-	for len(polls) > 0 {
-		next := slices.MinFunc(polls, func(a, b *poll) int { return a.due.Compare(b.due) })
-		select {
-		case <-l.ctx.Done():
-			return context.Cause(l.ctx)
-		case <-time.After(time.Until(next.due)):
+	interval := l.d.settings.PollInterval
+	// The quiet areas take turns, as one poll does.
+	quiet := &poll{due: time.Now().Add(whenQuiet * interval)}
+	turns := polls
+	if l.hasManyAreas() {
+		turns = append(slices.Clip(polls), quiet)
+	}
+	for len(turns) > 0 {
+		next := slices.MinFunc(turns, func(a, b *poll) int { return a.due.Compare(b.due) })
+		if !l.sleep(l.ctx, time.Until(next.due)) {
+			break
 		}
-		if l.isNeedless(next) {
-			next.due = time.Now().Add(time.Duration(next.intervals) * l.d.settings.PollInterval)
+		if next == quiet {
+			quiet.due = time.Now().Add(whenQuiet * interval)
+			next = l.longestUnpolled(polls)
+		} else if l.isQuiet(next) || l.isNeedless(next) {
+			next.due = time.Now().Add(time.Duration(next.intervals) * interval)
+			next = nil
+		}
+		if next == nil {
 			continue
 		}
-		if err := l.poll(next); err != nil && !isRefusal(err) {
+		if err := l.poll(next, terms{timeout: pollTimeout, isPoll: true}); err != nil && !isRefusal(err) {
 			return err
 		}
 		l.report(nil)
@@ -103,15 +74,31 @@ func (l *link) keepPolling(polls []*poll) error {
 	return context.Cause(l.ctx)
 }
 
+// isQuiet reports whether a poll is of one of many areas, in which the device has shown nothing. Most likely it lacks that model.
+func (l *link) isQuiet(p *poll) bool {
+	isLikely := p.isPresent || (dialect.IsUsual(p.path) && !p.seemsAbsent)
+	return l.hasManyAreas() && (!isLikely || !p.last.IsZero()) && l.intake.hasNothingAt(p.patterns)
+}
+
+// longestUnpolled returns the quiet poll whose turn it is, or nil.
+func (l *link) longestUnpolled(polls []*poll) (next *poll) {
+	for _, p := range polls {
+		if (next == nil || p.last.Before(next.last)) && p.isFirstOfArea && l.isQuiet(p) {
+			next = p
+		}
+	}
+	return next
+}
+
 // isNeedless reports whether the stream tells all that a poll would.
 func (l *link) isNeedless(p *poll) bool {
 	l.d.mu.Lock()
 	defer l.d.mu.Unlock()
 	if p.checksStream {
 		p.untold = tree.Overlay.Of(p.untold, l.intake.passedOver(p.patterns))
-		return p.untold == nil
+		return p.untold == nil && !l.intake.takeHint(p.patterns)
 	}
-	if p.kind != gnmi.GetRequest_CONFIG || !p.answered || !p.isFollowed(l.intake) {
+	if p.kind != gnmi.GetRequest_CONFIG || !p.answered || !l.coverage.isFollowed(p.area, l.intake) || p.hasPresence || l.d.spellings.twins.exist() {
 		return false
 	}
 	// No stream tells of a change of order.
@@ -122,21 +109,25 @@ func (l *link) isNeedless(p *poll) bool {
 	return !hasOrder
 }
 
-func (l *link) poll(p *poll) error {
+// needsEffect reports whether the stream cannot be relied on for what is in effect in a poll's area.
+func (l *link) needsEffect(p *poll) bool {
+	return p.kind == gnmi.GetRequest_ALL || l.d.settings.AppliedFromState || (p.isUnsynced && p.last.IsZero())
+}
+
+func (l *link) poll(p *poll, t terms) error {
 	base := l.intake.snapshot()
 	sets := l.sets.Load()
 	began := time.Now()
-	a, err := l.get(p.path, p.kind, pollTimeout)
-	a.coverAll(p.patterns)
-	if p.kind == gnmi.GetRequest_ALL && isRefusal(err) {
-		// Some devices give only their configuration.
-		a, err = l.get(p.path, gnmi.GetRequest_CONFIG, pollTimeout)
-	}
-	if a.strays != nil {
-		a = answer{holdings: a.holdings, strays: a.strays, inConfig: p.patterns}
-	}
-	interval := max(l.d.settings.PollInterval, pollDuty*time.Since(began))
-	if err != nil {
+	l.intake.takeHint(p.patterns)
+	t.waited = new(atomic.Int64)
+	a, err := l.askFor(p, t)
+	p.last = began
+	interval := max(l.d.settings.PollInterval, pollDuty*(time.Since(began)-time.Duration(t.waited.Load())))
+	switch {
+	case isBusy(err):
+		p.due = time.Now().Add(l.d.jittered(whenSampled * interval))
+		return err
+	case err != nil:
 		p.due = began.Add(whenRefused * interval)
 		return err
 	}
@@ -144,13 +135,42 @@ func (l *link) poll(p *poll) error {
 
 	l.d.mu.Lock()
 	defer l.d.mu.Unlock()
-	if sets%2 == 1 || sets != l.sets.Load() {
-		// A push has come between, so the answer's configuration may be older than what has been read since.
-		a = answer{holdings: a.holdings, inState: a.inState}
+	if l.hasPushedSince(sets) {
+		// The answer's configuration may be older than what has been read since.
 		p.due = began.Add(interval)
-		l.take(base, nil, a)
+		l.take(base, nil, answer{holdings: a.holdings, inState: a.inState})
 		return nil
 	}
+	l.takePolled(p, base, a)
+	return nil
+}
+
+// askFor returns the answer to a poll.
+func (l *link) askFor(p *poll, t terms) (answer, error) {
+	if l.needsEffect(p) && !l.d.settings.AppliedFromState {
+		a, err := l.get(p.path, gnmi.GetRequest_ALL, t)
+		// Some devices give only their configuration.
+		if !isFinalRefusal(err) {
+			a.coverAll(p.patterns)
+			return a, err
+		}
+	}
+	a, err := l.get(p.path, gnmi.GetRequest_CONFIG, t)
+	a.inConfig = p.patterns
+	if err != nil || !l.d.settings.AppliedFromState {
+		return a, err
+	}
+	// Without its state, the configuration would seem to be out of effect.
+	state, err := l.get(p.path, gnmi.GetRequest_STATE, t)
+	a.mirrors = state.mirrors
+	a.inMirrors = p.patterns
+	a.state = state.state
+	a.inState = p.patterns
+	return a, err
+}
+
+// takePolled files the answer to a poll, and what it shows of the stream. The caller holds Device.mu.
+func (l *link) takePolled(p *poll, base holdings, a answer) {
 	// A change that has lasted, and that the stream has still not told of, was not merely undone at once.
 	lasting := tree.Without.Of(p.untold, tree.Unlike.Of(p.untold, a.config))
 	p.streamLeavesOut = p.streamLeavesOut || hasMoreLeaves(lasting, nil)
@@ -159,6 +179,6 @@ func (l *link) poll(p *poll) error {
 		p.answered = true
 		p.streamLeavesOut = p.streamLeavesOut || hasMoreLeaves(a.config.Select(p.patterns...), l.intake.snapshot().config)
 	}
+	p.hasMirrors = p.hasMirrors || len(a.inState) > 0
 	l.take(base, nil, a)
-	return nil
 }

@@ -2,8 +2,6 @@ package adapter
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -12,7 +10,6 @@ import (
 	"github.com/opstate/opstate/internal/device"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/yang/tree"
-	"github.com/opstate/opstate/translate"
 )
 
 const (
@@ -79,6 +76,7 @@ func (l *link) take(base holdings, followed []tree.Path, answers ...answer) hold
 		if len(a.inMirrors) == 0 {
 			answers[i].unconfirmedMirrors = l.coverage.withoutDeletes
 		}
+		l.noteTwins(a)
 		if a.strays != nil {
 			l.partial.take(l.d.root, a)
 		}
@@ -99,14 +97,15 @@ func (a answer) agreesWith(h holdings) bool {
 func (l *link) ask(q device.Query) []answer {
 	var answers []answer
 	var answered []tree.Path
+	t := l.readTerms()
 	for _, p := range q.Paths {
 		if tree.Covered(answered, p) {
 			continue
 		}
-		a, err := l.askAt(p, q.Mirrors)
-		if isRefusal(err) && len(p) > 1 {
+		a, err := l.askAt(p, q.Mirrors, t)
+		if isFinalRefusal(err) && len(p) > 1 {
 			// Some devices give only whole top-level nodes.
-			a, err = l.askAt(tree.Path{{Schema: p[0].Schema}}, q.Mirrors)
+			a, err = l.askAt(tree.Path{{Schema: p[0].Schema}}, q.Mirrors, t)
 		}
 		if err == nil {
 			answers = append(answers, a)
@@ -114,7 +113,7 @@ func (l *link) ask(q device.Query) []answer {
 			continue
 		}
 		l.d.settings.Log.Debug("could not read", "path", p.String(), "reason", err)
-		if !isRefusal(err) {
+		if !isFinalRefusal(err) {
 			// Each further Get would wait out its timeout too.
 			l.awaitLoss()
 			break
@@ -132,46 +131,34 @@ func (l *link) awaitLoss() {
 }
 
 // askAt asks for the configuration at p, and perhaps for its mirrors. Where the device does not give those, what it has streamed stands.
-func (l *link) askAt(p tree.Path, mirrors bool) (answer, error) {
-	timeout := max(l.d.settings.SettleTime, minReadTimeout)
-	a, err := l.get(gnmiwire.Path(l.d.spellings.path(p)), gnmi.GetRequest_CONFIG, timeout)
+func (l *link) askAt(p tree.Path, mirrors bool, t terms) (answer, error) {
+	a, err := l.get(gnmiwire.Path(l.d.spellings.path(p)), gnmi.GetRequest_CONFIG, t)
 	a.inConfig = []tree.Path{p}
-	if err != nil || !mirrors || !p.Last().Schema.HasMirror {
+	if entry := unseenEntry(p, a.config, l.intake.snapshot().config); err == nil && entry != nil {
+		// A device that compares text says "nothing" of an entry that it has in another spelling.
+		return l.askAt(entry.Parent().Child(entry.Last().Schema), mirrors, t)
+	}
+	fromState := l.d.settings.AppliedFromState
+	if err != nil || !mirrors || (!fromState && !p.Last().Schema.HasMirror) {
 		return a, err
 	}
-	at, _ := statePath(p)
-	if state, err := l.get(gnmiwire.Path(l.d.spellings.path(at)), gnmi.GetRequest_STATE, timeout); err == nil {
+	at, isConfigSide := statePath(p)
+	if fromState && isConfigSide {
+		// Either the leaf itself or its state leaf may say what is in effect.
+		at = p.Parent()
+		if p.AtValue() {
+			at = at.Parent()
+		}
+	}
+	if state, err := l.get(gnmiwire.Path(l.d.spellings.path(at)), gnmi.GetRequest_STATE, t); err == nil {
 		a.mirrors = state.mirrors
 		a.inMirrors = a.inConfig
 	}
 	return a, nil
 }
 
-// get returns what the driver says is at path, as an answer that speaks for no pattern yet.
-func (l *link) get(path *gnmi.Path, kind gnmi.GetRequest_DataType, timeout time.Duration) (answer, error) {
-	ctx, cancel := context.WithTimeoutCause(l.ctx, timeout,
-		fmt.Errorf("the device did not answer a Get of %s within %v", translate.PathString(path), timeout))
-	defer cancel()
-	var a answer
-	s := l.d.newSorter()
-	if kind == gnmi.GetRequest_CONFIG {
-		// In any other answer, what is skipped may be mere state.
-		a.strays = map[string]bool{}
-		s.strayed = func(path string) { a.strays[path] = true }
-	}
-	err := l.d.call(ctx, func() error {
-		notifications, err := l.d.driver.Get(ctx, path, kind)
-		for _, n := range notifications {
-			s.updates(n, time.Now())
-		}
-		return err
-	})
-	if errors.Is(err, errPanic) {
-		l.cut(err)
-	}
-	if err != nil {
-		return answer{}, err
-	}
-	a.holdings = s.holdings
-	return a, nil
+// readTerms returns those of a read that the core waits for.
+func (l *link) readTerms() terms {
+	settings := &l.d.settings
+	return terms{timeout: max(settings.SettleTime, minReadTimeout), until: time.Now().Add(settings.ApplyTimeout)}
 }

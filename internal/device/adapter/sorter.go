@@ -8,6 +8,7 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
+	"github.com/opstate/opstate/internal/device/dialect"
 	"github.com/opstate/opstate/internal/fault"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
 	"github.com/opstate/opstate/internal/wire/jsonwire"
@@ -23,6 +24,14 @@ type sorter struct {
 	strays    *strays
 	spellings *spellings
 	e         tree.Editor
+	reads     configMeaning
+	// dropsConfig says to leave out config leaves, and to take no delete for one of theirs.
+	dropsConfig bool
+	// inEffect has the config leaves under configAsEffect, and hints those that have differed under configAsHint.
+	inEffect, hints *tree.Node
+	// spelt, if set, has the first spelling of each entry of an answer with configuration, and twins those that have had a second.
+	spelt map[string]tree.Key
+	twins map[string]twin
 	// sawConfig has the top-level nodes under which a config leaf that is not a key has come.
 	sawConfig map[*schema.Node]bool
 	// unstreamed is what the notifications have yet to tell of.
@@ -33,6 +42,16 @@ type sorter struct {
 	// readings that are to go in the node at p, or with none for a change of any extent.
 	beforeChange func(p tree.Path, n *tree.Node, readings []reading)
 }
+
+// configMeaning is what a config leaf stands for in a notification.
+type configMeaning uint8
+
+const (
+	configAsConfig configMeaning = iota
+	// The others are for a device on which a Get of the type STATE says what is in effect.
+	configAsEffect // in the answer to that
+	configAsHint   // in its stream, which may give either value, so that only a read can tell
+)
 
 // A reading is the value of one leaf.
 type reading struct {
@@ -50,24 +69,36 @@ func (s *sorter) share() holdings {
 	return s.holdings
 }
 
+// result returns the holdings of an answer.
+func (s *sorter) result() holdings {
+	h := s.holdings
+	h.mirrors = tree.Overlay.Of(h.mirrors, s.inEffect)
+	return h
+}
+
+func (s *sorter) hasHint(pattern tree.Path) bool { return len(matches(s.hints, pattern)) > 0 }
+
 // stamp returns the device's time, or where it gave none, ours.
 func stamp(device int64, now time.Time) int64 { return cmp.Or(max(device, 0), now.UnixNano()) }
 
 func (s *sorter) notification(n *gnmi.Notification, now time.Time) {
 	// Without a prefix, atomic says that the updates came together, and not that the device has nothing else.
-	if n.GetAtomic() && len(n.GetPrefix().GetElem()) > 0 {
+	if n.GetAtomic() && len(n.GetPrefix().GetElem()) > 0 && s.reads == configAsConfig {
 		s.atomic(n, now)
 		return
 	}
 	for _, path := range n.GetDelete() {
-		if hasOnlyElement(n.GetPrefix()) || hasOnlyElement(path) {
-			s.strays.note(fault.New(fault.UnknownPath, "a delete uses the deprecated field element"))
-			continue
-		}
 		s.endBatch()
-		for _, pattern := range s.patterns(translate.JoinPath(n.GetPrefix(), path)) {
+		full := dialect.FullPath(s.root, n.GetPrefix(), path)
+		for _, pattern := range s.patterns(full) {
+			if len(pattern) == len(full.GetElem()) && !eachSpelt(pattern, full.GetElem(), s.isShown) {
+				continue
+			}
+			if s.reads == configAsHint {
+				s.hints = tree.Overlay.Of(s.hints, s.share().mirrors.Select(pattern))
+			}
 			// A key is no sign that configuration is streamed, but an entry that came as no more than that also goes so.
-			if s.streamsConfig(pattern) || hasOnlyKeys(s.config.Select(pattern)) {
+			if s.reads == configAsConfig && !s.dropsConfig && (s.streamsConfig(pattern) || hasOnlyKeys(s.config.Select(pattern))) {
 				s.removeConfig(s.e, pattern)
 				s.unstreamed.strike(s.e, pattern)
 				s.spellings.forget(pattern)
@@ -91,11 +122,6 @@ func hasOnlyKeys(config *tree.Node) bool {
 	return config != nil && config.Walk(nil, func(p tree.Path, _ tree.Leaf) bool { return p.Last().Schema.IsKey() })
 }
 
-// hasOnlyElement reports whether p is in gNMI's old form, and so would be taken for the root.
-func hasOnlyElement(p *gnmi.Path) bool {
-	return len(p.GetElem()) == 0 && len(p.GetElement()) > 0 //nolint:staticcheck // read only to skip it
-}
-
 func (s *sorter) patterns(full *gnmi.Path) []tree.Path {
 	patterns, err := gnmiwire.Patterns(s.root, full)
 	if err != nil {
@@ -106,14 +132,14 @@ func (s *sorter) patterns(full *gnmi.Path) []tree.Path {
 
 // atomic files a notification that holds all there is under its prefix.
 func (s *sorter) atomic(n *gnmi.Notification, now time.Time) {
-	whole := sorter{root: s.root, strays: s.strays, spellings: s.spellings, e: tree.NewEditor()}
+	whole := sorter{root: s.root, strays: s.strays, spellings: s.spellings, e: tree.NewEditor(), dropsConfig: s.dropsConfig}
 	whole.updates(n, now)
 	a := answer{holdings: whole.holdings}
-	a.coverAll(s.patterns(n.GetPrefix()))
+	a.coverAll(s.patterns(dialect.FullPath(s.root, n.GetPrefix(), nil)))
 	for top := range whole.sawConfig {
 		s.noteConfig(nil, top)
 	}
-	if !slices.ContainsFunc(a.inConfig, s.streamsConfig) {
+	if s.dropsConfig || !slices.ContainsFunc(a.inConfig, s.streamsConfig) {
 		a.inConfig = nil
 	}
 	s.endBatch()
@@ -130,7 +156,7 @@ func (s *sorter) endBatch() {
 func (s *sorter) updates(n *gnmi.Notification, now time.Time) {
 	at := stamp(n.GetTimestamp(), now)
 	for _, u := range n.GetUpdate() {
-		full := translate.JoinPath(n.GetPrefix(), u.GetPath())
+		full := dialect.FullPath(s.root, n.GetPrefix(), u.GetPath())
 		ed, err := s.read(full, u.GetVal(), at)
 		switch p := ed.Path; {
 		case err != nil:
@@ -149,14 +175,52 @@ func (s *sorter) read(full *gnmi.Path, val *gnmi.TypedValue, at int64) (tree.Edi
 	if err != nil {
 		return tree.Edit{}, err
 	}
-	s.spellings.notePath(p, full.GetElem())
+	admit := s.admit
+	if len(p) > 0 && !p.Last().Schema.Config && s.spelt != nil {
+		// State may be spelt otherwise than its configuration.
+		admit = s.isShown
+	}
+	if !eachSpelt(p, full.GetElem(), admit) {
+		return tree.Edit{}, nil
+	}
 	// A key that was spelt otherwise before may be canonical now.
 	hasSpellings := s.spellings.snapshot() != nil
-	ed, err := s.decode(p, val, jsonwire.Options{State: true, Skip: s.skip, Time: at, Respelt: func() { hasSpellings = true }})
+	ed, err := s.decode(p, val, jsonwire.Options{State: true, Reported: true, Skip: s.skip, Time: at, Respelt: func() { hasSpellings = true }})
 	if hasSpellings && err == nil {
-		ed = tree.Respeller{Entry: s.spellings.note}.Edit(ed)
+		ed = tree.Respeller{Entry: s.admit}.Edit(ed)
 	}
 	return ed, err
+}
+
+func (s *sorter) isShown(entry tree.Path, written tree.Key) bool {
+	return !s.spellings.twins.isHidden(entry, written)
+}
+
+// admit notes how the device has spelt an entry's key, and reports whether the entry's data counts.
+//
+// Only one answer that has two spellings shows twins. A device may well spell one entry in two ways at different times.
+func (s *sorter) admit(entry tree.Path, written tree.Key) bool {
+	list := entry.Last().Schema
+	switch {
+	case !list.Config || !slices.ContainsFunc(list.Keys, hasForm):
+		return true
+	case s.spelt == nil:
+		if !s.isShown(entry, written) {
+			return false
+		}
+	default:
+		text := entry.String()
+		if first, wasSeen := s.spelt[text]; wasSeen && first != written {
+			if s.twins == nil {
+				s.twins = map[string]twin{}
+			}
+			s.twins[text] = twin{slices.Clone(entry), first, written}
+			return false
+		}
+		s.spelt[text] = written
+	}
+	s.spellings.note(entry, written)
+	return true
 }
 
 // decode also reads a value that is wrapped in its own name, as some devices send it.
@@ -179,7 +243,7 @@ func isWrapped(s *schema.Node, data []byte) bool {
 		return false
 	}
 	name, _, _ := bytes.Cut(data, []byte(`"`))
-	return s.Parent.Child(string(name)) == s && s.Child(string(name)) == nil
+	return s.Parent.ChildByPrefix(string(name)) == s && s.ChildByPrefix(string(name)) == nil
 }
 
 // subtree files n, which is at p, leaf by leaf.
@@ -202,11 +266,11 @@ func (s *sorter) subtree(p tree.Path, n *tree.Node, at int64) {
 	}
 	s.put(p, readings, at)
 	if n.IsEntryOrPresence() && isShell(n) {
-		root := &s.state
-		if n.Schema().Config {
-			root = &s.config
+		if !n.Schema().Config {
+			s.state = s.write(s.state, p, n.Schema(), nil, at)
+		} else {
+			s.putConfig(p, n.Schema(), nil, at)
 		}
-		*root = s.write(*root, p, n.Schema(), nil, at)
 	}
 	for child := range n.Children() {
 		s.subtree(p.Child(child.Schema()), child, at)
@@ -227,18 +291,43 @@ func (s *sorter) put(p tree.Path, readings []reading, at int64) {
 		case asState:
 			s.putState(p, run, at)
 		case asConfig:
-			s.noteConfig(p, run[n-1].leaf)
-			s.config = s.write(s.config, p, first.Parent, run, at)
-			s.noteStreamed(p, run)
+			s.putConfig(p, first.Parent, run, at)
 		case asMirror:
 			mirrored := make([]reading, n)
 			for i, r := range run {
 				mirrored[i] = reading{r.leaf.MirrorOf, r.value}
 			}
 			config := first.MirrorOf.Parent
-			s.mirrors = s.write(s.mirrors, p.Parent().Child(config), config, mirrored, at)
+			if s.reads == configAsHint {
+				s.noteHint(p.Parent().Child(config), config, mirrored)
+			} else {
+				s.mirrors = s.write(s.mirrors, p.Parent().Child(config), config, mirrored, at)
+			}
 		case asNothing:
 		}
+	}
+}
+
+// putConfig files readings of config leaves, or with none, the node itself.
+func (s *sorter) putConfig(p tree.Path, parent *schema.Node, readings []reading, at int64) {
+	switch {
+	case s.reads == configAsEffect:
+		s.inEffect = s.write(s.inEffect, p, parent, readings, at)
+	case s.reads == configAsHint:
+		s.noteHint(p, parent, readings)
+	case !s.dropsConfig:
+		if len(readings) > 0 {
+			s.noteConfig(p, readings[len(readings)-1].leaf)
+		}
+		s.config = s.write(s.config, p, parent, readings, at)
+		s.noteStreamed(p, readings)
+	}
+}
+
+func (s *sorter) noteHint(p tree.Path, parent *schema.Node, readings []reading) {
+	known := s.mirrors.At(p)
+	if known == nil || slices.ContainsFunc(readings, func(r reading) bool { return !r.leaf.Same(known.Leaf(r.leaf).Value, r.value) }) {
+		s.hints = s.write(s.hints, p, parent, readings, 0)
 	}
 }
 

@@ -1,6 +1,7 @@
 package adapter
 
 import (
+	"net/netip"
 	"slices"
 	"sync"
 
@@ -16,6 +17,7 @@ type spellings struct {
 	mu sync.Mutex
 	// entries has each such entry under its canonical key, with the device's spelling in its key leaves.
 	entries *tree.Node
+	twins   twins
 }
 
 func (s *spellings) snapshot() *tree.Node {
@@ -30,7 +32,7 @@ func (s *spellings) note(p tree.Path, written tree.Key) {
 	defer s.mu.Unlock()
 	list := p.Last().Schema
 	known := s.entries.At(p)
-	if !list.Config || written == spelling(known, p.Last().Key) {
+	if written == spelling(known, p.Last().Key) {
 		return
 	}
 	e := tree.NewEditor()
@@ -45,8 +47,8 @@ func (s *spellings) note(p tree.Path, written tree.Key) {
 	})
 }
 
-// notePath is note for each entry on the way to p, which the device has written as some elements.
-func (s *spellings) notePath(p tree.Path, elems []*gnmi.PathElem) {
+// eachSpelt visits the entries on the way to p whose keys have a form, until visit returns false. The device has written p as some elements.
+func eachSpelt(p tree.Path, elems []*gnmi.PathElem, visit func(entry tree.Path, written tree.Key) bool) bool {
 	for i, step := range p {
 		if !step.Keyed || !slices.ContainsFunc(step.Schema.Keys, hasForm) {
 			continue
@@ -58,8 +60,24 @@ func (s *spellings) notePath(p tree.Path, elems []*gnmi.PathElem) {
 				texts[k] = written
 			}
 		}
-		s.note(p[:i+1], tree.NewKey(texts...))
+		if !visit(p[:i+1], tree.NewKey(texts...)) {
+			return false
+		}
 	}
+	return true
+}
+
+// unseenEntry returns the first entry on the way to p that neither tree has, and that a device may have under another spelling, or nil.
+func unseenEntry(p tree.Path, answered, held *tree.Node) tree.Path {
+	for i, step := range p {
+		for k := 0; step.Keyed && k < len(step.Schema.Keys); k++ {
+			address, _ := netip.ParseAddr(step.Key.Text(k))
+			if hasForm(step.Schema.Keys[k]) && !address.Is4() && !answered.Contains(p[:i+1]) && !held.Contains(p[:i+1]) {
+				return p[:i+1]
+			}
+		}
+	}
+	return nil
 }
 
 func hasForm(key *schema.Node) bool { return key.Type.HasForm() }
@@ -69,6 +87,9 @@ func (s *spellings) forget(pattern tree.Path) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, p := range matches(s.entries, pattern) {
+		if isAtKey(p) {
+			p = p.Parent()
+		}
 		if !p.AtValue() {
 			s.entries = tree.NewEditor().Remove(s.entries, p)
 		}
@@ -111,11 +132,45 @@ func (s *spellings) edits(edits []tree.Edit) []tree.Edit {
 		for len(entry) > 0 && !entry.Last().Keyed {
 			entry = entry.Parent()
 		}
+		if ed.Writes() {
+			edits[i] = withReferencesTo(entries, edits[i])
+		}
 		if len(entry) > 0 && ed.Writes() {
 			edits[i] = withKeysOf(entries.At(entry), edits[i])
 		}
 	}
 	return edits
+}
+
+// withReferencesTo returns ed with each leaf that refers to the key of one of some entries as that is spelt.
+func withReferencesTo(entries *tree.Node, ed tree.Edit) tree.Edit {
+	if ed.Path.AtValue() {
+		ed.Value = referredSpelling(entries, ed.Path.Last().Schema, ed.Value)
+		return ed
+	}
+	e := tree.NewEditor()
+	ed.Node.Walk(ed.Path, func(p tree.Path, leaf tree.Leaf) bool {
+		if v := referredSpelling(entries, p.Last().Schema, leaf.Value); v != leaf.Value {
+			ed.Node = e.Put(ed.Node, p[len(ed.Path):], v, 0)
+		}
+		return true
+	})
+	return ed
+}
+
+func referredSpelling(entries *tree.Node, s *schema.Node, v schema.Value) schema.Value {
+	if s.Kind != schema.Leaf || s.Identifies || s.Type.Base != schema.TypeLeafref || !hasForm(s) {
+		return v
+	}
+	target := s.Type.Leafref.Target
+	spelt := v
+	entries.Walk(nil, func(p tree.Path, leaf tree.Leaf) bool {
+		if key := p.Last().Schema; (key == target || key.KeySource == target) && key.Canonical(leaf.Value) == v {
+			spelt = leaf.Value
+		}
+		return spelt == v
+	})
+	return spelt
 }
 
 // withKeysOf returns ed with the keys that an entry has, wherever ed writes those or their sources.

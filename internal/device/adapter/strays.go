@@ -16,14 +16,18 @@ var keysInPath = regexp.MustCompile(`\[(\\.|[^\]\\])*\]`)
 
 // strays counts what a device sends that its model has no place for, and logs each kind once.
 type strays struct {
-	log   *slog.Logger
-	count atomic.Uint64
+	log     *slog.Logger
+	count   atomic.Uint64
+	isMuted bool // for a second look at what has been counted
 
 	mu     sync.Mutex
 	logged map[string]bool // by path, without keys
 }
 
 func (s *strays) note(f *fault.Error) {
+	if s.isMuted {
+		return
+	}
 	s.count.Add(1)
 	s.mu.Lock()
 	defer s.mu.Unlock()

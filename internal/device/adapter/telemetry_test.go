@@ -11,6 +11,7 @@ import (
 	"github.com/opstate/opstate/internal/testing/devicetest"
 	"github.com/opstate/opstate/internal/testing/gnmitest"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	gnmidriver "github.com/opstate/opstate/southbound/gnmi"
 	"github.com/opstate/opstate/translate"
 )
 
@@ -50,6 +51,14 @@ func TestFormsOfTelemetry(t *testing.T) {
 		{notification(eth0, "state", `{"box:state":{"power":"1.5"}}`), eth0 + "/state/power", "1.5"},
 		{notification("", "/", `{"box:routes":{"alarm":[{"text":"a"},{"text":"b"}]}}`), "/routes", `{"alarm":[{"text":"a"},{"text":"b"}]}`},
 		{notification("/routes", "alarm", `[{"text":"c"}]`), "/routes", `{"alarm":[{"text":"c"}]}`},
+		{notification(eth0, "state", `[{"offset":1},{"power":"2.5"}]`), eth0 + "/state/power", "2.5"},
+		{notification("", eth0, `[{"name":"eth0","state":{"offset":2}}]`), eth0 + "/state/offset", "2"},
+		{notification("/interfaces", "interface", `{"name":"eth0","state":{"offset":3}}`), eth0 + "/state/offset", "3"},
+		{notification("", "interfaces", `{"interface":{"eth0":{"state":{"offset":4}}}}`), eth0 + "/state/offset", "4"},
+		{notification("", "routes", `{"route":{"10.0.0.0/8 1":{"metric":4}}}`), route + "/metric", "4"},
+		{&gnmi.Notification{Timestamp: 42, Prefix: &gnmi.Path{Element: []string{"interfaces", "interface[name=eth0]"}}, Update: []*gnmi.Update{{ //nolint:staticcheck // as old devices send it
+			Path: &gnmi.Path{Element: []string{"state", "offset"}}, Val: &gnmi.TypedValue{Value: &gnmi.TypedValue_DoubleVal{DoubleVal: 5}}, //nolint:staticcheck // likewise
+		}}}, eth0 + "/state/offset", "5"},
 		{notification(route, "metric", "5", "active", "true"), route + "/active", "true"},
 		{whole, route, `{"prefix":"10.0.0.0/8","table":1,"metric":7}`},
 		{notification(route, "metric", ""), route, ""},
@@ -69,7 +78,7 @@ func TestFormsOfTelemetry(t *testing.T) {
 func TestPathsOutsideTheModelAreCountedAndLoggedOnce(t *testing.T) {
 	var log strings.Builder
 	r := connect(t, "{}", quirks{}, adapter.Settings{Log: slog.New(slog.NewTextHandler(&log, nil))})
-	r.box.Send(&gnmi.Notification{Delete: []*gnmi.Path{{Element: []string{"routes"}}}}) // as an old device would
+	r.box.Send(&gnmi.Notification{Delete: []*gnmi.Path{{Element: []string{"vendor-magic"}}}})
 	for _, entry := range []string{eth1, eth0} {
 		r.box.Send(notification(entry+"/state", "vendor-magic", "1", "offset", `"hunter2"`, "counters", `{"crc":1,"in-octets":2}`))
 	}
@@ -77,4 +86,14 @@ func TestPathsOutsideTheModelAreCountedAndLoggedOnce(t *testing.T) {
 	if n := r.remote.Skipped(); n != 7 || strings.Count(log.String(), "\n") != 4 || strings.Contains(log.String(), "hunter2") {
 		t.Errorf("%d were skipped, and the log is:\n%s", n, &log)
 	}
+}
+
+func TestAModulesOwnPrefixIsReadAsItsName(t *testing.T) {
+	model := gnmitest.ModelWith(`module link-kinds {
+	  namespace "urn:kinds"; prefix lk; identity kind; identity fibre { base kind; }
+	  container links { config false; list link { key kind; leaf kind { type identityref { base kind; } } leaf peer { type identityref { base kind; } } } }
+	}`)
+	r := connectWith(t, model, quirks{}, gnmidriver.Options{})
+	r.box.Send(notification("/lk:links", "lk:link[kind=lk:fibre]", `{"lk:peer":"lk:fibre"}`))
+	r.awaitState("/links/link[kind=fibre]/peer", "link-kinds:fibre")
 }

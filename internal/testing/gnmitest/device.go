@@ -38,6 +38,9 @@ var VendorModel = sync.OnceValue(func() *schema.Schema {
 	}`)
 })
 
+// ModelWith returns Model with more modules.
+func ModelWith(modules ...string) *schema.Schema { return compile(modules...) }
+
 func compile(more ...string) *schema.Schema {
 	extensions, _ := yang.ReadFile("yang/openconfig-extensions.yang")
 	box, _ := yang.ReadFile("yang/box.yang")
@@ -63,6 +66,9 @@ func ModelDir(t testing.TB) string {
 
 // Quirks are the ways in which a Device departs from a perfect one.
 type Quirks struct {
+	Demands
+	Models []string // that it lists
+
 	// What becomes of a Set.
 	Forgets    bool                                       // it is acknowledged, and nothing else
 	Stalls     bool                                       // it is stored, and not applied
@@ -81,10 +87,14 @@ type Quirks struct {
 	NoSubscribe      bool
 	StreamsOnlyState bool
 	NoStreamOf       []string // paths that only a Get gives
-	StreamPaused     bool     // when it goes on, it tells only of what differs by then
-	FillsDefaults    bool     // a leaf that is not set shows its default
-	OmitsDefaults    bool     // a leaf that is set to its default does not show
-	Subtrees         bool     // one JSON value for each top-level node, with module names
+	NoChangeOf       []string // paths that an ON_CHANGE stream leaves out
+	NoSync           bool
+	ShowsUnset       bool // a text or a number that is not set shows as "" or 0
+	StateHasConfig   bool // its state has the configuration that is in effect
+	StreamPaused     bool // when it goes on, it tells only of what differs by then
+	FillsDefaults    bool // a leaf that is not set shows its default
+	OmitsDefaults    bool // a leaf that is set to its default does not show
+	Subtrees         bool // one JSON value for each top-level node, with module names
 	Encodings        []gnmi.Encoding
 
 	// What becomes of a Get.
@@ -111,6 +121,8 @@ type Device struct {
 	config, applied, state *tree.Node
 	sets                   []*gnmi.SetRequest
 	gets                   []*gnmi.GetRequest
+	calls                  []time.Time
+	open, throttled        int
 	streams                map[chan *gnmi.Notification]bool
 	changed                chan struct{} // closed at each change
 }
@@ -144,7 +156,7 @@ func (d *Device) serve(listener net.Listener, config string, options ...grpc.Ser
 	d.changed = make(chan struct{})
 	d.Write("/", config)
 	d.applied = d.without(d.config, d.quirks.Unplugged)
-	server := grpc.NewServer(append(options, grpc.WaitForHandlers(true))...)
+	server := grpc.NewServer(slices.Concat(options, d.counting(), []grpc.ServerOption{grpc.WaitForHandlers(true)})...)
 	gnmi.RegisterGNMIServer(server, d)
 	go server.Serve(listener) //nolint:errcheck // it ends with Stop
 	d.t.Cleanup(server.Stop)
@@ -246,6 +258,9 @@ func (d *Device) view(kind gnmi.GetRequest_DataType) *tree.Node {
 	e := tree.NewEditor()
 	if kind != gnmi.GetRequest_CONFIG {
 		all = tree.Overlay.Of(all, d.state)
+		if d.quirks.StateHasConfig {
+			all = tree.Overlay.Of(all, d.applied)
+		}
 		d.quirks.spelled(d.applied).Walk(nil, func(p tree.Path, leaf tree.Leaf) bool {
 			if mirror := p.Last().Schema.Mirror; mirror != nil && !d.quirks.NoMirrors {
 				all = e.Put(all, p.Parent().Parent().Child(mirror.Parent).Child(mirror), leaf.Value, 0)
@@ -263,6 +278,8 @@ func (d *Device) without(root *tree.Node, paths []string) *tree.Node {
 	return root
 }
 
+var unsetValues = map[string]schema.Value{"description": schema.Text(""), "mtu": {Kind: schema.Uint}}
+
 // spelled returns config with its defaults as the device shows them.
 func (q Quirks) spelled(config *tree.Node) *tree.Node {
 	shown := config
@@ -275,6 +292,9 @@ func (q Quirks) spelled(config *tree.Node) *tree.Node {
 		for _, sibling := range s.Parent.Children {
 			if at := p.Parent().Child(sibling); q.FillsDefaults && sibling.Default.Exists() && !shown.Contains(at) {
 				shown = e.Put(shown, at, sibling.Default, 0)
+			}
+			if unset, has := unsetValues[sibling.Name]; has && q.ShowsUnset && !shown.Contains(p.Parent().Child(sibling)) {
+				shown = e.Put(shown, p.Parent().Child(sibling), unset, 0)
 			}
 		}
 		return true

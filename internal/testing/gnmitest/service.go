@@ -44,18 +44,33 @@ func (q Quirks) encodings() []gnmi.Encoding {
 	return q.Encodings
 }
 
+// checkEncoding refuses one that is not among those for a call, which by default are all that the device lists.
+func (q Quirks) checkEncoding(encoding gnmi.Encoding, taken []gnmi.Encoding) error {
+	if taken == nil {
+		taken = q.encodings()
+	}
+	if !slices.Contains(taken, encoding) {
+		return status.Errorf(codes.Unimplemented, "unsupported encoding: %s", encoding)
+	}
+	return nil
+}
+
 // Capabilities gives the encodings.
 func (d *Device) Capabilities(ctx context.Context, _ *gnmi.CapabilityRequest) (*gnmi.CapabilityResponse, error) {
 	q, err := d.admit(ctx)
-	return &gnmi.CapabilityResponse{SupportedEncodings: q.encodings()}, err
+	reply := &gnmi.CapabilityResponse{SupportedEncodings: q.encodings()}
+	for _, name := range q.Models {
+		reply.SupportedModels = append(reply.SupportedModels, &gnmi.ModelData{Name: name})
+	}
+	return reply, err
 }
 
-func (d *Device) patterns(q Quirks, encoding gnmi.Encoding, paths ...*gnmi.Path) ([]tree.Path, error) {
-	if !slices.Contains(q.encodings(), encoding) {
-		return nil, status.Errorf(codes.Unimplemented, "no %s", encoding)
-	}
+func (d *Device) patterns(q Quirks, paths ...*gnmi.Path) ([]tree.Path, error) {
 	var all []tree.Path
 	for _, path := range paths {
+		if err := q.checkPath(path); err != nil {
+			return nil, err
+		}
 		found, err := gnmiwire.Patterns(d.model.Root, path)
 		if err != nil || (len(found[0]) > 0 && found[0][0].Schema.Name == q.Lacks) {
 			return nil, status.Errorf(codes.InvalidArgument, "no such path %v", path)
@@ -89,8 +104,8 @@ func (d *Device) Get(ctx context.Context, req *gnmi.GetRequest) (*gnmi.GetRespon
 	case q.GetsOnlyTops && len(req.GetPath()[0].GetElem()) > 1:
 		return nil, status.Error(codes.InvalidArgument, "only top-level nodes")
 	}
-	patterns, err := d.patterns(q, req.GetEncoding(), req.GetPath()...)
-	if err != nil {
+	patterns, err := d.patterns(q, req.GetPath()...)
+	if err = cmp.Or(q.checkEncoding(req.GetEncoding(), q.GetEncodings), err); err != nil {
 		return nil, err
 	}
 	d.mu.Lock()
@@ -162,6 +177,9 @@ func (d *Device) Set(ctx context.Context, req *gnmi.SetRequest) (*gnmi.SetRespon
 // set returns what the device has stored after a request, also beside an error. The caller holds mu.
 func (d *Device) set(q Quirks, req *gnmi.SetRequest) (*tree.Node, error) {
 	config := d.config
+	if err := q.checkSet(req); err != nil {
+		return config, err
+	}
 	var edits []tree.Edit
 	for _, path := range req.GetDelete() {
 		more, err := gnmiwire.Delete(d.model.Root, path)
@@ -178,8 +196,10 @@ func (d *Device) set(q Quirks, req *gnmi.SetRequest) (*tree.Node, error) {
 		if i < len(req.GetReplace()) {
 			op = tree.Replace
 		}
-		ed, err := gnmiwire.Write(d.model.Root, op, u.GetPath(), u.GetVal(), jsonwire.Options{})
-		if err != nil {
+		ed, err := gnmiwire.Write(d.model.Root, op, u.GetPath(), u.GetVal(), jsonwire.Options{Wrapped: q.Wrapped})
+		if err != nil && q.Wrapped {
+			return config, status.Error(codes.InvalidArgument, "cannot unmarshal the payload")
+		} else if err != nil {
 			return config, err
 		}
 		edits = append(edits, ed)
@@ -222,21 +242,29 @@ func (d *Device) Subscribe(stream gnmi.GNMI_SubscribeServer) error {
 		return err
 	}
 	s := subscription{d: d, stream: stream, encoding: req.GetSubscribe().GetEncoding()}
+	if err := q.checkEncoding(s.encoding, q.StreamEncodings); err != nil {
+		if q.SilentOnEncoding {
+			<-stream.Context().Done()
+		}
+		return err
+	}
 	for _, sub := range req.GetSubscribe().GetSubscription() {
 		if q.NoSubscribe || (q.NoOnChange && sub.GetMode() != gnmi.SubscriptionMode_SAMPLE) {
 			return status.Errorf(codes.Unimplemented, "no %s", sub.GetMode())
 		}
-		patterns, err := d.patterns(q, s.encoding, sub.GetPath())
+		patterns, err := d.patterns(q, sub.GetPath())
 		if err != nil {
 			return err
 		}
 		s.patterns = append(s.patterns, patterns...)
-		s.interval = time.Duration(sub.GetSampleInterval())
+		if sub.GetMode() == gnmi.SubscriptionMode_SAMPLE {
+			s.interval = cmp.Or(time.Duration(sub.GetSampleInterval()), time.Second)
+		}
 	}
 	injected := make(chan *gnmi.Notification, 1024)
 	d.change(func() { d.streams[injected] = true })
 	defer d.change(func() { delete(d.streams, injected) })
-	return s.serve(injected)
+	return s.serve(injected, !q.NoSync)
 }
 
 type subscription struct {
@@ -248,9 +276,9 @@ type subscription struct {
 	sent     *tree.Node
 }
 
-func (s *subscription) serve(injected <-chan *gnmi.Notification) error {
+func (s *subscription) serve(injected <-chan *gnmi.Notification, marksSync bool) error {
 	changed, err := s.catchUp()
-	if err == nil {
+	if err == nil && marksSync {
 		err = s.stream.Send(&gnmi.SubscribeResponse{Response: &gnmi.SubscribeResponse_SyncResponse{SyncResponse: true}})
 	}
 	for samples := time.Tick(s.interval); err == nil; {
@@ -287,6 +315,9 @@ func (s *subscription) catchUp() (<-chan struct{}, error) {
 	}
 	s.d.mu.Lock()
 	now := s.d.without(s.d.view(kind), q.NoStreamOf).Select(s.patterns...)
+	if s.interval == 0 {
+		now = s.d.without(now, q.NoChangeOf)
+	}
 	s.d.mu.Unlock()
 	n := q.changes(s.sent, now, s.encoding)
 	if s.sent = now; len(n.GetUpdate())+len(n.GetDelete()) > 0 {

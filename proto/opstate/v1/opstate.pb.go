@@ -909,9 +909,11 @@ type Target struct {
 	// The address of the node that drives the target. Empty outside a cluster.
 	Owner string `protobuf:"bytes,8,opt,name=owner,proto3" json:"owner,omitempty"`
 	// What will act later, or holds others up. Unset if nothing does.
-	Blockers      *Blockers `protobuf:"bytes,9,opt,name=blockers,proto3" json:"blockers,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Blockers *Blockers `protobuf:"bytes,9,opt,name=blockers,proto3" json:"blockers,omitempty"`
+	// Since when the target is not reachable. Unset if it is.
+	UnreachableSince *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=unreachable_since,json=unreachableSince,proto3" json:"unreachable_since,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *Target) Reset() {
@@ -1003,6 +1005,13 @@ func (x *Target) GetOwner() string {
 func (x *Target) GetBlockers() *Blockers {
 	if x != nil {
 		return x.Blockers
+	}
+	return nil
+}
+
+func (x *Target) GetUnreachableSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.UnreachableSince
 	}
 	return nil
 }
@@ -1792,7 +1801,7 @@ const file_opstate_v1_opstate_proto_rawDesc = "" +
 	"\x0fTargetsResponse\x12,\n" +
 	"\atargets\x18\x01 \x03(\v2\x12.opstate.v1.TargetR\atargets\x12&\n" +
 	"\x05nodes\x18\x02 \x03(\v2\x10.opstate.v1.NodeR\x05nodes\x12\x18\n" +
-	"\aremoved\x18\x03 \x03(\tR\aremoved\"\x8b\x02\n" +
+	"\aremoved\x18\x03 \x03(\tR\aremoved\"\xd4\x02\n" +
 	"\x06Target\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1c\n" +
 	"\treachable\x18\x02 \x01(\bR\treachable\x12\x16\n" +
@@ -1803,7 +1812,9 @@ const file_opstate_v1_opstate_proto_rawDesc = "" +
 	"\awaiting\x18\x06 \x01(\x04R\awaiting\x12\x16\n" +
 	"\x06failed\x18\a \x01(\x04R\x06failed\x12\x14\n" +
 	"\x05owner\x18\b \x01(\tR\x05owner\x120\n" +
-	"\bblockers\x18\t \x01(\v2\x14.opstate.v1.BlockersR\bblockers\"\xd3\x02\n" +
+	"\bblockers\x18\t \x01(\v2\x14.opstate.v1.BlockersR\bblockers\x12G\n" +
+	"\x11unreachable_since\x18\n" +
+	" \x01(\v2\x1a.google.protobuf.TimestampR\x10unreachableSince\"\xd3\x02\n" +
 	"\bBlockers\x12\x1e\n" +
 	"\n" +
 	"unfinished\x18\x01 \x01(\x04R\n" +
@@ -1949,41 +1960,42 @@ var file_opstate_v1_opstate_proto_depIdxs = []int32{
 	16, // 16: opstate.v1.TargetsResponse.targets:type_name -> opstate.v1.Target
 	23, // 17: opstate.v1.TargetsResponse.nodes:type_name -> opstate.v1.Node
 	17, // 18: opstate.v1.Target.blockers:type_name -> opstate.v1.Blockers
-	18, // 19: opstate.v1.Blockers.writes:type_name -> opstate.v1.UnfinishedWrite
-	19, // 20: opstate.v1.Blockers.confirmed_commit:type_name -> opstate.v1.ConfirmedCommit
-	20, // 21: opstate.v1.Blockers.locks:type_name -> opstate.v1.Lock
-	21, // 22: opstate.v1.Blockers.transaction_in_doubt:type_name -> opstate.v1.TransactionInDoubt
-	22, // 23: opstate.v1.Blockers.prunes:type_name -> opstate.v1.PendingPrune
-	34, // 24: opstate.v1.UnfinishedWrite.since:type_name -> google.protobuf.Timestamp
-	34, // 25: opstate.v1.ConfirmedCommit.since:type_name -> google.protobuf.Timestamp
-	34, // 26: opstate.v1.ConfirmedCommit.until:type_name -> google.protobuf.Timestamp
-	34, // 27: opstate.v1.Lock.since:type_name -> google.protobuf.Timestamp
-	34, // 28: opstate.v1.TransactionInDoubt.since:type_name -> google.protobuf.Timestamp
-	34, // 29: opstate.v1.PendingPrune.since:type_name -> google.protobuf.Timestamp
-	33, // 30: opstate.v1.TransactResponse.OutcomesEntry.value:type_name -> opstate.v1.Outcome
-	1,  // 31: opstate.v1.Opstate.Diff:input_type -> opstate.v1.DiffRequest
-	4,  // 32: opstate.v1.Opstate.Commit:input_type -> opstate.v1.CommitRequest
-	6,  // 33: opstate.v1.Opstate.Discard:input_type -> opstate.v1.DiscardRequest
-	8,  // 34: opstate.v1.Opstate.Copy:input_type -> opstate.v1.CopyRequest
-	10, // 35: opstate.v1.Opstate.Revert:input_type -> opstate.v1.RevertRequest
-	12, // 36: opstate.v1.Opstate.Transact:input_type -> opstate.v1.TransactRequest
-	14, // 37: opstate.v1.Opstate.Targets:input_type -> opstate.v1.TargetsRequest
-	24, // 38: opstate.v1.Opstate.Purge:input_type -> opstate.v1.PurgeRequest
-	26, // 39: opstate.v1.Opstate.Backup:input_type -> opstate.v1.BackupRequest
-	2,  // 40: opstate.v1.Opstate.Diff:output_type -> opstate.v1.DiffResponse
-	5,  // 41: opstate.v1.Opstate.Commit:output_type -> opstate.v1.CommitResponse
-	7,  // 42: opstate.v1.Opstate.Discard:output_type -> opstate.v1.DiscardResponse
-	9,  // 43: opstate.v1.Opstate.Copy:output_type -> opstate.v1.CopyResponse
-	11, // 44: opstate.v1.Opstate.Revert:output_type -> opstate.v1.RevertResponse
-	13, // 45: opstate.v1.Opstate.Transact:output_type -> opstate.v1.TransactResponse
-	15, // 46: opstate.v1.Opstate.Targets:output_type -> opstate.v1.TargetsResponse
-	25, // 47: opstate.v1.Opstate.Purge:output_type -> opstate.v1.PurgeResponse
-	27, // 48: opstate.v1.Opstate.Backup:output_type -> opstate.v1.BackupResponse
-	40, // [40:49] is the sub-list for method output_type
-	31, // [31:40] is the sub-list for method input_type
-	31, // [31:31] is the sub-list for extension type_name
-	31, // [31:31] is the sub-list for extension extendee
-	0,  // [0:31] is the sub-list for field type_name
+	34, // 19: opstate.v1.Target.unreachable_since:type_name -> google.protobuf.Timestamp
+	18, // 20: opstate.v1.Blockers.writes:type_name -> opstate.v1.UnfinishedWrite
+	19, // 21: opstate.v1.Blockers.confirmed_commit:type_name -> opstate.v1.ConfirmedCommit
+	20, // 22: opstate.v1.Blockers.locks:type_name -> opstate.v1.Lock
+	21, // 23: opstate.v1.Blockers.transaction_in_doubt:type_name -> opstate.v1.TransactionInDoubt
+	22, // 24: opstate.v1.Blockers.prunes:type_name -> opstate.v1.PendingPrune
+	34, // 25: opstate.v1.UnfinishedWrite.since:type_name -> google.protobuf.Timestamp
+	34, // 26: opstate.v1.ConfirmedCommit.since:type_name -> google.protobuf.Timestamp
+	34, // 27: opstate.v1.ConfirmedCommit.until:type_name -> google.protobuf.Timestamp
+	34, // 28: opstate.v1.Lock.since:type_name -> google.protobuf.Timestamp
+	34, // 29: opstate.v1.TransactionInDoubt.since:type_name -> google.protobuf.Timestamp
+	34, // 30: opstate.v1.PendingPrune.since:type_name -> google.protobuf.Timestamp
+	33, // 31: opstate.v1.TransactResponse.OutcomesEntry.value:type_name -> opstate.v1.Outcome
+	1,  // 32: opstate.v1.Opstate.Diff:input_type -> opstate.v1.DiffRequest
+	4,  // 33: opstate.v1.Opstate.Commit:input_type -> opstate.v1.CommitRequest
+	6,  // 34: opstate.v1.Opstate.Discard:input_type -> opstate.v1.DiscardRequest
+	8,  // 35: opstate.v1.Opstate.Copy:input_type -> opstate.v1.CopyRequest
+	10, // 36: opstate.v1.Opstate.Revert:input_type -> opstate.v1.RevertRequest
+	12, // 37: opstate.v1.Opstate.Transact:input_type -> opstate.v1.TransactRequest
+	14, // 38: opstate.v1.Opstate.Targets:input_type -> opstate.v1.TargetsRequest
+	24, // 39: opstate.v1.Opstate.Purge:input_type -> opstate.v1.PurgeRequest
+	26, // 40: opstate.v1.Opstate.Backup:input_type -> opstate.v1.BackupRequest
+	2,  // 41: opstate.v1.Opstate.Diff:output_type -> opstate.v1.DiffResponse
+	5,  // 42: opstate.v1.Opstate.Commit:output_type -> opstate.v1.CommitResponse
+	7,  // 43: opstate.v1.Opstate.Discard:output_type -> opstate.v1.DiscardResponse
+	9,  // 44: opstate.v1.Opstate.Copy:output_type -> opstate.v1.CopyResponse
+	11, // 45: opstate.v1.Opstate.Revert:output_type -> opstate.v1.RevertResponse
+	13, // 46: opstate.v1.Opstate.Transact:output_type -> opstate.v1.TransactResponse
+	15, // 47: opstate.v1.Opstate.Targets:output_type -> opstate.v1.TargetsResponse
+	25, // 48: opstate.v1.Opstate.Purge:output_type -> opstate.v1.PurgeResponse
+	27, // 49: opstate.v1.Opstate.Backup:output_type -> opstate.v1.BackupResponse
+	41, // [41:50] is the sub-list for method output_type
+	32, // [32:41] is the sub-list for method input_type
+	32, // [32:32] is the sub-list for extension type_name
+	32, // [32:32] is the sub-list for extension extendee
+	0,  // [0:32] is the sub-list for field type_name
 }
 
 func init() { file_opstate_v1_opstate_proto_init() }

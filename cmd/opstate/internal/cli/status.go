@@ -45,6 +45,7 @@ type targetStatus struct {
 	Name       string       `json:"name"`
 	Reachable  bool         `json:"reachable"`
 	Reason     string       `json:"reason,omitempty"`
+	Since      instant      `json:"unreachable-since,omitzero"`
 	Converged  bool         `json:"converged"`
 	InProgress uint64       `json:"in-progress"`
 	Waiting    uint64       `json:"waiting"`
@@ -158,7 +159,7 @@ func (s *session) fleet(ctx context.Context) (*fleetStatus, error) {
 		fleet.Targets = append(fleet.Targets, targetStatus{
 			Name: t.GetName(), Reachable: t.GetReachable(), Reason: t.GetReason(), Converged: t.GetConverged(),
 			InProgress: t.GetInProgress(), Waiting: t.GetWaiting(), Failed: t.GetFailed(), Owner: t.GetOwner(),
-			Blockers: blockersOf(t.GetBlockers()),
+			Blockers: blockersOf(t.GetBlockers()), Since: instantOf(t.GetUnreachableSince()),
 		})
 	}
 	for _, n := range resp.GetNodes() {

@@ -99,6 +99,9 @@ func (t targetStatus) row(cluster bool) []cell {
 	if cluster {
 		row = append(row, cell{plain, cmp.Or(t.Owner, "-")})
 	}
+	if !t.Since.IsZero() {
+		t.Reason += " (since " + t.Since.local() + ")"
+	}
 	return append(row, cell{red, t.Reason})
 }
 

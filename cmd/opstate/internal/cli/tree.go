@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 
@@ -53,7 +54,7 @@ func CompleteSchemaPath(c models.Choice, begun string) []string {
 }
 
 func nodesAt(s *schema.Schema, path string) ([]*schema.Node, error) {
-	patterns, err := gnmiwire.ParsePatterns(s.Root, path)
+	patterns, err := gnmiwire.ParsePatterns(s.Root, cmp.Or(path, "/"))
 	var nodes []*schema.Node
 	for _, p := range patterns {
 		if len(p) == 0 {

@@ -113,8 +113,7 @@ func flaws(s *schema.Schema, model *validate.Model, doc document) []flaw {
 
 func decodeDocument(root *schema.Node, doc document, skip func(*fault.Error)) (tree.Edit, error) {
 	if doc.isXML() {
-		// Each of these operations makes the data of nothing.
-		return xmlwire.DecodeFile(root, nil, doc, limits.Default(), xmlwire.Options{Skip: skip}, "merge", "create", "replace")
+		return xmlwire.DecodeFile(root, nil, doc, limits.Default(), xmlwire.Options{Skip: skip}, xmlwire.ToValidate)
 	}
 	return jsonwire.Decode(root, nil, doc, jsonwire.Options{MaxDepth: limits.Default().Depth, Skip: skip})
 }

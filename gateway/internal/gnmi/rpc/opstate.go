@@ -6,6 +6,8 @@ import (
 
 	"github.com/openconfig/gnmi/proto/gnmi"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	"github.com/opstate/opstate/internal/access"
 	"github.com/opstate/opstate/internal/core/change"
 	"github.com/opstate/opstate/internal/core/datastore"
@@ -134,6 +136,9 @@ func (s *Opstate) Targets(ctx context.Context, _ *opstatev1.TargetsRequest) (*op
 			InProgress: uint64(now.Counts().InProgress), Waiting: uint64(now.Counts().Waiting), Failed: uint64(now.Counts().Failed),
 			Blockers: blockers(now),
 		})
+		if !now.Reachable && !now.DownSince.IsZero() {
+			reply.Targets[len(reply.Targets)-1].UnreachableSince = timestamppb.New(now.DownSince)
+		}
 	}
 	return reply, gnmiwire.Status(err)
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/opstate/opstate/internal/wire/gnmibytes"
 	"github.com/opstate/opstate/internal/wire/gnmiwire"
+	"github.com/opstate/opstate/internal/wire/jsonwire"
 	"github.com/opstate/opstate/internal/yang/schema"
 	"github.com/opstate/opstate/internal/yang/tree"
 )
@@ -144,6 +145,10 @@ func (w *walker) list(s scope, c tree.NodeChange) {
 	if c.Old == nil && w.deletesOnly {
 		return
 	}
+	if keyless && s.levels > 0 && w.depth == 0 && w.models == nil && !w.probing {
+		w.wholeList(s, c)
+		return
+	}
 	mark := len(w.branches)
 	for entry := range changedEntries(s, c) {
 		for _, branch := range s.branches {
@@ -160,6 +165,20 @@ func (w *walker) list(s scope, c tree.NodeChange) {
 			return
 		}
 	}
+}
+
+// wholeList reports a keyless list as one value. Its entries have one path, so a client would keep only the last.
+func (w *walker) wholeList(s scope, c tree.NodeChange) {
+	if c.Old != nil || c.New == nil {
+		return
+	}
+	var time int64
+	for entry := range changedEntries(s, c) {
+		time = max(time, w.probe(s, entry))
+	}
+	json := jsonwire.Append(nil, c.New, jsonwire.Format{IETF: w.encoding != gnmi.Encoding_JSON})
+	w.out.Under(w.path, cmp.Or(time, w.now), 1)
+	w.leaf(&tree.LeafChange{Schema: c.Schema, New: tree.Leaf{Value: schema.AnydataValue(string(json), "")}})
 }
 
 // changedEntries yields the changed entries that s may cover, new ones in the list's own order.

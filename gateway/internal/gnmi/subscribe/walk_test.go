@@ -134,7 +134,7 @@ func TestPrefixIsTheCommonParentWhereThatSavesBytes(t *testing.T) {
 		`{"till": {"cash": 1, "float": "1.0"}}`:             {"/shop/till"},
 		`{"name": "a", "till": {"cash": 1}}`:                {"/shop"},
 		`{"route": {"van": "a", "stop": [{"town": "b"}]}}`:  {"/shop/route"},
-		`{"visit": [{"guest": "a"}, {"guest": "b"}]}`:       {"/", "/"},
+		`{"visit": [{"guest": "a"}, {"guest": "b"}]}`:       {"/"},
 		`{"queue": [{"customer": "a"}, {"customer": "b"}]}`: {"/shop"},
 	} {
 		var got []string
@@ -151,7 +151,7 @@ func TestChangedKeylessListIsReplaced(t *testing.T) {
 	root := shopSchema(t)
 	old := merge(t, root, nil, 1, `{"visit": [{"guest": "a"}, {"guest": "b"}]}`)
 	got := encodeAll(t, format{}, "", old, merge(t, root, nil, 1, `{"visit": [{"guest": "a"}]}`), pass{clock: clock{now: 1}})
-	if len(got) != 1 || len(got[0].Delete) != 1 || len(got[0].Update) != 1 || string(got[0].Update[0].Val.GetJsonVal()) != `"a"` {
+	if len(got) != 1 || len(got[0].Delete) != 1 || len(got[0].Update) != 1 || string(got[0].Update[0].Val.GetJsonVal()) != `[{"guest":"a"}]` {
 		t.Errorf("got %v", got)
 	}
 }
